@@ -10,6 +10,7 @@ REQUIRED = [
     "charset-normalizer>=3.0.1",
     "jinja2>=3.1.2",
     "matplotlib>=3.7.2",
+    "networkx>=3.1",
     "numba>=0.57.1",
     "numpy>=1.23.5",
     "openpyxl>=3.1.0",
@@ -17,6 +18,7 @@ REQUIRED = [
     "pyarrow>=14.0.1",
     "pyyaml>=6.0",
     "scipy>=1.11.1",
+    "tqdm>=4.64.1",
 ]
 EXTRAS = {
     # An extra, because platforms bring their own pyspark. It does not support pandas 3.

@@ -4,7 +4,7 @@ import argparse
 
 from maxent_core import MaxentError, progress
 from maxent_core.spark.session import job_session
-from maxent_core.spark.study import run_study
+from maxent_core.study import run_study
 
 
 def main() -> None:

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from maxent_core.models.public import rank_cells
     from maxent_core.report.findings import top_findings
     from maxent_core.report.plots import plot
-    from maxent_core.spark.held import release
     from maxent_core.spark.read import read_baskets
+    from maxent_core.spark.retained import release
     from maxent_core.spark.udf import rank_udf
 
 __version__ = "0.1.0"
@@ -24,7 +24,7 @@ _HOMES = {
     "rank_cells": "models.public",
     "top_findings": "report.findings",
     "plot": "report.plots",
-    "release": "spark.held",
+    "release": "spark.retained",
     "read_baskets": "spark.read",
     "rank_udf": "spark.udf",
 }

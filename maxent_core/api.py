@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from maxent_core import progress
+from maxent_core.results.summary import summarize
 from maxent_core.spark.job import Job
 from maxent_core.spark.read import source_of
 from maxent_core.spark.session import get_session
-from maxent_core.summary import summarize
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

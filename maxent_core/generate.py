@@ -6,8 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from maxent_core.declare import option, switch, text, whole
 from maxent_core.errors import MaxentError, near_match
+from maxent_core.option_fields import option, switch, text, whole
 from maxent_core.saving import free_target, save
 
 KINDS = ("gen-ind", "gen-copy", "shop")

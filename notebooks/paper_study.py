@@ -17,7 +17,7 @@ dbutils.widgets.text("scratch", "", "Scratch schema or path")
 from pathlib import Path
 
 import maxent_core
-from maxent_core.spark.study import run_study
+from maxent_core.study import run_study
 
 output = dbutils.widgets.get("output")
 statistics = run_study(

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from maxent_core import MaxentError, cli
-from maxent_core.arguments import parse
+from maxent_core.cli.arguments import parse
 from maxent_core.generate import BOUGHT_TOGETHER, EXPLAINED_TRIPLE, SUBSTITUTES, THREE_WAY
-from maxent_core.options import Amount
+from maxent_core.pipeline.options import Amount
 from maxent_core.spark import java
 from tests.results import by_itemset, write_baskets
 

@@ -10,10 +10,10 @@ import pytest
 import yaml
 
 import maxent_core
-from maxent_core.arguments import COMMANDS, parse
-from maxent_core.declare import build, flag, names_of
-from maxent_core.options import MeasureOptions
-from maxent_core.record import RunRecord
+from maxent_core.cli.arguments import COMMANDS, parse
+from maxent_core.option_fields import build, flag, names_of
+from maxent_core.pipeline.options import MeasureOptions
+from maxent_core.results.record import RunRecord
 from tests.conftest import CHECKOUT
 
 FORBIDDEN = {

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.formats import arrays
-from maxent_core.formats.chunks import Cleaning, chunks_of, drain
-from maxent_core.formats.items import Chunk
-from maxent_core.formats.layouts import Layout, ListColumn, OneHot, OrderLines
+from maxent_core.formats.baskets.chunks import Cleaning, chunks_of, drain
+from maxent_core.formats.baskets.items import Chunk
+from maxent_core.formats.baskets.layouts import Layout, ListColumn, OneHot, OrderLines
 from maxent_core.formats.options import ReadOptions
 
 Batch = list[pa.Array]

@@ -7,17 +7,17 @@ import pyarrow as pa
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.cells import sample_rows
-from maxent_core.formats.columns import listing, matching, plain_type
-from maxent_core.formats.files import DataFile
-from maxent_core.formats.header import TITLE_ROWS
+from maxent_core.formats.baskets.layouts import ListColumn
+from maxent_core.formats.baskets.lists import are_printed
+from maxent_core.formats.bytes.files import DataFile
+from maxent_core.formats.detection.columns import listing, matching, plain_type
+from maxent_core.formats.detection.header import TITLE_ROWS
+from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.inputs import Input, Reading
-from maxent_core.formats.layouts import ListColumn
-from maxent_core.formats.lists import are_printed
-from maxent_core.formats.memory import PandasColumns, held_input, is_pandas, table_of
 from maxent_core.formats.options import LINES, ReadOptions
 from maxent_core.formats.plan import format_of, open_texts, plan_text
-from maxent_core.formats.separators import SIGNS, detect_separator
+from maxent_core.formats.readers.memory import PandasColumns, held_input, is_pandas, table_of
+from maxent_core.formats.readers.splitting import sample_rows
 
 COLUMNS = ("items", "itemsets", "itemset")
 

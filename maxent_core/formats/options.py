@@ -4,8 +4,8 @@ import codecs
 from dataclasses import dataclass
 from typing import Any
 
-from maxent_core.declare import flag, listed, one_of, option, switch, text, whole
 from maxent_core.errors import MaxentError
+from maxent_core.option_fields import flag, listed, one_of, option, switch, text, whole
 
 LINES, ORDER_LINES, LIST, ONE_HOT = LAYOUTS = ("lines", "order-lines", "list", "one-hot")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}

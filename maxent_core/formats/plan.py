@@ -6,18 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arff, jsonl, spmf
-from maxent_core.formats.blocks import Text
-from maxent_core.formats.delimited import WholeLines
-from maxent_core.formats.files import DataFile, find_files, identified
+from maxent_core.formats.baskets.items import tidy_text
+from maxent_core.formats.baskets.layouts import Layout, Lines, ListColumn
+from maxent_core.formats.baskets.lists import are_printed
+from maxent_core.formats.bytes.files import DataFile, find_files, identified
+from maxent_core.formats.bytes.text import Text
+from maxent_core.formats.detection.sniff import sample_of, sniff, sniff_alike
 from maxent_core.formats.inputs import Input, Reading
-from maxent_core.formats.items import tidy_text
-from maxent_core.formats.layouts import Layout, Lines, ListColumn
-from maxent_core.formats.lists import are_printed
-from maxent_core.formats.memory import memory_input
 from maxent_core.formats.options import LINES, ReadOptions, separator_name
-from maxent_core.formats.sniff import sample_of, sniff, sniff_alike
-from maxent_core.formats.splits import TextFile, text_input
+from maxent_core.formats.readers import arff, jsonl, spmf
+from maxent_core.formats.readers.delimited import WholeLines
+from maxent_core.formats.readers.memory import memory_input
+from maxent_core.formats.readers.splits import TextFile, text_input
 from maxent_core.locations import locate
 
 
@@ -43,7 +43,7 @@ def plan(source: Any, options: ReadOptions, split_bytes: int | None = None) -> I
         return memory_input(source, options)
     files, place = files_of(source), locate(source)
     if files[0].kind == "parquet":
-        from maxent_core.formats.parquet import parquet_input
+        from maxent_core.formats.readers.parquet import parquet_input
 
         root = place.path if place.exists() else os.path.commonpath([place.path, files[0].location.path])
         return parquet_input(str(place), root, files, options, split_bytes)
@@ -63,7 +63,7 @@ def open_texts(
     """Return the files that hold something, as text, with the options and description that this leads to."""
     described: dict[str, Any] = {"source": source}
     if any(file.kind == "xlsx" for file in files):
-        from maxent_core.formats.workbook import sheet_text
+        from maxent_core.formats.readers.workbook import sheet_text
 
         if other := next((file for file in files if file.kind != "xlsx"), None):
             raise MaxentError(f"{source} has workbooks and also {other}. Choose with a glob such as '*.xlsx'.")

@@ -17,7 +17,7 @@ from maxent_core.models.family import fit_listed, fit_up_to
 from maxent_core.models.fit import Fit, mask_lists
 from maxent_core.models.greedy import fit_greedy
 from maxent_core.models.independence import Forest, Patterns, fit_independence
-from maxent_core.models.request import BASELINES, CHOSEN_SETS, STATISTICS, Request
+from maxent_core.models.measures import BASELINES, CHOSEN_SETS, STATISTICS, Measures
 from maxent_core.models.tree import fit_tree
 
 CHUNK_CELLS = 1 << 16
@@ -87,7 +87,7 @@ class _TableBatch(_PatternBatch):
 
     def model(self, name: str) -> list[pa.Array]:
         if name == "family":
-            assert self.families is not None, "the request asks for listed families"
+            assert self.families is not None, "the measures include listed families"
             return self.statistics(fit_listed(self.cells, *self.families))
         if self.size <= 2 or name in ("independence", "tree"):
             return super().model(name)
@@ -110,47 +110,47 @@ def _nullable(values: np.ndarray) -> pa.Array:
     return pa.array(values, mask=~np.isfinite(values))
 
 
-def _record_batch(batch: _PatternBatch, rows: int, measures: list[str], schema: pa.Schema) -> pa.RecordBatch:
-    columns = {name: column for measure in measures if rows for name, column in batch.columns(measure).items()}
+def _record_batch(batch: _PatternBatch, rows: int, names: list[str], schema: pa.Schema) -> pa.RecordBatch:
+    columns = {name: column for measure in names if rows for name, column in batch.columns(measure).items()}
     arrays = [columns[field.name] if field.name in columns else pa.nulls(rows, field.type) for field in schema]
     return pa.RecordBatch.from_arrays(arrays, schema=schema)
 
 
-def rank_tables(cells: np.ndarray, request: Request, families: Families | None = None) -> pa.RecordBatch:
+def rank_tables(cells: np.ndarray, measures: Measures, families: Families | None = None) -> pa.RecordBatch:
     """Rank tables (n, 2^k) of counts, none of them all zeros. A measure is null past its size limit.
 
-    For `request.family`, row i is ranked against masks[offsets[i]:offsets[i + 1]] of families = (offsets, masks).
+    For `measures.family`, row i is ranked against masks[offsets[i]:offsets[i + 1]] of families = (offsets, masks).
     """
-    cells, schema = readonly(cells, np.int64), request.schema()
-    measures = [measure for measure, limit in request.limits().items() if itemset_size(cells) <= limit]
+    cells, schema = readonly(cells, np.int64), measures.schema()
+    names = [measure for measure, limit in measures.limits().items() if itemset_size(cells) <= limit]
     rows = max(8, CHUNK_CELLS // cells.shape[1])
     chunks = []
     for start in range(0, max(1, len(cells)), rows):
         chunk = cells[start : start + rows]
         listed = families and (families[0][start : start + rows + 1], families[1])
-        chunks.append(_record_batch(_TableBatch(chunk, request.subsets_up_to, listed), len(chunk), measures, schema))
+        chunks.append(_record_batch(_TableBatch(chunk, measures.subsets_up_to, listed), len(chunk), names, schema))
     return chunks[0] if len(chunks) == 1 else pa.Table.from_batches(chunks).combine_chunks().to_batches()[0]
 
 
 def rank_patterns(
-    size: int, offsets: np.ndarray, patterns: np.ndarray, counts: np.ndarray, request: Request
+    size: int, offsets: np.ndarray, patterns: np.ndarray, counts: np.ndarray, measures: Measures
 ) -> pa.RecordBatch:
     """Rank itemsets without their tables: independence, tree and the baselines, the other columns being null.
 
     Itemset i has the distinct patterns[offsets[i]:offsets[i + 1]], at least one, with their counts of baskets.
     """
-    limits = request.limits()
-    measures = [measure for measure in ("independence", "tree", "baselines") if size <= limits.get(measure, 0)]
+    limits = measures.limits()
+    names = [measure for measure in ("independence", "tree", "baselines") if size <= limits.get(measure, 0)]
     used = slice(offsets[0], offsets[-1])
     batch = _PatternBatch(size, lambda: Patterns.of(size, offsets, patterns[used], counts[used]))
-    return _record_batch(batch, len(offsets) - 1, measures, request.schema())
+    return _record_batch(batch, len(offsets) - 1, names, measures.schema())
 
 
-def warm(request: Request) -> None:
-    """Compile, or load from the cache, the kernels that `request` needs: first those for small itemsets."""
-    if request.subsets_up_to:
-        request = replace(request, subsets_up_to=min(request.subsets_up_to, 2))  # the same kernels, on small tables
+def warm(measures: Measures) -> None:
+    """Compile, or load from the cache, the kernels that `measures` needs: first those for small itemsets."""
+    if measures.subsets_up_to:
+        measures = replace(measures, subsets_up_to=min(measures.subsets_up_to, 2))  # the same kernels, on small tables
     for size in range(1, 5):
         # The empty cell takes the table down the paths for sparse ones.
         cells = np.arange(1 << size)[None] ** 3
-        rank_tables(cells, request, (np.zeros(2, np.int64), np.zeros(0, np.int64)))
+        rank_tables(cells, measures, (np.zeros(2, np.int64), np.zeros(0, np.int64)))

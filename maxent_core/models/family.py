@@ -5,8 +5,8 @@ import numpy as np
 from maxent_core.errors import MaxentError
 from maxent_core.models.bounds import itemset_size, subset_sizes
 from maxent_core.models.fit import Fit
+from maxent_core.models.measures import FAMILY_LIMIT
 from maxent_core.models.newton import clear_margins, fit_families, fitted_support
-from maxent_core.models.request import FAMILY_LIMIT
 
 
 def fit_up_to(cells: np.ndarray, up_to: int, independent: np.ndarray) -> Fit:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maxent_core.declare import listed, switch, whole
 from maxent_core.errors import MaxentError
 from maxent_core.models.batch import rank_tables
-from maxent_core.models.request import CELLS_LIMIT, MODELS, Request, parse_models
+from maxent_core.models.measures import CELLS_LIMIT, MODELS, Measures, parse_models
+from maxent_core.option_fields import listed, switch, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,5 +82,5 @@ def rank_cells(
     names = _parse("models", listed, models)
     if names or not (baselines or exact_test or subsets_up_to or families):
         names = _parse("models", parse_models, names)
-    request = Request(names, baselines, exact_test, subsets_up_to, families is not None)
-    return rank_tables(tables, request, families).to_pandas()
+    measures = Measures(names, baselines, exact_test, subsets_up_to, families is not None)
+    return rank_tables(tables, measures, families).to_pandas()

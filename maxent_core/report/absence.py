@@ -5,9 +5,9 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from maxent_core.record import RunRecord
-from maxent_core.report.streamed import StreamedResults
 from maxent_core.report.wording import item_text, itemset_label, printable
+from maxent_core.results.record import RunRecord
+from maxent_core.results.streamed import StreamedResults
 
 LONGEST_COMMAND = 4000
 

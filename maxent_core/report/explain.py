@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from maxent_core.errors import MaxentError
-from maxent_core.models.request import CHOSEN_SETS
-from maxent_core.record import RunRecord
+from maxent_core.models.measures import CHOSEN_SETS
 from maxent_core.report.absence import why_absent
 from maxent_core.report.fitting import fitted_cells
-from maxent_core.report.opening import open_folder
-from maxent_core.report.results import Row
 from maxent_core.report.wording import expected_text, find_items, itemset_label, p_text, q_text, text_table
+from maxent_core.results.opening import open_folder
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Row
 
 MOST_CELLS = 64
 

@@ -4,12 +4,12 @@ import logging
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from maxent_core.declare import build, names_of, refuse_unknown
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.report.opening import open_results
+from maxent_core.option_fields import build, names_of, refuse_unknown
 from maxent_core.report.options import FindingOptions
-from maxent_core.report.results import Formula, Results, known
 from maxent_core.report.wording import find_items, itemset_label
+from maxent_core.results.opening import open_results
+from maxent_core.results.table import Formula, Results, known
 
 if TYPE_CHECKING:
     import pandas as pd

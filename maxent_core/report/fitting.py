@@ -3,9 +3,9 @@
 import numpy as np
 
 from maxent_core.models.bounds import subset_sizes
+from maxent_core.models.measures import CHOSEN_SETS
 from maxent_core.models.newton import fit_families
-from maxent_core.models.request import CHOSEN_SETS
-from maxent_core.report.results import Row
+from maxent_core.results.table import Row
 
 
 def fitted_cells(row: Row, model: str, subsets_up_to: int | None) -> np.ndarray | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from maxent_core.declare import listed, one_of, option, switch, text, whole
+from maxent_core.option_fields import listed, one_of, option, switch, text, whole
 
 
 def _risk(value: Any) -> float:

@@ -14,12 +14,12 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from maxent_core.record import RunRecord
 from maxent_core.report import wording
 from maxent_core.report.findings import RISK, Finding, select_findings
-from maxent_core.report.opening import open_folder
 from maxent_core.report.options import FindingOptions, ReportOptions
 from maxent_core.report.plots import OVERVIEWS, PLOTTED_FINDINGS, plot_findings
+from maxent_core.results.opening import open_folder
+from maxent_core.results.record import RunRecord
 from maxent_core.saving import free_target, save
 
 PAGE_BYTES = 4_900_000

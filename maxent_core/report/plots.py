@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.report.findings import EXACT, RISK, Findings, finding_options, select_findings
-from maxent_core.report.opening import open_results
-from maxent_core.report.results import Formula, Results, known
 from maxent_core.report.wording import itemset_label, printable
+from maxent_core.results.opening import open_results
+from maxent_core.results.table import Formula, Results, known
 
 PLOTTED_FINDINGS = 10
 MOST_FINDINGS = 100

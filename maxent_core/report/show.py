@@ -7,9 +7,9 @@ import math
 import os
 
 from maxent_core.report.findings import RISK, Findings, select_findings
-from maxent_core.report.opening import open_folder
 from maxent_core.report.options import ShowOptions
 from maxent_core.report.wording import expected_text, item_text, itemset_label, p_text, q_text, text_table
+from maxent_core.results.opening import open_folder
 from maxent_core.saving import free_target, save
 
 

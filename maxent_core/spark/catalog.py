@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import locate
-from maxent_core.record import FORMAT_VERSION, RunRecord, check_format
+from maxent_core.results.record import FORMAT_VERSION, RunRecord, check_format
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.ranked import PARQUET_OPTIONS, Ranked
 from maxent_core.spark.read.names import quote_column, quote_table

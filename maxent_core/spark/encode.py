@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import AtomicType, DataType, LongType
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.items import Chunk, whole_numbers
+from maxent_core.formats.baskets.items import Chunk, whole_numbers
 from maxent_core.formats.limits import MAX_DISTINCT_ITEMS
 from maxent_core.mining.blocks import FINGERPRINTS, Block
 from maxent_core.mining.dictionary import Dictionary

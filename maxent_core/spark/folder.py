@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import Location, locate
-from maxent_core.record import RECORD_FILE, RunRecord, write_record
+from maxent_core.results.record import RECORD_FILE, RunRecord, write_record
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

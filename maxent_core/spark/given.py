@@ -18,10 +18,10 @@ from maxent_core.mining.blocks import Block
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.dictionary import Dictionary
 from maxent_core.mining.packing import as_numpy, pack, unpack
-from maxent_core.mining.scope import Scope
+from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally
-from maxent_core.models.request import CELLS_LIMIT, PATTERNS_LIMIT
-from maxent_core.record import RunRecord
+from maxent_core.models.measures import CELLS_LIMIT, PATTERNS_LIMIT
+from maxent_core.results.record import RunRecord
 from maxent_core.spark import tasks
 from maxent_core.spark.encode import Coverage, Encoded
 from maxent_core.spark.stores import Store
@@ -77,7 +77,7 @@ def count_given(encoded: Encoded, given: DataFrame, batcher: Batcher, store: Sto
     frame = store.keep("counted", partial.repartition(adders, "key").mapInArrow(add_up, COUNTED))
     became_text = dictionary.items.type != encoded.dictionary.items.type
     item_type = StringType() if became_text else encoded.item_type
-    return Tables(frame, size, dictionary, item_type, Scope(), given=sum(sizes.values()))
+    return Tables(frame, size, dictionary, item_type, Selection(), given=sum(sizes.values()))
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def _count(encoded: Encoded, bundles: DataFrame, keys: pa.Array, parts: int) -> 
     """Meet each bundle with each row group, and return their counts as PARTIAL."""
 
     def count(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        from maxent_core.mining.given import count_cells, count_patterns, count_support_only
+        from maxent_core.mining.cell_counting import count_cells, count_patterns, count_support_only
 
         blocks, waiting = defaultdict(list), []
         for task, block, key, packed in tasks.rows(batches):

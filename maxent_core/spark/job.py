@@ -5,22 +5,22 @@ from dataclasses import dataclass, fields
 from datetime import datetime, timezone
 from typing import Any
 
-from maxent_core.declare import build, names_of, refuse_unknown
 from maxent_core.formats.options import ReadOptions
-from maxent_core.options import GivenOptions, MeasureOptions, MineOptions, OutputOptions, names_a_folder
+from maxent_core.option_fields import build, names_of, refuse_unknown
+from maxent_core.pipeline.options import MeasureOptions, MineOptions, OutputOptions, RankOptions, names_a_folder
 from maxent_core.spark.folder import Folder
 from maxent_core.spark.read import check_itemsets
 
 OPTIONS: dict[str, tuple[type, ...]] = {
     "mine": (MineOptions, MeasureOptions, ReadOptions, OutputOptions),
-    "rank": (GivenOptions, MeasureOptions, ReadOptions, OutputOptions),
+    "rank": (RankOptions, MeasureOptions, ReadOptions, OutputOptions),
 }
 
 
 @dataclass(frozen=True)
 class Job:
     command: str
-    search: MineOptions | GivenOptions
+    search: MineOptions | RankOptions
     measures: MeasureOptions
     reading: ReadOptions
     output: OutputOptions

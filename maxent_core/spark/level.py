@@ -15,7 +15,7 @@ from maxent_core.mining.blocks import Block
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.frontier import Frontier
 from maxent_core.mining.packing import as_numpy, pack, unpack
-from maxent_core.mining.scope import Scope
+from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.spark import tasks
 from maxent_core.spark.encode import Coverage, Encoded
@@ -44,7 +44,7 @@ class Level:
     threshold: int
     final: bool
     min_support: int
-    scope: Scope
+    scope: Selection
     batcher: Batcher
     coverage: Coverage
     surveyed: bool = True

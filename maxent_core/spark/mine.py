@@ -11,17 +11,17 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.formats.items import tidy_text, whole_numbers
+from maxent_core.formats.baskets.items import tidy_text, whole_numbers
 from maxent_core.mining import threshold as limits
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.dictionary import Dictionary
 from maxent_core.mining.frontier import Frontier
 from maxent_core.mining.packing import as_numpy, unpack
-from maxent_core.mining.scope import Scope
+from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally, merge_tallies
 from maxent_core.mining.threshold import Threshold, pair_widths
-from maxent_core.options import MineOptions
-from maxent_core.record import RunRecord
+from maxent_core.pipeline.options import MineOptions
+from maxent_core.results.record import RunRecord
 from maxent_core.spark import tasks
 from maxent_core.spark.encode import Encoded
 from maxent_core.spark.level import Level
@@ -39,7 +39,7 @@ class Miner:
         self._encoded, self._options, self._batcher, self._store = encoded, options, batcher, store
         self._spark: SparkSession = encoded.blocks.sparkSession
         self._dictionary = _top_items(encoded.dictionary, options.top_items)
-        self._scope = Scope(min_size=options.min_size, required=_required(self._dictionary, options))
+        self._scope = Selection(min_size=options.min_size, required=_required(self._dictionary, options))
         self._min_support = options.min_support.rounded_up(encoded.baskets) if options.min_support else 0
         self._frequent = np.flatnonzero(self._dictionary.supports >= self._min_support).astype(np.int32)
         self._threshold = Threshold(

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from maxent_core.models.request import Request
+from maxent_core.models.measures import Measures
 
 
 @contextmanager
@@ -34,8 +34,8 @@ def compile_kernels(models: tuple[str, ...], exact_test: bool) -> None:
     frontier = Frontier.of_items(block.supports(), block.baskets)
     joiner = Joiner(frontier)
     count_supports([block], joiner.itemsets(joiner.candidates(frontier.slices(1)[0], 0)), block.items)
-    warm(Request((), exact_test=exact_test))
-    warm(Request(models, baselines=True))
+    warm(Measures((), exact_test=exact_test))
+    warm(Measures(models, baselines=True))
 
 
 if __name__ == "__main__":

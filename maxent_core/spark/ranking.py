@@ -15,9 +15,9 @@ from maxent_core.mining.family import Family
 from maxent_core.mining.packing import pack_batch
 from maxent_core.mining.tally import Tally
 from maxent_core.models.bounds import bounds
-from maxent_core.models.request import CELLS_LIMIT, Request
-from maxent_core.options import MeasureOptions
-from maxent_core.record import RunRecord
+from maxent_core.models.measures import CELLS_LIMIT, Measures
+from maxent_core.pipeline.options import MeasureOptions
+from maxent_core.results.record import RunRecord
 from maxent_core.spark import tasks
 from maxent_core.spark.ranked import Ranked
 from maxent_core.spark.tables import Tables, result_bytes
@@ -41,7 +41,7 @@ EXACT_COLUMNS = [("exact_log_p", pa.float64()), ("q_value", pa.float64())]
 class Ranker:
     """Turns one batch into its result columns, with items still as positions in the dictionary."""
 
-    request: Request
+    request: Measures
     baskets: int
     family: Family | None
     adjustment: Adjustment | None

@@ -12,9 +12,9 @@ from maxent_core import __version__
 from maxent_core.errors import MaxentError
 from maxent_core.mining.dictionary import Dictionary
 from maxent_core.mining.family import Family
-from maxent_core.options import MineOptions
-from maxent_core.record import RunRecord
-from maxent_core.spark import held
+from maxent_core.pipeline.options import MineOptions
+from maxent_core.results.record import RunRecord
+from maxent_core.spark import retained
 from maxent_core.spark.catalog import Catalog
 from maxent_core.spark.encode import encode
 from maxent_core.spark.failures import plain_errors
@@ -56,7 +56,7 @@ def run(spark: SparkSession, source: Source, job: Job) -> tuple[DataFrame, RunRe
 
             if destination:
                 return destination.write(results, finish), record
-            return held.hold(results.rows(), open_store(spark, output.scratch)), finish()
+            return retained.hold(results.rows(), open_store(spark, output.scratch)), finish()
     finally:
         clear_quietly(store)
 

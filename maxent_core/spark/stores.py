@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import locate
-from maxent_core.options import names_a_folder
+from maxent_core.pipeline.options import names_a_folder
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.read.names import quote_table
 

@@ -9,8 +9,8 @@ from pyspark.sql.types import DataType
 
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.dictionary import Dictionary
-from maxent_core.mining.scope import Scope
-from maxent_core.models.request import CELLS_LIMIT, Request
+from maxent_core.mining.selection import Selection
+from maxent_core.models.measures import CELLS_LIMIT, Measures
 
 BATCH_MICROSECONDS = 50_000
 BATCH_BYTES = 4 << 20
@@ -23,7 +23,7 @@ def result_bytes(size: int) -> int:
 
 @dataclass(frozen=True)
 class Batcher:
-    request: Request
+    request: Measures
     exact_test: bool
 
     def batches(self, counted: Counted) -> Iterator[bytes]:
@@ -50,6 +50,6 @@ class Tables:
     size: int
     dictionary: Dictionary
     item_type: DataType
-    scope: Scope
+    scope: Selection
     hypotheses: int | None = None
     given: int | None = None

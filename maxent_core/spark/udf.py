@@ -7,9 +7,9 @@ import pandas as pd
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from maxent_core.declare import build
-from maxent_core.models.request import MODELS, Request
-from maxent_core.options import MeasureOptions
+from maxent_core.models.measures import MODELS, Measures
+from maxent_core.option_fields import build
+from maxent_core.pipeline.options import MeasureOptions
 from maxent_core.spark.ranked import spark_fields
 
 
@@ -27,7 +27,7 @@ def rank_udf(
         "exact_test": exact_test,
         "subsets_up_to": checked.subsets_up_to,
     }
-    schema = Request(checked.models, baselines, exact_test, checked.subsets_up_to).schema()
+    schema = Measures(checked.models, baselines, exact_test, checked.subsets_up_to).schema()
 
     def rank(cells: pd.Series) -> pd.DataFrame:
         from maxent_core.models.public import rank_cells

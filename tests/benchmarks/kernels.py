@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from maxent_core.models.bounds import subset_sizes
+from maxent_core.models.measures import MODELS
 from maxent_core.models.public import rank_cells
-from maxent_core.models.request import MODELS
 from tests.benchmarks.iterative_scaling import iterative_scaling
 
 AGREEMENT = 1e-6

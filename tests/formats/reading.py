@@ -8,11 +8,11 @@ from collections import Counter
 
 import pytest
 
-from maxent_core.declare import build
 from maxent_core.errors import MaxentError
-from maxent_core.formats.layouts import OrderLines
+from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
+from maxent_core.option_fields import build
 
 NAMES = ["apples", "café noir", "goat cheese", "jam", "Käse", "oat milk", "rice", "tea"]
 

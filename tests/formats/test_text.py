@@ -12,7 +12,7 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from maxent_core.formats import chunks
+from maxent_core.formats.baskets import chunks
 from maxent_core.formats.limits import MAX_BASKET_ITEMS, MAX_LINE_BYTES
 from tests.formats.reading import as_csv, planned, read, refusal, shop, skipped_in
 

@@ -4,7 +4,7 @@ from scipy.stats import false_discovery_control
 
 from maxent_core.mining.adjust import Adjustment, bins_of
 from maxent_core.mining.tally import Tally
-from maxent_core.options import CORRECTIONS
+from maxent_core.pipeline.options import CORRECTIONS
 
 
 def adjusted_by_sorting(p, correction):

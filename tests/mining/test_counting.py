@@ -5,7 +5,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from maxent_core.mining import bits, counting, given
+from maxent_core.mining import bits, cell_counting, counting
 from maxent_core.mining.blocks import FINGERPRINTS, Block
 from maxent_core.mining.counted import Counted
 from tests import twins
@@ -46,7 +46,7 @@ def test_cells_and_patterns_equal_a_plain_count(size):
 
     cells, patterns = (
         way(first, itemsets, pa.array(items)).plus(Counted.unpack(way(second, itemsets, pa.array(items)).pack()))
-        for way in (given.count_cells, given.count_patterns)
+        for way in (cell_counting.count_cells, cell_counting.count_patterns)
     )
     assert cells.cells.tolist() == expected
     occurring = [[row, cell, count] for row, table in enumerate(expected) for cell, count in enumerate(table) if count]

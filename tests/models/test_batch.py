@@ -12,12 +12,12 @@ from scipy import stats
 from maxent_core.models import batch
 from maxent_core.models.batch import rank_patterns, rank_tables
 from maxent_core.models.bounds import bounds
-from maxent_core.models.request import MODELS, Request, parse_models
+from maxent_core.models.measures import MODELS, Measures, parse_models
 from tests.models import twins
 from tests.models.tables import mixed_tables
 
-EVERYTHING = Request(MODELS, baselines=True, exact_test=True, subsets_up_to=3)
-CLOSED_FORMS = Request(("independence", "tree"), baselines=True)
+EVERYTHING = Measures(MODELS, baselines=True, exact_test=True, subsets_up_to=3)
+CLOSED_FORMS = Measures(("independence", "tree"), baselines=True)
 
 
 def as_patterns(tables):
@@ -45,7 +45,7 @@ def test_a_row_is_the_same_to_the_bit_in_any_batch(size, monkeypatch):
 
 
 def test_listed_families_follow_their_rows_across_chunks(monkeypatch):
-    tables, request = mixed_tables(3, 5), Request((), family=True)
+    tables, request = mixed_tables(3, 5), Measures((), family=True)
     families = (np.arange(len(tables) + 1), np.arange(len(tables)) % 6 + 1)
     whole = rank_tables(tables, request, families)
     monkeypatch.setattr(batch, "CHUNK_CELLS", 1)
@@ -62,7 +62,7 @@ def test_an_empty_batch_has_the_schema():
 
 
 def test_a_model_has_columns_only_if_asked_for():
-    schema = Request(("tree",), exact_test=True).schema()
+    schema = Measures(("tree",), exact_test=True).schema()
     assert " ".join(schema.names) == "tree_rank tree_dof tree_nrank tree_log_p tree_expected tree_edges exact_log_p"
     assert schema.field("tree_edges").type == pa.list_(pa.int64())
 
@@ -76,8 +76,8 @@ def test_columns_are_null_past_their_limit():
 
 
 def test_limits_and_costs():
-    assert Request(("tree", "greedy"), exact_test=True).limits() == {"tree": 60, "greedy": 8, "exact_test": 16}
-    assert [Request((), subsets_up_to=size).limits()["up_to"] for size in (3, 4, 9)] == [16, 12, 10]
+    assert Measures(("tree", "greedy"), exact_test=True).limits() == {"tree": 60, "greedy": 8, "exact_test": 16}
+    assert [Measures((), subsets_up_to=size).limits()["up_to"] for size in (3, 4, 9)] == [16, 12, 10]
     costs = [EVERYTHING.cost(size) for size in range(1, 10)]
     assert costs[:8] == sorted(costs[:8])
     assert 0 < costs[8] < costs[7]
@@ -114,7 +114,7 @@ def test_sixty_identical_items(counts):
 @pytest.mark.parametrize("size", [2, 3, 5])
 def test_baselines_equal_their_definitions(size, baskets):
     tables = mixed_tables(size, 4, baskets)
-    for cells, row in zip(tables, rank_tables(tables, Request((), baselines=True)).to_pylist(), strict=True):
+    for cells, row in zip(tables, rank_tables(tables, Measures((), baselines=True)).to_pylist(), strict=True):
         np.testing.assert_allclose(
             np.array([*row.values()], float), np.array(twins.baselines(cells), float), 1e-7, 1e-20
         )
@@ -136,16 +136,22 @@ def test_bounds_are_the_supports_that_leave_no_cell_negative(size):
 
 
 def test_options_and_bounds_import_nothing_heavy():
-    loaded = run_python("import sys, maxent_core.models.request, maxent_core.models.bounds; print(*sys.modules)")
+    loaded = run_python("import sys, maxent_core.models.measures, maxent_core.models.bounds; print(*sys.modules)")
     assert not {"numba", "scipy", "pandas", "pyspark"} & set(loaded)
 
 
 def test_warming_compiles_what_is_asked_for_once_and_nothing_else():
     counts = run_python("""
 import numpy as np
-from maxent_core.models import all_subsets, batch, exact, greedy, newton, request, tree
+from maxent_core.models import all_subsets
+from maxent_core.models import batch
+from maxent_core.models import exact
+from maxent_core.models import greedy
+from maxent_core.models import newton
+from maxent_core.models import measures
+from maxent_core.models import tree
 kernels = all_subsets._solve, newton._iterate, newton._clear_margins, greedy._screen, tree._grow_trees, exact._test
-asked = request.Request(("pairwise",))
+asked = measures.Measures(("pairwise",))
 batch.warm(asked)
 print(*(len(kernel.signatures) for kernel in kernels))
 for size in range(1, 6):

@@ -12,8 +12,8 @@ from maxent_core.errors import MaxentError
 from maxent_core.models import graded, newton
 from maxent_core.models.batch import rank_tables
 from maxent_core.models.bounds import bounds
+from maxent_core.models.measures import MODELS, Measures
 from maxent_core.models.public import rank_cells
-from maxent_core.models.request import MODELS, Request
 from tests.models import twins
 from tests.models.tables import KINDS, mixed_tables, random_tables
 
@@ -71,7 +71,7 @@ def test_the_tree_is_the_best_of_all_spanning_trees(size):
 
 def listed_deviances(cells, families):
     listed = (np.arange(len(families) + 1) * len(families[0]), np.ravel(families))
-    return g2_of(rank_tables(np.tile(cells, (len(families), 1)), Request((), family=True), listed), "family", cells)
+    return g2_of(rank_tables(np.tile(cells, (len(families), 1)), Measures((), family=True), listed), "family", cells)
 
 
 @pytest.mark.parametrize("baskets", [12, 5000])
@@ -144,7 +144,7 @@ def test_each_row_is_fitted_to_its_own_family(baskets):
     tables, random = mixed_tables(4, 2, baskets), np.random.default_rng(1)
     families = [random.permutation(np.arange(1, 15))[: row % 15] for row in range(len(tables))]
     offsets = np.cumsum([0, *map(len, families)])
-    rows = rank_tables(tables, Request((), family=True), (offsets, np.concatenate(families))).to_pylist()
+    rows = rank_tables(tables, Measures((), family=True), (offsets, np.concatenate(families))).to_pylist()
     for cells, row, family in zip(tables, rows, families, strict=True):
         assert_fits(row, "family", cells, family)
 

@@ -7,7 +7,7 @@ import pytest
 import maxent_core
 from maxent_core.generate import GenerateOptions, generate
 from maxent_core.locations import locate
-from maxent_core.record import RunRecord, write_record
+from maxent_core.results.record import RunRecord, write_record
 
 
 @pytest.fixture(scope="session")

@@ -8,10 +8,10 @@ import pytest
 import maxent_core
 from maxent_core import MaxentError
 from maxent_core.report.explain import explain
-from maxent_core.report.opening import open_folder
 from maxent_core.report.options import ReportOptions, ShowOptions
 from maxent_core.report.page import write_report
 from maxent_core.report.show import show
+from maxent_core.results.opening import open_folder
 from tests.conftest import CHECKOUT
 from tests.results import record_of
 

@@ -11,8 +11,8 @@ from scipy import stats
 from maxent_core import MaxentError
 from maxent_core.generate import draw_baskets
 from maxent_core.locations import locate
-from maxent_core.spark.study import run, run_study, study_statistics
-from maxent_core.spark.study.datasets import DATASETS
+from maxent_core.study import run, run_study, study_statistics
+from maxent_core.study.datasets import DATASETS
 
 MODELS = ["independence", "pairwise", "all_subsets", "tree", "greedy"]
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from maxent_core import declare
+from maxent_core import option_fields
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import Chunk, whole_numbers
 from maxent_core.formats.inputs import Input
-from maxent_core.formats.items import Chunk, whole_numbers
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.plan import is_path, plan
 from maxent_core.locations import locate
@@ -107,8 +107,8 @@ def read_baskets(spark: SparkSession, source: Any = None, **options: Any) -> Dat
     """
     from pyspark.sql import functions as F
 
-    declare.refuse_unknown(options, declare.names_of(ReadOptions))
-    prepared = prepare(source, declare.build(ReadOptions, options))
+    option_fields.refuse_unknown(options, option_fields.names_of(ReadOptions))
+    prepared = prepare(source, option_fields.build(ReadOptions, options))
     opened = prepared.open(spark)
     log.info("Reading %s", opened)
     items = F.col("items").cast("array<bigint>") if opened.untyped and _holds_numbers(opened) else F.col("items")

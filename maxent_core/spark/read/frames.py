@@ -13,10 +13,10 @@ from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import ArrayType, CharType, DataType, MapType, StructType, TimestampType, VarcharType
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.choose import choose_layout
-from maxent_core.formats.columns import SAMPLE_ROWS, Columns, listing
+from maxent_core.formats.baskets.layouts import OrderLines
+from maxent_core.formats.detection.choose import choose_layout
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing
 from maxent_core.formats.inputs import Reading
-from maxent_core.formats.layouts import OrderLines
 from maxent_core.formats.options import ReadOptions
 from maxent_core.spark.failures import first_line, plain_errors
 from maxent_core.spark.read.names import quote_column, quote_table

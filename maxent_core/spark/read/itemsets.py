@@ -10,15 +10,15 @@ import pyarrow as pa
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.files import DataFile
+from maxent_core.formats.baskets.items import tidy
+from maxent_core.formats.baskets.layouts import ListColumn
+from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.inputs import Input, Reading
-from maxent_core.formats.items import tidy
 from maxent_core.formats.itemsets import held_itemsets, itemsets_column, text_itemsets, text_layout
-from maxent_core.formats.layouts import ListColumn
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import files_of, is_path
 from maxent_core.locations import locate
-from maxent_core.record import RECORD_FILE, read_record
+from maxent_core.results.record import RECORD_FILE, read_record
 from maxent_core.spark.read.baskets import is_spark_frame
 from maxent_core.spark.read.source import items_batch, items_schema, spark_type
 

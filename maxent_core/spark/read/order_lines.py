@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StructType
 
-from maxent_core.formats.chunks import Cleaning, chunks_of
+from maxent_core.formats.baskets.chunks import Cleaning, chunks_of
 from maxent_core.formats.inputs import Reading
 from maxent_core.spark.read.source import ChunkFunction, Source, spark_type
 

@@ -6,8 +6,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
+from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.inputs import Input
-from maxent_core.formats.layouts import OrderLines
 from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.read.order_lines import OrderLinesSource, fragments_schema
 from maxent_core.spark.read.source import ChunkFunction, Source

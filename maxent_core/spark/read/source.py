@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.inputs import Reading
-from maxent_core.formats.items import Chunk
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

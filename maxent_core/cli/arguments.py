@@ -1,0 +1,134 @@
+"""The command line and the --config file, both made from the declared options."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import Field, dataclass, fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from maxent_core import __version__
+from maxent_core.errors import MaxentError, near_match
+from maxent_core.generate import KINDS, GenerateOptions
+from maxent_core.option_fields import flag, listed, names_of, option, refuse_unknown, switch, text
+from maxent_core.report.options import ReportOptions, ShowOptions
+from maxent_core.spark.job import OPTIONS
+
+
+@dataclass(frozen=True)
+class LaunchOptions:
+    """How the command runs."""
+
+    master: str | None = option(
+        None, text, "URL", "a Spark master or a Connect address (sc://); by default the platform's, or else local"
+    )
+    json: bool = option(False, switch, "", "print the summary as JSON, and nothing else, on standard output")
+
+
+@dataclass(frozen=True)
+class Command:
+    help: str
+    positionals: dict[str, str]
+    options: tuple[type, ...]
+
+
+_INPUT = {"input": "a file, folder or glob of baskets; leave it out to give --input-table"}
+_RESULTS = {"results": "a folder that mine or rank wrote"}
+COMMANDS = {
+    "mine": Command("mine itemsets and rank them", _INPUT, (*OPTIONS["mine"], LaunchOptions)),
+    "rank": Command("rank itemsets that you already have", _INPUT, (*OPTIONS["rank"], LaunchOptions)),
+    "show": Command("list the top findings", _RESULTS, (ShowOptions,)),
+    "explain": Command("lay out one itemset", _RESULTS | {"items": "the itemset's items"}, ()),
+    "report": Command("write one self-contained HTML page", _RESULTS, (ReportOptions,)),
+    "generate": Command("write synthetic baskets", {"kind": ", ".join(KINDS)}, (GenerateOptions,)),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise MaxentError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
+
+
+def _takes_several(declared: Field[Any]) -> bool:
+    return "tuple" in str(declared.type)
+
+
+def _add_flag(group: Any, declared: Field[Any]) -> None:
+    default, settings = declared.default, {"help": declared.metadata["help"].replace("%", "%%")}
+    if declared.metadata["parse"] is switch:
+        settings["action"] = argparse.BooleanOptionalAction
+    else:
+        settings["metavar"] = declared.metadata["metavar"]
+        settings |= {"nargs": "+", "action": "extend", "type": listed} if _takes_several(declared) else {}
+    if default and not _takes_several(declared):
+        settings["help"] += f" (default: {'on' if default is True else default})"
+    group.add_argument(flag(declared.name), default=argparse.SUPPRESS, **settings)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="maxent-itemsets", description="Find the itemsets that their own subsets do not explain.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        # An abbreviation that works today would break when a later release adds a flag.
+        own = commands.add_parser(name, help=command.help, description=command.help, allow_abbrev=False)
+        for positional, meaning in command.positionals.items():
+            own.add_argument(positional, nargs="*" if positional == "items" else "?", help=meaning)
+        own.add_argument("--config", metavar="FILE", help="a YAML file with any of these options; flags override it")
+        for kind in command.options:
+            group = own.add_argument_group((kind.__doc__ or "").splitlines()[0].rstrip("."))
+            for declared in fields(kind):
+                _add_flag(group, declared)
+    return parser
+
+
+def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """Return the command, and the values given for its positionals and options."""
+    parsed, unknown = make_parser().parse_known_args(arguments)
+    given = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
+    name = given.pop("command")
+    command = COMMANDS[name]
+    known = names_of(*command.options)
+    if unknown:
+        cure = near_match(unknown[0].partition("=")[0], map(flag, known)) or f" See maxent-itemsets {name} --help."
+        raise MaxentError(f"{name} does not take {unknown[0]}.{cure}")
+    for declared in (declared for kind in command.options for declared in fields(kind)):
+        if _takes_several(declared) and declared.name in given:
+            given[declared.name] = [value for values in given[declared.name] for value in values]
+    if "config" in given:
+        configured = read_config(given.pop("config"))
+        refuse_unknown(configured, [*command.positionals, *known])
+        given = configured | given
+    for positional, meaning in command.positionals.items():
+        if not given.get(positional) and not given.get("input_table"):
+            raise MaxentError(f"{name} needs {positional.upper()}: {meaning}.")
+    return name, given
+
+
+def read_config(path: str) -> dict[str, Any]:
+    """Read every value as text, as on the command line: YAML's guesses would turn 007 into 7 and no into false."""
+    import yaml
+
+    try:
+        content = Path(path).expanduser().read_bytes()
+        document = yaml.compose(content, yaml.SafeLoader)
+    except OSError as error:
+        raise MaxentError(f"Cannot read --config {path}: {error.strerror}. Check the path.") from None
+    except yaml.YAMLError as error:
+        raise MaxentError(f"{path} is not valid YAML in UTF-8: {' '.join(str(error).split())}") from None
+    if document is None:
+        return {}
+    if not isinstance(document, yaml.MappingNode):
+        raise MaxentError(f"{path} must hold one option a line, such as 'width_threshold: 100'.")
+    configured: dict[str, Any] = {}
+    for key, node in document.value:
+        name = str(key.value).replace("-", "_")
+        if name in configured:
+            raise MaxentError(f"{path} sets {name} twice. Remove one.")
+        parts = node.value if isinstance(node, yaml.SequenceNode) else [node]
+        if not all(isinstance(part, yaml.ScalarNode) for part in parts):
+            raise MaxentError(f"In {path}, {name} must be one value or a plain list.")
+        values = [part.value for part in parts]
+        configured[name] = (
+            None if node.tag.endswith(":null") else values if isinstance(node, yaml.SequenceNode) else values[0]
+        )
+    return configured

@@ -1,0 +1,1 @@
+"""Step 4, from batches of columns to chunks of clean baskets."""

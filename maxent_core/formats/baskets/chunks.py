@@ -1,0 +1,139 @@
+"""Clean baskets, count what is dropped, and bring them to chunks of an even size."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, tidy_text
+from maxent_core.formats.limits import MAX_BASKET_ITEMS
+
+CHUNK_ITEMS = 1_100_000
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """What is dropped from baskets. In `text`, an empty cell or a word such as NaN is no item."""
+
+    item_type: pa.DataType
+    text: bool = False
+    ignored: tuple[Any, ...] = ()
+    null_baskets: str = "null baskets"
+
+    def __post_init__(self) -> None:
+        self._ignored_items()
+
+    def _ignored_items(self) -> pa.Array:
+        if pa.types.is_string(self.item_type):
+            names = [str(item) for item in self.ignored]
+            return pa.array([*names, *map(tidy_text, names)], pa.string())
+        items = [pa.array([], self.item_type)]
+        for item in self.ignored:
+            try:
+                items.append(pa.array([item]).cast(self.item_type))
+            except (pa.ArrowException, OverflowError):
+                raise MaxentError(
+                    f"--ignore-items has {item!r}, but the items are of type {self.item_type}. Give items of that type."
+                ) from None
+        return pa.concat_arrays(items)
+
+    def apply(self, baskets: pa.Array, skipped: Counter[str]) -> pa.ListArray:
+        if baskets.null_count:
+            skipped[self.null_baskets] += baskets.null_count
+            baskets = baskets.drop_null()
+        items = arrays.renamed(baskets.flatten(), self._as_items)
+        reasons = {"null items": arrays.to_numpy(items.is_null())}
+        if self.text:
+            reasons["null items"] = reasons["null items"] | arrays.among(items, NULL_WORDS)
+            reasons["empty cells"] = arrays.among(items, [""])
+        if self.ignored:
+            reasons["ignored items"] = arrays.passing(items, lambda names: pc.is_in(names, self._ignored_items()))
+        dropped = np.zeros(len(items), bool)
+        for reason, marked in reasons.items():
+            skipped[reason] += int(np.count_nonzero(marked & ~dropped))
+            dropped |= marked
+        baskets = arrays.with_values(baskets, items)
+        if dropped.any():
+            baskets = arrays.keep_values(baskets, ~dropped)
+        if (largest := arrays.lengths_of(baskets).max(initial=0)) > MAX_BASKET_ITEMS:
+            raise MaxentError(
+                f"A basket has {largest:,} items, and the limit is {MAX_BASKET_ITEMS:,}. Check that lines end where "
+                "baskets do, or that --basket-cols identifies a single basket."
+            )
+        return arrays.with_values(baskets, arrays.compacted(baskets.flatten()))
+
+    def _as_items(self, values: pa.Array) -> pa.Array:
+        try:
+            values = values.cast(self.item_type)
+        except pa.ArrowException as error:
+            raise MaxentError(f"Not all items fit the type {self.item_type} ({error}). Give them one type.") from None
+        if pa.types.is_floating(self.item_type):
+            return pc.if_else(pc.is_nan(values), None, values)
+        return values
+
+
+def drain(skipped: Counter[str]) -> dict[str, int]:
+    counts = dict(+skipped)
+    skipped.clear()
+    return counts
+
+
+def _weight(baskets: pa.Array) -> np.ndarray:
+    return np.maximum(arrays.lengths_of(baskets), 1)
+
+
+def _slices(baskets: pa.Array) -> Iterator[pa.Array]:
+    ends = np.cumsum(_weight(baskets), dtype=np.int64)
+    start = 0
+    while start < len(baskets):
+        before = ends[start - 1] if start else 0
+        stop = max(start + 1, int(np.searchsorted(ends, before + CHUNK_ITEMS, "right")))
+        yield baskets[start:stop]
+        start = stop
+
+
+def _first(pieces: Iterable[pa.Array], limit: int) -> Iterator[pa.Array]:
+    """Stop at the `limit`-th basket that is not null, and read no further."""
+    for baskets in pieces:
+        present = np.flatnonzero(arrays.to_numpy(baskets.is_valid()))
+        if len(present) >= limit:
+            yield baskets[: int(present[limit - 1]) + 1]
+            return
+        limit -= len(present)
+        yield baskets
+
+
+def chunks_of(
+    pieces: Iterable[pa.Array], cleaning: Cleaning, skipped: Counter[str], limit: int | None = None
+) -> Iterator[Chunk]:
+    """Yield at least one chunk. `skipped` is where the producer of `pieces` counts as it goes."""
+    held: list[pa.Array] = []
+    weight = 0
+    for piece in pieces if limit is None else _first(pieces, limit):
+        for part in _slices(piece):
+            baskets = cleaning.apply(part, skipped)
+            added = int(_weight(baskets).sum())
+            if held and weight + added > CHUNK_ITEMS:
+                yield Chunk(_joined(held, cleaning.item_type), drain(skipped))
+                held, weight = [], 0
+            held.append(baskets)
+            weight += added
+    yield Chunk(_joined(held, cleaning.item_type), drain(skipped))
+
+
+def _joined(pieces: list[pa.Array], item_type: pa.DataType) -> pa.ListArray:
+    if len(pieces) == 1:
+        return pieces[0]
+    if not pieces:
+        return pa.array([], pa.list_(item_type))
+    # Arrow cannot unify dictionaries of every type.
+    with contextlib.suppress(pa.ArrowNotImplementedError):
+        return pa.concat_arrays(pieces)
+    return pa.concat_arrays([arrays.with_values(piece, arrays.decoded(piece.flatten())) for piece in pieces])

@@ -1,0 +1,166 @@
+"""The four ways in which a table holds baskets. Each turns a batch of its `columns` into lists of items."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import NULL_WORDS, tidy_text
+from maxent_core.formats.baskets.lists import split_lists
+from maxent_core.formats.options import LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
+
+PRESENT = {"true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero", "ja", "oui", "\u2713", "\u2714"}
+ABSENT = {"false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non", "", "?", "-", "na", "none"}
+ABSENT |= {word.lower() for word in NULL_WORDS if not word.endswith("!")}
+
+
+def presence(value: Any, quantities: bool = False) -> bool | None:
+    """Whether a one-hot cell says that its item is there, or None where it says neither."""
+    if isinstance(value, str):
+        word = tidy_text(value).lower()
+        if word in PRESENT or word in ABSENT:
+            return word in PRESENT
+        value = word.replace(",", ".")
+    try:
+        number = 0.0 if value is None else float(value)
+    except (TypeError, ValueError):
+        return None
+    return number > 0 if quantities or number in (0, 1) or math.isnan(number) else None
+
+
+def not_one_hot(source: object, column: str, value: Any) -> MaxentError:
+    counts = "Give --layout one-hot if it is a quantity" if presence(value, True) is not None else "Correct it"
+    return MaxentError(
+        f"{source} has {str(value)[:60]!r} in the column {column!r}, which means neither present nor absent. "
+        f"{counts}, or leave the column out with --ignore-cols."
+    )
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A basket a row. Text has no `columns`, since its rows come as lists already."""
+
+    columns: tuple[str, ...] = ()
+    item_type: pa.DataType = pa.string()  # noqa: RUF009
+
+    def describe(self) -> dict[str, Any]:
+        return {"layout": LINES}
+
+    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+        if not self.columns:
+            return batch[0]
+        rows, width = len(batch[0]), len(batch)
+        values = pa.concat_arrays(
+            [
+                pa.nulls(rows, self.item_type)
+                if column.null_count == rows
+                else arrays.decoded(column).cast(self.item_type)
+                for column in batch
+            ]
+        )
+        by_row = np.arange(rows * width).reshape(width, rows).T.ravel()
+        return arrays.lists_of(np.full(rows, width), values.take(by_row))
+
+
+@dataclass(frozen=True)
+class ListColumn:
+    """A basket a cell: an array, or with a `separator` a list in text."""
+
+    columns: tuple[str, ...]
+    item_type: pa.DataType = pa.string()  # noqa: RUF009
+    separator: str | None = None
+    printed: bool = False
+
+    def describe(self) -> dict[str, Any]:
+        written = {"item_separator": separator_name(self.separator)} if self.separator else {}
+        return {"layout": LIST, "items_col": self.columns[0], **written}
+
+    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+        if self.separator is None:
+            return batch[0]
+        return split_lists(batch[0], self.separator, self.printed, f"The column {self.columns[0]!r}")
+
+
+@dataclass(frozen=True)
+class OneHot:
+    """A column an item."""
+
+    columns: tuple[str, ...]
+    quantities: bool
+    source: str
+    unread: tuple[str, ...] = ()
+    item_type: pa.DataType = pa.string()  # noqa: RUF009
+
+    def describe(self) -> dict[str, Any]:
+        return {"layout": ONE_HOT, **({"ignored_columns": list(self.unread)} if self.unread else {})}
+
+    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+        rows = len(batch[0])
+        present = np.zeros((len(batch), rows), bool)
+        filled = (place for place, column in enumerate(batch) if column.null_count < rows)
+        for _, alike in itertools.groupby(filled, lambda place: batch[place].type):
+            places = list(alike)
+            cells = arrays.encoded(pa.concat_arrays([batch[place] for place in places]))
+            meanings = pa.array(
+                [presence(value, self.quantities) for value in cells.dictionary.to_pylist()], pa.bool_()
+            )
+            unclear = meanings.is_null().take(cells.indices)
+            if arrays.any_true(unclear):
+                first = pc.index(unclear, True).as_py()
+                raise not_one_hot(self.source, self.columns[places[first // rows]], cells[first].as_py())
+            present[places] = arrays.to_numpy(meanings.take(cells.indices).fill_null(False)).reshape(-1, rows)
+        items = pa.array(np.nonzero(present.T)[1].astype(np.int32))
+        return arrays.lists_of(present.sum(axis=0), pa.DictionaryArray.from_arrays(items, pa.array(self.columns)))
+
+
+@dataclass(frozen=True)
+class OrderLines:
+    """An item a row, in the last of `columns`. The others identify its basket."""
+
+    columns: tuple[str, ...]
+    item_type: pa.DataType
+    text: bool
+
+    def describe(self) -> dict[str, Any]:
+        return {"layout": ORDER_LINES, "basket_cols": list(self.columns[:-1]), "item_col": self.columns[-1]}
+
+    def grouped(self, batch: list[pa.Array], skipped: Counter[str]) -> tuple[pa.Array, pa.Array]:
+        """Return this batch's keys, in order of first appearance, and the items of each."""
+        *parts, items = batch
+        keyless = np.logical_or.reduce([self._is_missing(part) for part in parts])
+        dropped = {"order lines without a basket": keyless}
+        if self.text:
+            totals = arrays.passing(
+                parts[0], lambda key: pc.match_substring_regex(key, r"(?i)^(grand |sub)?totals?:?$")
+            )
+            dropped["total lines"] = totals & self._is_missing(items) & ~keyless
+        skipped.update({reason: int(marked.sum()) for reason, marked in dropped.items()})
+        kept = pa.array(~np.logical_or.reduce(list(dropped.values())))
+        written = [_key_bytes(part.filter(kept)) for part in parts]
+        keys = pc.binary_join_element_wise(*written, pa.scalar(b"\0\x1f")).dictionary_encode()
+        numbers = arrays.to_numpy(keys.indices)
+        lengths = np.bincount(numbers, minlength=len(keys.dictionary))
+        return keys.dictionary, arrays.lists_of(lengths, items.filter(kept).take(np.argsort(numbers, kind="stable")))
+
+    def _is_missing(self, values: pa.Array) -> np.ndarray:
+        missing = arrays.to_numpy(pc.is_null(arrays.decoded(values), nan_is_null=True))
+        return missing | arrays.among(values, ["", *NULL_WORDS]) if self.text else missing
+
+
+def _key_bytes(values: pa.Array) -> pa.Array:
+    values = arrays.decoded(values)
+    if pa.types.is_timestamp(values.type):
+        # Files may differ in unit, and writing out a zone needs a database that executors may lack.
+        values = values.cast(pa.timestamp("us", values.type.tz), safe=False).cast(pa.int64())
+    is_bytes = "binary" in str(values.type)
+    return (values if is_bytes else values.cast(pa.string())).cast(pa.binary())
+
+
+Layout = Lines | ListColumn | OneHot | OrderLines

@@ -1,0 +1,93 @@
+"""A basket written in one cell: delimited, or printed as by Python, JSON, NumPy, R or SQL."""
+
+import ast
+import json
+import re
+import warnings
+from collections.abc import Callable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import EDGES, NULL_WORDS, tidy
+from maxent_core.formats.readers import splitting
+
+_OPENING = r"(?:(?:frozenset|set|array|list)\([\[{]|(?:frozenset|set|c)?\(|[\[{])"
+_PRINTED = rf"(?s)^{_OPENING}.*[\]}})]$"
+_WRAPPED = r"(?s)^(?:frozenset|set|array|list)\(([\[{].*[\]}])(?:,\s*dtype=[^)]*)?\)$"
+QUOTED = r"""(?:(?:np|numpy)\.\w+\(|u)?(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.|"")*")\)?"""
+_BREAK = "\x1f"
+
+
+def are_printed(texts: list[str]) -> bool:
+    """Whether most are. The rest are then refused, where they would be misread as delimited."""
+    filled = [text for text in texts if text and text not in NULL_WORDS]
+    return sum(bool(re.match(_PRINTED, text)) for text in filled) > len(filled) / 2
+
+
+def unquoted(token: str) -> str | None:
+    if wrapped := re.fullmatch(r"(?s)(?:np|numpy)\.\w+\((.*)\)|u(['\"].*)", token):
+        token = wrapped[1] or wrapped[2] or ""
+    if len(token) < 2 or token[0] not in "'\"" or token[-1] != token[0]:
+        return None if token == "None" else token
+    if "\\" in token:
+        for parse in (json.loads, ast.literal_eval):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                try:
+                    return str(parse(token)).encode().decode()
+                except (ValueError, SyntaxError):
+                    continue
+    return token[1:-1].replace('""', '"') if token[0] == '"' else token[1:-1]
+
+
+def split_literals(
+    texts: pa.Array, separator: str, quoted: str, read: Callable[[str], str | None] = unquoted
+) -> pa.ListArray:
+    """Arrow finds where each item ends, and Python unquotes the distinct ones."""
+    edge = rf"\x{{{ord(separator):x}}}"
+    marked = pc.replace_substring_regex(
+        pc.utf8_rtrim(texts, EDGES + separator), rf"[\s{edge}]*(?:{quoted}|[^\s{edge}][^{edge}]*)", rf"\0{_BREAK}"
+    )
+    tokens = pc.split_pattern(marked, _BREAK)
+    tokens = arrays.keep_values(tokens, ~arrays.among(tokens.flatten(), [""]))
+    items = arrays.renamed(
+        tokens.flatten(),
+        lambda found: pa.array([read(token.strip(EDGES + separator)) for token in found.to_pylist()], pa.string()),
+    )
+    return arrays.with_values(tokens, items)
+
+
+def _printed(texts: pa.Array, separator: str, column: str) -> pa.ListArray:
+    odd = pc.invert(pc.match_substring_regex(texts, _PRINTED + "|^$"))
+    if arrays.any_true(pc.match_substring(texts, "...")):
+        # NumPy and pandas print a long list with its middle left out.
+        odd = pc.or_(odd, pc.match_substring_regex(pc.replace_substring_regex(texts, QUOTED, "q"), r"[\s,]\.\.\."))
+    if arrays.any_true(odd):
+        raise MaxentError(
+            f"{column} holds printed lists, but {texts.filter(odd)[0].as_py()[:80]!r} is not a whole one. "
+            "Correct it, or export the lists as JSON."
+        )
+    texts = pc.replace_substring_regex(texts, _WRAPPED, r"\1")
+    texts = pc.utf8_slice_codeunits(pc.replace_substring_regex(texts, r"^(?:frozenset|set|c)\(", "("), 1, -1)
+    # NumPy prints numbers without commas.
+    spaced = pc.match_substring_regex(texts, r"^[\d\s.-]+$")
+    if arrays.any_true(spaced):
+        texts = pc.if_else(spaced, pc.replace_substring_regex(texts, r"\s+", separator), texts)
+    return split_literals(texts, separator, QUOTED)
+
+
+def split_lists(texts: pa.Array, separator: str, printed: bool, column: str) -> pa.ListArray:
+    """An empty cell is an empty basket, and a null or NaN a null one. Items in quotes are left as they are."""
+    texts = pc.utf8_trim(arrays.decoded(texts).cast(pa.string()), EDGES)
+    texts = pc.if_else(pc.is_in(texts, pa.array(NULL_WORDS)), None, texts)
+    if printed:
+        return _printed(texts, separator, column)
+    if arrays.any_true(pc.match_substring(texts, '"')):
+        lists = split_literals(texts, separator, r'"(?:[^"]|"")*"')
+    else:
+        lists = splitting.split(texts, separator)
+    lists = arrays.with_values(lists, arrays.renamed(lists.flatten(), tidy))
+    return arrays.keep_values(lists, ~arrays.among(lists.flatten(), [""]))

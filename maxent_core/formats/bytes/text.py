@@ -1,0 +1,155 @@
+"""Read a text file, or a byte range of one, as blocks of whole lines in UTF-8."""
+
+import codecs
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats.bytes.encoding import can_seek, detect_encoding
+from maxent_core.formats.bytes.files import DataFile
+from maxent_core.formats.limits import MAX_LINE_BYTES
+
+BLOCK_BYTES = 1 << 20
+HEAD_BYTES = 1 << 18
+_WINDOW = 1 << 16
+_LINE_END = re.compile(rb"\r\n?|\n")
+
+
+@dataclass(frozen=True)
+class Text:
+    file: DataFile
+    encoding: str
+
+    def __str__(self) -> str:
+        return str(self.file)
+
+    @classmethod
+    def of(cls, file: DataFile, encoding: str | None) -> "Text":
+        with file.unpacked() as stream:
+            return cls(file, detect_encoding(stream.read(BLOCK_BYTES), encoding, file))
+
+    @property
+    def can_split(self) -> bool:
+        return self.file.kind == "plain" and can_seek(self.encoding)
+
+    def head(self) -> list[str]:
+        """Return the first lines: a sample of data, after however much metadata."""
+        lines: list[str] = []
+        size = 0
+        for block in self.blocks(Counter(), block_bytes=HEAD_BYTES):
+            added = block.decode().split("\n")[:-1]
+            lines += added
+            size += sum(len(line) for line in added if not line.startswith(("@", "%")))
+            if size > HEAD_BYTES // 8 and (len(lines) > 50 or size > MAX_LINE_BYTES // 2):
+                break
+        return lines
+
+    def blocks(
+        self, skipped: Counter[str], start: int = 0, end: int | None = None, block_bytes: int = BLOCK_BYTES
+    ) -> Iterator[bytes]:
+        """Yield the records that begin in [start, end). Every line ends in a line feed."""
+        for block in self._whole_lines(skipped, start, end, block_bytes):
+            # Text that was copied from a page comes with its code fence.
+            if block := without_comments(block, (b"```",), skipped):
+                yield block
+
+    def _whole_lines(self, skipped: Counter[str], start: int, end: int | None, block_bytes: int) -> Iterator[bytes]:
+        held = b""
+        at_start = start == 0
+        for read in self._decoded(start, end, block_bytes):
+            if at_start and read:
+                read, at_start = read.removeprefix(codecs.BOM_UTF8), False
+            if b"\0" in read:
+                skipped["NUL bytes"] += read.count(0)
+                read = read.replace(b"\0", b"")
+            first_end = _LINE_END.search(read)
+            if len(held) + (first_end.start() if first_end else len(read)) > MAX_LINE_BYTES:
+                raise self._too_long()
+            held += read
+            # A carriage return at the very end may be half of a line end.
+            if cut := max(held.rfind(b"\n"), held.rfind(b"\r", 0, -1)) + 1:
+                yield _line_feeds(held[:cut])
+                held = held[cut:]
+        if held:
+            yield _line_feeds(held).removesuffix(b"\n") + b"\n"
+
+    def _decoded(self, start: int, end: int | None, block_bytes: int) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(self.encoding)()
+        with self.file.unpacked() as stream:
+            position, stop = 0, None
+            if start or end is not None:
+                position = self._record_start(stream, start) if start else 0
+                stop = None if end is None else self._record_start(stream, end)
+                stream.seek(position)
+            while True:
+                read = stream.read(block_bytes if stop is None else min(block_bytes, stop - position))
+                try:
+                    yield decoder.decode(read, final=not read).encode()
+                except UnicodeDecodeError as error:
+                    near = error.object[max(0, error.start - 20) : error.end + 20]
+                    raise MaxentError(
+                        f"{self} is not {self.encoding} at byte {position + error.start:,}, in {near!r}. Give its "
+                        "--encoding, such as cp1252, or save it again in one encoding."
+                    ) from None
+                if not read:
+                    return
+                position += len(read)
+
+    def _record_start(self, stream: IO[bytes], position: int) -> int:
+        """Return the first start of a line after `position` that does not seem to be inside quotes.
+
+        The splits on both sides compute the same place. The earlier one parses up to it, so a wrong guess
+        ends in its refusal of an unclosed quote and never in a misreading.
+        """
+        first = position
+        while position < self.file.size:
+            if position - first > MAX_LINE_BYTES + _WINDOW:
+                raise self._too_long()
+            stream.seek(position)
+            ahead = stream.read(_WINDOW + 1)
+            found = _LINE_END.search(ahead)
+            if not found or found.start() == _WINDOW:
+                position += _WINDOW
+                continue
+            position += found.end()
+            stream.seek(max(0, position - _WINDOW))
+            if not _ends_in_quotes(stream.read(min(position, _WINDOW))):
+                return position
+        return self.file.size
+
+    def _too_long(self) -> MaxentError:
+        return MaxentError(
+            f"{self} has a line of more than {MAX_LINE_BYTES >> 20} MiB, which is the limit. Check that each basket "
+            "or record is on a line of its own."
+        )
+
+
+def _ends_in_quotes(text: bytes) -> bool:
+    before, quote, after = text.replace(b'""', b"").rpartition(b'"')
+    edges = b",;\t|\r\n"
+    return bool(quote) and before.rstrip(b" ")[-1:] in edges and after[:1] not in edges
+
+
+def _line_feeds(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def without_comments(block: bytes, marks: tuple[bytes, ...], skipped: Counter[str]) -> bytes:
+    """Drop the lines that start with one of `marks`."""
+    if not any(mark in block for mark in marks):
+        return block
+    block, count = re.subn(rb"(?m)^[ \t]*(?:%b).*\n" % b"|".join(map(re.escape, marks)), b"", block)
+    skipped["comment lines"] += count
+    return block
+
+
+def without_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
+    for block in blocks:
+        if count:
+            *dropped, block = block.split(b"\n", count)
+            count -= len(dropped)
+        if block:
+            yield block

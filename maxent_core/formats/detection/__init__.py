@@ -1,0 +1,1 @@
+"""Step 2, from the first rows to a plan: the separator, the header and the layout."""

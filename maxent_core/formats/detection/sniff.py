@@ -1,0 +1,228 @@
+"""Work out from their first lines how delimited files are to be read."""
+
+import re
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.layouts import Layout, Lines, OneHot, presence
+from maxent_core.formats.bytes.text import Text
+from maxent_core.formats.detection import header
+from maxent_core.formats.detection.choose import choose_layout, id_column, is_column_name, is_id_name, is_index_name
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, SampledColumns, folded, listing, place_of
+from maxent_core.formats.detection.header import Row
+from maxent_core.formats.detection.separators import SIGNS, detect_separator
+from maxent_core.formats.options import LINES, ReadOptions, separator_name
+from maxent_core.formats.readers.delimited import Delimited
+from maxent_core.formats.readers.splits import TextFile
+from maxent_core.formats.readers.splitting import sample_rows
+
+
+def _top(head: list[str], options: ReadOptions) -> tuple[int, str | None]:
+    """Return how many lines come before any row, and the separator that Excel's "sep=;" line states."""
+    top, stated = options.skip_lines or 0, None
+    while top < len(head):
+        if found := re.fullmatch(r'"?sep=(.)"?[,;\t]*', head[top], re.IGNORECASE):
+            stated = found[1]
+        elif options.skip_lines is not None or not re.match(r'"?(#+|//)(\s|$)', head[top]):
+            break
+        top += 1
+    return top, stated
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The first rows of a file. Row i ends after `ends[i]` lines, and `top` lines come before the first."""
+
+    text: Text
+    head: list[str]
+    separator: str
+    top: int
+    rows: list[Row]
+    ends: list[int]
+
+    @classmethod
+    def of(cls, text: Text, head: list[str], top: int, separator: str) -> "Sample":
+        records = sample_rows(head[top:], separator, SAMPLE_ROWS)
+        return cls(text, head, separator, top, [row for _, row in records], [top + end for end, _ in records])
+
+    def below(self, row: int) -> list[Row]:
+        rows = self.rows[row + 1 :]
+        return [cells for cells in rows[int(row >= 0 and header.starts_with_units(rows)) :] if any(cells)]
+
+    def names(self, row: int) -> Row:
+        """Return a header without its padding, though with a last column that has values but no name."""
+        body = self.below(row)
+        widths = sorted(len(header.trimmed(cells)) for cells in body) or [0]
+        return self.rows[row][: max(len(header.trimmed(self.rows[row])), widths[len(widths) // 10])]
+
+    def file(self, syntax: Delimited, header_row: int | None) -> TextFile:
+        if header_row is None:
+            return TextFile.after(self.head[: self.top], self.text, syntax, {"title lines": self.top})
+        titles = self.ends[header_row - 1] if header_row else self.top
+        units = header.starts_with_units(self.rows[header_row + 1 :])
+        passed = {"title lines": titles, "lines of units": int(units)}
+        return TextFile.after(self.head[: self.ends[header_row + units]], self.text, syntax, passed)
+
+
+def _names(options: ReadOptions) -> tuple[str, ...]:
+    """Return the column names that a header must have."""
+    wanted = (*options.named_columns, *options.ignore_cols)
+    return () if options.header is False else tuple(name for name in wanted if not name.isdecimal())
+
+
+def sample_of(text: Text, head: list[str], options: ReadOptions, unsure: str | None = None) -> Sample:
+    top, stated = _top(head, options)
+    separator = options.separator or stated
+    if not separator and (names := _names(options)):
+        found = [
+            (len(rows[row]), sign)
+            for sign in (*SIGNS, " ")
+            for rows in [[row for _, row in sample_rows(head[top:], sign, header.TITLE_ROWS)]]
+            if (row := header.row_with(names, rows)) is not None and (sign != " " or len(names) > 1)
+        ]
+        if found:
+            # A header of one cell fits every sign; its rows are then lists, which a tab is least likely to cut.
+            separator = max(found, key=lambda width_and_sign: (width_and_sign[1] != " ", width_and_sign[0]))[1]
+    if not separator:
+        lines = head[top:]
+        separator = detect_separator(lines, text, "--separator", unsure or ("," if _names(options) else None))
+        if separator == " " and options.named_layout not in (None, LINES) and any("\t" in line for line in lines):
+            separator = "\t"
+    return Sample.of(text, head, top, separator)
+
+
+def _header_row(sample: Sample, options: ReadOptions) -> int | None:
+    rows = sample.rows
+    if options.header is False:
+        return None
+    if (names := _names(options)) and (found := header.row_with(names, rows)) is not None:
+        return found
+    first = next(number for number, row in enumerate(rows) if any(row))
+    full = header.first_full_row(rows) if options.skip_lines is None else first
+    if names:
+        # The row with most of the names is the one whose columns the refusal should list.
+        return next((found for name in names if (found := header.row_with((name,), rows)) is not None), full)
+    if options.header:
+        return first if options.layout == LINES else full
+    if options.named_columns:
+        raise MaxentError(
+            f"Columns are given by number. Say whether {sample.text} has a header: --header or --no-header."
+        )
+    if options.layout not in (None, LINES):
+        if all(presence(cell) is not None for cell in rows[full]):
+            raise MaxentError(f"The first row of {sample.text} names no items. Give --no-header to number them.")
+        return full
+    for row in dict.fromkeys((first, full)):
+        if header.is_numbered(rows[row], sample.below(row)) or header.is_header(rows[row], sample.below(row)):
+            if row != full and header.is_header(rows[full], sample.below(full)):
+                return full
+            if options.layout == LINES and not header.is_numbered(rows[row], sample.below(row)):
+                raise MaxentError(
+                    f"The row {listing(header.filled(rows[row]), 5)} of {sample.text} looks like a header. "
+                    "Give --header to skip it, or --no-header if it is a basket."
+                )
+            return row
+    return None
+
+
+def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
+    """Return the syntax of baskets on lines, after refusing what only seems to be that."""
+    body = sample.below(-1 if row is None else row)
+    width = max(map(len, body), default=0)
+    names = [str(place + 1) for place in range(width)] if row is None else header.trimmed(sample.rows[row])
+    ignored = {place_of(name, names, sample.text) for name in options.ignore_cols}
+    if row is not None:
+        ignored |= {0} if is_index_name(names[0]) else set()
+        for place, name in enumerate(names):
+            if place not in ignored and len(names) > 1 and (is_id_name(name) or folded(name) == "item(s)"):
+                raise id_column(sample.text, name)
+    elif options.skip_lines is None and options.layout is None and (title := header.title_rows(sample.rows)):
+        raise MaxentError(
+            f"{sample.text} seems to start with a title, {sample.head[sample.ends[title - 1] - 1][:60]!r}. Give "
+            f"--skip-lines {sample.ends[title]} to pass over it, or --skip-lines 0 if it is a basket."
+        )
+    if options.layout is None:
+        kept = [[cell for place, cell in enumerate(cells) if place not in ignored] for cells in body]
+        if row is None or not header.is_numbered(sample.rows[row], body):
+            header.check_baskets(kept, sample.text, sample.separator == " ")
+    is_fimi = sample.separator == " " and all(cell.isdecimal() for cells in body[:100] for cell in cells)
+    comments = (b"#", b"%") if is_fimi else ()
+    return Delimited(
+        sample.separator, tuple(names), row is not None, tuple(ignored), options.keep_blank_lines, comments=comments
+    )
+
+
+def _holds_lines(sample: Sample, row: int | None, options: ReadOptions) -> bool:
+    if options.named_layout or options.item_separator:
+        return options.named_layout == LINES
+    if row is None:
+        return True
+    names, body = sample.names(row), sample.below(row)
+    overflowing = sum(len(header.trimmed(cells)) > len(names) for cells in body) > len(body) / 10
+    flags = all(presence(cell, True) is not None for cells in body[:50] for cell in cells[1:])
+    if header.is_numbered(names, body):
+        return not flags
+    return overflowing and (bool(options.header) or len(names) == 1 or is_column_name(names[-1]))
+
+
+def sniff(sample: Sample, options: ReadOptions) -> tuple[TextFile, Layout]:
+    if not any(map(any, sample.rows)):
+        raise MaxentError(f"The first lines of {sample.text} hold no values. Remove them, or give --skip-lines.")
+    row = _header_row(sample, options)
+    if _holds_lines(sample, row, options):
+        return sample.file(_lines(sample, row, options), row), Lines()
+    body = sample.below(-1 if row is None else row)
+    if row is None:
+        names = [str(place + 1) for place in range(max(len(header.trimmed(cells)) for cells in body))]
+    else:
+        names = sample.names(row)
+        body = [cells for cells in body if cells != sample.rows[row]]
+    columns = [
+        pa.array([cells[place] if place < len(cells) else "" for cells in body], pa.string())
+        for place in range(len(names))
+    ]
+    table = SampledColumns(sample.text, pa.Table.from_arrays(columns, names), text=True)
+    layout = choose_layout(table, options)
+    if "" in layout.columns and names.count("") > 1:
+        raise MaxentError(f"{sample.text} has several columns without a name. Name them, or give --no-header.")
+    syntax = Delimited(
+        sample.separator, tuple(names), row is not None, (), options.keep_blank_lines, not isinstance(layout, OneHot)
+    )
+    return sample.file(syntax, row), layout
+
+
+def sniff_alike(text: Text, head: list[str], lead: TextFile, layout: Layout, options: ReadOptions) -> TextFile:
+    """Read one more file of a folder as `lead` is read. Its columns may be in another order."""
+    syntax = lead.syntax
+    assert isinstance(syntax, Delimited)
+    top, stated = _top(head, options)
+    sample = Sample.of(text, head, top, options.separator or stated or syntax.separator)
+    unlike = f"{text} is not like {lead.text}: {{}}. Give files that are alike, with a glob such as 'sales/*.csv'."
+    if syntax.has_header:
+        wanted = tuple(filter(None, layout.columns or syntax.names[:2]))
+        row = header.row_with(wanted[:20], sample.rows)
+        if row is None:
+            raise MaxentError(unlike.format(f"it has no header with {listing(wanted, 5)}"))
+        names = tuple(sample.names(row))
+        if isinstance(layout, OneHot) and (odd := set(map(folded, names)) ^ set(map(folded, syntax.names))):
+            raise MaxentError(unlike.format(f"only one of them has the column {min(odd)!r}"))
+        return sample.file(replace(syntax, separator=sample.separator, names=names), row)
+    if not options.separator and not stated:
+        own = detect_separator(head[top:], text, "--separator", syntax.separator)
+        if (
+            own != syntax.separator
+            and any(own in line.strip() for line in head[top:])
+            and (syntax.separator == " " or all(len(cells) < 2 for cells in sample.rows))
+            and (own != " " or all(re.fullmatch(r"[0-9\s]*", line) for line in head[top:]))
+        ):
+            raise MaxentError(unlike.format(f"it is separated by {separator_name(own)}"))
+    if (
+        not options.named_layout
+        and options.header is None
+        and any(map(any, sample.rows))
+        and _header_row(sample, options) is not None
+    ):
+        raise MaxentError(unlike.format("it seems to have a header"))
+    return sample.file(replace(syntax, separator=sample.separator), None)

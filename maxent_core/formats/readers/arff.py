@@ -1,0 +1,150 @@
+"""Weka's ARFF, dense or sparse. A yes-or-no attribute is an item; any other nominal one gives name=value."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import tidy, tidy_text
+from maxent_core.formats.baskets.layouts import Layout, Lines, not_one_hot, presence
+from maxent_core.formats.baskets.lists import QUOTED, split_literals, unquoted
+from maxent_core.formats.bytes.text import Text
+from maxent_core.formats.detection.choose import choose_layout, id_column, is_id_name
+from maxent_core.formats.detection.columns import SampledColumns, place_of
+from maxent_core.formats.inputs import Batch
+from maxent_core.formats.options import ONE_HOT, ReadOptions
+from maxent_core.formats.readers import splitting
+from maxent_core.formats.readers.splits import Split, TextFile
+
+_ATTRIBUTE = re.compile(rf"@attribute\s+({QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
+
+
+def is_arff(head: list[str]) -> bool:
+    first = next((line for line in map(str.strip, head) if line and not line.startswith("%")), "")
+    return first.lower().startswith(("@relation", "@attribute"))
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """`default` is what a sparse row means by leaving it out."""
+
+    name: str
+    labelled: bool
+    default: str
+
+    @classmethod
+    def parse(cls, name: str, kind: str) -> "Attribute":
+        name = tidy_text(unquoted(name) or "")
+        if not kind.startswith("{"):
+            return cls(name, False, "0")
+        values = split_literals(pa.array([kind[1 : kind.rfind("}")]]), ",", QUOTED)[0].as_py() or ["?"]
+        # With a single value, as in {t}, being left out can only mean being absent.
+        default = tidy_text(values[0] or "None") if len(values) > 1 else "?"
+        return cls(name, any(presence(value) is None for value in values), default)
+
+
+@dataclass(frozen=True)
+class Arff:
+    attributes: tuple[Attribute, ...]
+    ignored: frozenset[int]
+    quantities: bool
+
+    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+        names = [attribute.name for attribute in self.attributes]
+        for block in split.blocks(skipped, (b"%",)):
+            lines = pc.utf8_trim_whitespace(splitting.lines_of(block))
+            lines = splitting.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
+            rows, places = self._cells(lines, split)
+            if not columns:
+                yield [self._baskets(rows, places, split)]
+            elif arrays.any_true(pc.starts_with(lines, "{")):
+                raise MaxentError(f"{split} is sparse ARFF, with a basket a row. Leave out the column options.")
+            else:
+                values = arrays.renamed(rows.flatten(), lambda found: pc.if_else(pc.equal(found, "?"), None, found))
+                yield [values.filter(pa.array(places == place_of(name, names, split))) for name in columns]
+
+    def _cells(self, lines: pa.Array, split: Split) -> tuple[pa.ListArray, np.ndarray]:
+        """Return each row's values, and the attribute of each value."""
+        sparse = arrays.to_numpy(pc.starts_with(lines, "{"))
+        lines = pc.replace_substring_regex(lines, r",\s*\{[0-9.]+\}$", "")
+        lines = pc.replace_substring_regex(lines, r"^\{(.*)\}$", r"\1")
+        rows = split_literals(lines, ",", rf"(?:[0-9]+\s+)?{QUOTED}", str)
+        lengths, places, tokens = arrays.lengths_of(rows), arrays.places_of(rows), rows.flatten()
+        numbered = np.repeat(sparse, lengths)
+        written = tokens.dictionary.to_pylist()
+        pairs = [re.fullmatch(r"(?s)([0-9]{1,9})\s+(.*)", token) for token in written]
+        codes = arrays.to_numpy(tokens.indices)
+        places = np.where(numbered, np.array([int(pair[1]) if pair else -1 for pair in pairs], np.int64)[codes], places)
+        odd = (~sparse & (lengths != len(self.attributes))) | (
+            arrays.count_in_each(rows, (places < 0) | (places >= len(self.attributes))) > 0
+        )
+        if odd.any():
+            raise MaxentError(
+                f"{split} declares {len(self.attributes)} attributes, which the row "
+                f"{lines[int(odd.argmax())].as_py()[:60]!r} does not fit. Correct the row."
+            )
+        meant = [unquoted(token) or "None" for token in (*written, *(pair[2] if pair else "?" for pair in pairs))]
+        values = pa.DictionaryArray.from_arrays(
+            (codes + numbered * len(written)).astype(np.int32), pa.array(meant, pa.string())
+        )
+        return arrays.with_values(rows, arrays.renamed(values, tidy)), places
+
+    def _item(self, place: int, value: str, split: Split) -> str | None:
+        attribute = self.attributes[place]
+        if place in self.ignored or value == "?":
+            return None
+        if attribute.labelled:
+            return f"{attribute.name}={value}"
+        if (present := presence(value, self.quantities)) is None:
+            raise not_one_hot(split, attribute.name, value)
+        return attribute.name if present else None
+
+    def _baskets(self, rows: pa.ListArray, places: np.ndarray, split: Split) -> pa.ListArray:
+        values = rows.flatten()
+        texts = values.dictionary.to_pylist()
+        pairs = pa.array(places * len(texts) + arrays.to_numpy(values.indices)).dictionary_encode()
+        names = [
+            self._item(pair // len(texts), texts[pair % len(texts)], split) for pair in pairs.dictionary.to_pylist()
+        ]
+        owners = [np.repeat(np.arange(len(rows)), arrays.lengths_of(rows))]
+        codes = [arrays.to_numpy(pairs.indices)]
+        for place, attribute in enumerate(self.attributes):
+            if len(values) < len(rows) * len(self.attributes) and (
+                implied := self._item(place, attribute.default, split)
+            ):
+                owners.append(np.flatnonzero(arrays.count_in_each(rows, places == place) == 0))
+                codes.append(np.full(len(owners[-1]), len(names), np.int32))
+                names.append(implied)
+        owner = np.concatenate(owners)
+        by_row = np.concatenate(codes)[np.argsort(owner, kind="stable")]
+        distinct = pa.array(names, pa.string()).dictionary_encode()
+        baskets = arrays.lists_of(np.bincount(owner, minlength=len(rows)), distinct.take(by_row))
+        return arrays.keep_values(baskets, arrays.to_numpy(baskets.flatten().is_valid()))
+
+
+def arff_file(text: Text, head: list[str], options: ReadOptions) -> tuple[TextFile, Layout]:
+    options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "ARFF")
+    top = next((number + 1 for number, line in enumerate(head) if line.strip().lower().startswith("@data")), 0)
+    declared = [found for line in head[:top] if (found := _ATTRIBUTE.match(line.strip()))]
+    if not declared:
+        raise MaxentError(f"{text} starts as ARFF but lacks @attribute lines or a @data line. Add them.")
+    attributes = tuple(Attribute.parse(found[1], found[2]) for found in declared)
+    names = [attribute.name for attribute in attributes]
+    ignored = frozenset(place_of(name, names, text) for name in options.ignore_cols)
+    file = TextFile.after(head[:top], text, Arff(attributes, ignored, options.layout == ONE_HOT), {})
+    if options.named_columns:
+        wanted = tuple(names[place_of(name, names, text)] for name in options.named_columns)
+        first = next(Split(file, 0, None, 0).batches(wanted, Counter()), [pa.array([], pa.string())] * len(wanted))
+        sample = {name: arrays.decoded(column) for name, column in zip(wanted, first, strict=True)}
+        table = pa.table({name: sample.get(name, pa.nulls(len(first[0]))) for name in names})
+        return file, choose_layout(SampledColumns(text, table, text=True), options)
+    for place, name in enumerate(names):
+        if place not in ignored and is_id_name(name) and not re.match(r"\{[^,]*(,[^,]*)?\}", declared[place][2]):
+            raise id_column(text, name)
+    return file, Lines()

@@ -1,0 +1,99 @@
+"""Delimited text: baskets on lines, or a table under a header."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.detection.columns import place_of
+from maxent_core.formats.inputs import BATCH_CELLS, Batch
+from maxent_core.formats.readers import splitting
+from maxent_core.formats.readers.splits import Split
+
+
+@dataclass(frozen=True)
+class Delimited:
+    """`names` are the file's columns. With `complete`, a row that ends before a wanted one is skipped."""
+
+    separator: str
+    names: tuple[str, ...] = ()
+    has_header: bool = False
+    ignored: tuple[int, ...] = ()
+    keep_blank_lines: bool = False
+    complete: bool = False
+    comments: tuple[bytes, ...] = ()
+
+    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+        exact = {name: place for place, name in enumerate(self.names) if name}
+        places = [exact[name] if name in exact else place_of(name, self.names, split) for name in columns]
+        for rows in splitting.rows_of(
+            split.blocks(skipped, self.comments), self.separator, split, to_the_end=split.end is None
+        ):
+            if self.has_header:
+                rows = splitting.without(rows, self._repeats_header(rows), "repeated headers", skipped)
+            if not columns:
+                yield [self._baskets(rows)]
+                continue
+            # Short rows under a wide header grow when they are filled out.
+            step = max(1, BATCH_CELLS // len(columns))
+            for start in range(0, len(rows), step):
+                yield self._table(rows[start : start + step], places, split, skipped)
+
+    def _repeats_header(self, rows: pa.Array) -> np.ndarray:
+        """Files that were joined end to end have a header in the middle."""
+        same = np.ones(len(rows), bool)
+        for place, name in enumerate(self.names):
+            if not same.any():
+                break
+            if name:
+                same &= arrays.among(arrays.value_at(rows, place), [name])
+        return same
+
+    def _baskets(self, rows: pa.Array) -> pa.Array:
+        blank = splitting.is_blank(rows)
+        if self.ignored:
+            rows = arrays.keep_values(rows, ~np.isin(arrays.places_of(rows), self.ignored))
+        return splitting.as_baskets(rows, self.keep_blank_lines, blank)
+
+    def _table(self, rows: pa.Array, places: list[int], split: Split, skipped: Counter[str]) -> Batch:
+        blank = splitting.is_blank(rows)
+        if self.complete:
+            short = ~blank & (arrays.lengths_of(rows) <= max(places))
+            rows, blank = splitting.without(rows, short, "incomplete lines", skipped), blank[~short]
+        if not self.keep_blank_lines:
+            rows = splitting.without(rows, blank, "blank lines", skipped)
+        lengths, values = arrays.lengths_of(rows), rows.flatten()
+        if lengths.max(initial=0) > len(self.names):
+            extra = (arrays.places_of(rows) >= len(self.names)) & ~arrays.among(values, [""])
+            if extra.any():
+                row = rows[int(arrays.count_in_each(rows, extra).argmax())].as_py()
+                raise MaxentError(
+                    f"{split} has {len(self.names)} columns, but more cells in {self.separator.join(row)[:80]!r}. Put "
+                    "quotes around cells that hold the separator; for baskets of any length give --layout lines."
+                )
+        starts = arrays.offsets_of(lengths)[:-1]
+        # A cell past the end of its row is an empty one.
+        values = pa.concat_arrays([values, pa.array([""]).dictionary_encode()])
+        wanted = np.array(places, np.int32)[:, None]
+        by_column = values.take(np.where(lengths > wanted, starts + wanted, len(values) - 1).ravel())
+        return [by_column.slice(number * len(rows), len(rows)) for number in range(len(places))]
+
+
+@dataclass(frozen=True)
+class WholeLines:
+    """Each line is the one cell of a list column."""
+
+    keep_blank_lines: bool
+
+    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+        for block in split.blocks(skipped):
+            rows = splitting.tidied(
+                pa.ListArray.from_arrays(np.arange(block.count(b"\n") + 1, dtype=np.int32), splitting.lines_of(block))
+            )
+            if not self.keep_blank_lines:
+                rows = splitting.without(rows, splitting.is_blank(rows), "blank lines", skipped)
+            yield [rows.flatten()]

@@ -1,0 +1,136 @@
+"""JSON Lines, with an object or an array on each line, and JSON documents that are one array of those."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import tidy, tidy_text
+from maxent_core.formats.baskets.layouts import Layout, OneHot
+from maxent_core.formats.bytes.text import Text
+from maxent_core.formats.detection.choose import choose_layout
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, plain_type
+from maxent_core.formats.inputs import Batch
+from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.readers import splitting
+from maxent_core.formats.readers.memory import check_held, to_array
+from maxent_core.formats.readers.splits import Split, TextFile
+
+
+def _parsed(line: str) -> Any:
+    try:
+        return json.loads(tidy_text(line))
+    except (ValueError, RecursionError):
+        return None
+
+
+def json_kind(head: list[str]) -> str | None:
+    """Return "jsonl", "json" for a document, or None for other text."""
+    filled = [line for line in map(tidy_text, head[:SAMPLE_ROWS]) if line and not line.startswith(("#", "//"))]
+    first = _parsed(filled[0]) if filled else None
+    if isinstance(first, dict) and first:
+        return "jsonl"
+    if isinstance(first, list) and not any(isinstance(value, list | dict) for value in first):
+        return "jsonl" if all(_parsed(line) is not None or line == "null" for line in filled) else None
+    start = "".join("".join(filled[:3])[:200].split())
+    if start.startswith(("[[", "[{", '{"')) and (first is not None or filled[0][-1] in "[{,"):
+        return "json"
+    return (
+        "jsonl" if sum(isinstance(_parsed(line), dict) and ":" in line for line in filled) > len(filled) / 2 else None
+    )
+
+
+def document_lines(text: Text) -> bytes:
+    """Rewrite a document as JSON Lines."""
+    with text.file.unpacked() as stream:
+        stored = bytearray()
+        while read := stream.read(1 << 20):
+            stored += read
+            check_held(len(stored), text, "Save it as JSON Lines")
+    try:
+        rows = json.loads(stored.decode(text.encoding).lstrip("\ufeff"))
+    except (ValueError, RecursionError) as error:
+        raise MaxentError(f"{text} is not valid JSON ({error}). Correct it, or save it as JSON Lines.") from None
+    if not isinstance(rows, list):
+        raise MaxentError(f"{text} is one JSON object. Give an array of baskets or records, or JSON Lines.")
+    return "".join(json.dumps(row) + "\n" for row in rows).encode()
+
+
+def _tidied(column: pa.Array) -> pa.Array:
+    if arrays.is_list(column.type):
+        return arrays.with_values(column, _tidied(column.flatten()))
+    return arrays.renamed(column, tidy) if pa.types.is_string(column.type) else column
+
+
+@dataclass(frozen=True)
+class JsonLines:
+    """With `unread`, every other key is an item, so one that the first lines lack is refused."""
+
+    schema: pa.Schema
+    bare_arrays: bool
+    unread: frozenset[str] | None
+
+    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+        others = "ignore" if self.unread is None else "infer"
+        parse = pyarrow.json.ParseOptions(explicit_schema=self.schema, unexpected_field_behavior=others)
+        for block in split.blocks(skipped, (b"#", b"//")):
+            lines = pc.utf8_trim(splitting.lines_of(block), " \t\ufeff\x1a")
+            lines = splitting.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
+            if not len(lines):
+                continue
+            if self.bare_arrays:
+                lines = pc.binary_join_element_wise('{"items":', lines, "}", "")
+            elif arrays.any_true(odd := pc.invert(pc.starts_with(lines, "{"))):
+                raise MaxentError(
+                    f"{split} has the line {lines.filter(odd)[0].as_py()[:60]!r} among JSON objects. Remove it."
+                )
+            joined = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
+            read = pyarrow.json.ReadOptions(use_threads=False, block_size=joined.size + 1)
+            try:
+                table = pyarrow.json.read_json(pa.BufferReader(joined), read, parse)
+            except pa.ArrowInvalid as error:
+                cause = str(error).partition(" in row")[0]
+                raise MaxentError(
+                    f"{split} has a line that is not JSON like its first ones ({cause}). Give each key one type, "
+                    "and each record a line."
+                ) from None
+            if self.unread is not None and (late := set(table.column_names) - set(columns) - self.unread):
+                raise MaxentError(
+                    f"{split} has the key {min(late)!r}, which its first lines lack. Give every line all keys."
+                )
+            yield [_tidied(arrays.one_array(table[name])) for name in columns]
+
+
+class _Records(Columns):
+    def __init__(self, source: object, records: list[dict[str, Any]]) -> None:
+        super().__init__(source, list(dict.fromkeys(name for record in records for name in record)))
+        self._records = records
+
+    def type_of(self, name: str) -> pa.DataType:
+        kind = self.sample(name).type
+        return pa.list_(plain_type(kind.value_type)) if arrays.is_list(kind) else plain_type(kind)
+
+    def sample(self, name: str) -> pa.Array:
+        return to_array([record.get(name) for record in self._records], f"{name!r} in {self.source}")
+
+
+def jsonl_files(texts: list[Text], lead: Text, options: ReadOptions) -> tuple[list[TextFile], Layout]:
+    options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "JSON")
+    rows: list[Any] = [row for row in map(_parsed, lead.head()) if isinstance(row, list | dict)]
+    bare = not rows or isinstance(rows[0], list)
+    table = _Records(lead, [{"items": row} if bare else row for row in rows if bare or isinstance(row, dict)])
+    layout = choose_layout(table, options)
+    schema = pa.schema([(name, table.type_of(name)) for name in layout.columns])
+    syntax = JsonLines(schema, bare, frozenset(table.names) if isinstance(layout, OneHot) else None)
+    for text in texts:
+        first = next((row for row in map(_parsed, text.head()) if isinstance(row, dict)), None)
+        if first and not set(first) & set(table.names):
+            raise MaxentError(f"{text} has other keys than {lead}. Give files that are alike, with a glob.")
+    return [TextFile(text, syntax) for text in texts], layout

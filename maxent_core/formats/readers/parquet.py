@@ -1,0 +1,134 @@
+"""Parquet files, read by row group so that their order is kept."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats.arrays import is_list
+from maxent_core.formats.baskets.layouts import OneHot
+from maxent_core.formats.bytes.files import DataFile
+from maxent_core.formats.detection.choose import choose_layout
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, place_of, plain_type
+from maxent_core.formats.inputs import BATCH_CELLS, Batch, Input, Reading, into_tasks, task_bytes
+from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
+
+_PACKING = 3  # text is about this many times the size of the same baskets in Parquet
+
+
+def _folder_columns(file: DataFile, root: str) -> dict[str, str | None]:
+    """Return the columns that a partitioned data set keeps in its folders' names, as in day=3/."""
+    pairs = (name.partition("=") for name in file.location.path.removeprefix(root).split("/")[:-1] if "=" in name)
+    return {
+        unquote(name): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for name, _, value in pairs
+    }
+
+
+@dataclass(frozen=True)
+class RowGroups:
+    """The `number`-th of `count` equal runs of a file's row groups."""
+
+    file: DataFile
+    constants: dict[str, str | None]
+    number: int = 0
+    count: int = 1
+
+    @property
+    def size(self) -> int:
+        return _PACKING * self.file.size // self.count
+
+    def batches(self, columns: tuple[str, ...], skipped: Counter[str], most: int = 1 << 16) -> Iterator[Batch]:
+        with self.file.stored() as stored:
+            reader = pq.ParquetFile(stored, buffer_size=1 << 20, pre_buffer=False)
+            known = [*reader.schema_arrow.names, *self.constants]
+            names = (
+                columns if set(columns) <= set(known) else [known[place_of(name, known, self.file)] for name in columns]
+            )
+            inside = [name for name in names if name not in self.constants]
+            groups = reader.num_row_groups
+            for group in range(groups * self.number // self.count, groups * (self.number + 1) // self.count):
+                stats = reader.metadata.row_group(group)
+                values = sum(stats.column(place).num_values for place in range(stats.num_columns))
+                rows = min(most, max(1, 2 * BATCH_CELLS * stats.num_rows // max(1, values)))
+                for batch in reader.iter_batches(rows, [group], inside, use_threads=False):
+                    yield [
+                        pa.repeat(pa.scalar(self.constants[name], pa.string()), len(batch))
+                        if name in self.constants
+                        else batch[name]
+                        for name in names
+                    ]
+
+
+def read_schema(file: DataFile) -> pa.Schema:
+    with file.stored() as stored:
+        return pq.ParquetFile(stored).schema_arrow
+
+
+class _ParquetColumns(Columns):
+    def __init__(self, source: str, part: RowGroups) -> None:
+        schema = read_schema(part.file)
+        self._types = {
+            **{name: pa.string() for name in part.constants},
+            **dict(zip(schema.names, schema.types, strict=True)),
+        }
+        super().__init__(source, [*schema.names, *(name for name in part.constants if name not in schema.names)])
+        self._part = part
+        self._head: dict[str, pa.Array] = {}
+
+    def type_of(self, name: str) -> pa.DataType:
+        return self._types[name]
+
+    def sample(self, name: str) -> pa.Array:
+        if not self._head:
+            flat = tuple(known for known in self.names if not pa.types.is_nested(self._types[known]))
+            self._head = dict(zip(flat, next(self._part.batches(flat, Counter(), SAMPLE_ROWS), []), strict=False))
+        return self._head.get(name, pa.array([], self._types[name]))
+
+
+def _family(kind: pa.DataType) -> str:
+    """Types of one family give the same items and keys."""
+    if is_list(kind):
+        return f"lists of {_family(kind.value_type)}"
+    return "integers" if pa.types.is_integer(plain_type(kind)) else str(plain_type(kind))
+
+
+def _check_alike(files: list[DataFile], lead: DataFile, columns: tuple[str, ...] | None) -> None:
+    """Without `columns` every column is an item, so no file may have one more."""
+    expected = read_schema(lead)
+    with ThreadPoolExecutor(16) as pool:
+        for file, schema in zip(files, pool.map(read_schema, files), strict=True):
+            if columns is None and (odd := set(schema.names) ^ set(expected.names)):
+                raise MaxentError(
+                    f"Only one of {lead} and {file} has the column {min(odd)!r}. Give files that are alike."
+                )
+            for name in set(columns or ()) & set(expected.names):
+                kind, wanted = schema.types[place_of(name, schema.names, file)], expected.field(name).type
+                if _family(kind) != _family(wanted) and "null" not in str(kind):
+                    raise MaxentError(
+                        f"The column {name!r} is {wanted} in {lead} but {kind} in {file}. Give it one type."
+                    )
+
+
+def parquet_input(
+    source: str, root: str, files: list[DataFile], options: ReadOptions, split_bytes: int | None
+) -> Input:
+    options.refuse(TEXT_OPTIONS, "Parquet")
+    lead = max(files, key=lambda file: file.size)
+    layout = choose_layout(_ParquetColumns(source, RowGroups(lead, _folder_columns(lead, root))), options)
+    _check_alike(files, lead, None if isinstance(layout, OneHot) else layout.columns)
+    size = split_bytes or task_bytes(_PACKING * sum(file.size for file in files))
+    parts = []
+    for file in files:
+        count = math.ceil(_PACKING * file.size / size)
+        if count > 1:
+            with file.stored() as stored:
+                count = max(1, min(count, pq.ParquetFile(stored).num_row_groups))
+        parts += [RowGroups(file, _folder_columns(file, root), number, count) for number in range(count)]
+    description = {"source": source, "format": "parquet", **layout.describe()}
+    return Input(into_tasks(parts, size), Reading.of(layout, options, text=False), description)

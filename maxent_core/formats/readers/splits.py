@@ -1,0 +1,74 @@
+"""Cut text files into byte ranges, each of which a syntax turns into batches."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from maxent_core.formats.bytes.text import Text, without_comments, without_lines
+from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
+
+_PACKING = 4  # about what compression saves
+
+
+class Syntax(Protocol):
+    def batches(self, split: "Split", columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]: ...
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """The data starts after `skip` lines, which lie within `skip_bytes`. `passed` counts them for the summary."""
+
+    text: Text
+    syntax: Syntax
+    skip: int = 0
+    skip_bytes: int = 0
+    passed: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def after(cls, top: Sequence[str], text: Text, syntax: Syntax, passed: dict[str, int]) -> "TextFile":
+        return cls(text, syntax, len(top), sum(4 * len(line) + 32 for line in top), passed)
+
+    @property
+    def size(self) -> int:
+        return self.text.file.size * (1 if self.text.file.kind == "plain" else _PACKING)
+
+
+@dataclass(frozen=True)
+class Split:
+    file: TextFile
+    start: int
+    end: int | None
+    size: int
+
+    def __str__(self) -> str:
+        return str(self.file.text)
+
+    def blocks(self, skipped: Counter[str], comments: tuple[bytes, ...] = ()) -> Iterator[bytes]:
+        blocks = self.file.text.blocks(skipped, self.start, self.end)
+        if not self.start:
+            skipped.update(self.file.passed)
+            blocks = without_lines(blocks, self.file.skip)
+        return filter(None, (without_comments(block, comments, skipped) for block in blocks))
+
+    def batches(self, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+        return self.file.syntax.batches(self, columns, skipped)
+
+
+def _splits(file: TextFile, size: int) -> list[Split]:
+    count = math.ceil(file.size / size) if file.text.can_split else 1
+    # An even number keeps pairs of cores busy to the end.
+    count += count % 2 if count > 1 else 0
+    starts = [0, *(start for number in range(1, count) if (start := file.size * number // count) > file.skip_bytes)]
+    ends: list[int | None] = [*starts[1:], None]
+    return [Split(file, start, end, (end or file.size) - start) for start, end in zip(starts, ends, strict=True)]
+
+
+def text_input(files: list[TextFile], reading: Reading, description: dict[str, Any], split_bytes: int | None) -> Input:
+    size = split_bytes or task_bytes(sum(file.size for file in files))
+    described = {**description, "encoding": ", ".join(dict.fromkeys(file.text.encoding for file in files))}
+    if packed := sorted({file.text.file.kind for file in files} - {"plain"}):
+        described["compression"] = ", ".join(packed)
+    tasks = into_tasks([split for file in files for split in _splits(file, size)], size)
+    return Input(tasks, reading, {**reading.layout.describe(), **described})

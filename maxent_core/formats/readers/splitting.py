@@ -1,0 +1,118 @@
+"""Split blocks of text into rows of tidy cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import tidy, tidy_text
+from maxent_core.formats.limits import MAX_LINE_BYTES
+
+
+def lines_of(block: bytes) -> pa.Array:
+    return pc.split_pattern(pa.array([block[:-1]], pa.binary()).view(pa.string()), "\n").flatten()
+
+
+def split(lines: pa.Array, separator: str) -> pa.ListArray:
+    """A space stands for any run of white space."""
+    if separator == " ":
+        return pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    return pc.split_pattern(lines, separator)
+
+
+def tidied(rows: pa.Array) -> pa.ListArray:
+    return arrays.with_values(rows, arrays.renamed(rows.flatten(), tidy))
+
+
+def is_blank(rows: pa.Array) -> np.ndarray:
+    empty = arrays.among(rows.flatten(), [""])
+    return np.equal(arrays.lengths_of(rows), arrays.count_in_each(rows, empty) if empty.any() else 0)
+
+
+def without(rows: pa.Array, dropped: np.ndarray, reason: str, skipped: Counter[str]) -> pa.Array:
+    if not dropped.any():
+        return rows
+    skipped[reason] += int(dropped.sum())
+    return rows.filter(pa.array(~dropped))
+
+
+def _reader(text: str, separator: str, strict: bool) -> Any:
+    # Arrow's CSV reader needs rows of one length, which baskets are not.
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE_BYTES))
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _mended(text: str, separator: str) -> str:
+    """Drop spaces after a closing quote, and take the quotes of `"Best" tea` as a part of the name."""
+
+    def mend(cell: re.Match[str]) -> str:
+        if not cell[2].strip():
+            return cell[1]
+        return cell[0] if separator in cell[1] or "\n" in cell[1] else '"' + cell[0].replace('"', '""') + '"'
+
+    edge = re.escape(separator)
+    return re.sub(rf'(?<![^{edge}\n]) *("[^"]*(?:""[^"]*)*")(?!")([^{edge}\n]*)', mend, text)
+
+
+def _quoted_rows(text: str, separator: str, source: object) -> tuple[list[list[str]], str]:
+    """Return the whole records, and the text of a last one whose quote is still open."""
+    try:
+        return list(_reader(text, separator, strict=True)), ""
+    except csv.Error:
+        reader = _reader(_mended(text, separator), separator, strict=True)
+    rows, done = [], 0
+    try:
+        for row in reader:
+            rows.append(row)
+            done = reader.line_num
+    except csv.Error as error:
+        rest = text.split("\n", done)[-1]
+        if "end of data" not in str(error) or len(rest) > MAX_LINE_BYTES:
+            raise _bad_quote(source, rest) from None
+        return rows, rest
+    return rows, ""
+
+
+def _bad_quote(source: object, rest: str, cure: str = "") -> MaxentError:
+    line = rest.partition("\n")[0][:80]
+    return MaxentError(
+        f'{source} has a quote that is not closed, in the line {line!r}. Close it or write it as "".{cure}'
+    )
+
+
+def rows_of(blocks: Iterable[bytes], separator: str, source: object, to_the_end: bool = True) -> Iterator[pa.ListArray]:
+    rest = ""
+    for block in blocks:
+        if rest or b'"' in block:
+            rows, rest = _quoted_rows(rest + block.decode(), separator, source)
+            yield tidied(pa.array(rows, pa.list_(pa.string())))
+        else:
+            yield tidied(split(lines_of(block), separator))
+    if rest:
+        cure = "" if to_the_end else " If the cell does run over lines, gzip the file, so that it is read in one piece."
+        raise _bad_quote(source, rest, cure)
+
+
+def sample_rows(lines: list[str], separator: str, most: int) -> list[tuple[int, list[str]]]:
+    """Return the first records, each with the number of lines up to its end."""
+    reader = _reader(_mended("\n".join(lines[:most]), separator), separator, strict=False)
+    return [(reader.line_num, [tidy_text(cell) for cell in row]) for row in reader]
+
+
+def as_baskets(rows: pa.Array, keep_blank_lines: bool, blank: np.ndarray | None = None) -> pa.ListArray:
+    """Make each blank row a null basket, which is counted and skipped, or on request an empty one."""
+    blank = is_blank(rows) if blank is None else blank
+    if not blank.any():
+        return rows
+    rows = arrays.keep_values(rows, np.repeat(~blank, arrays.lengths_of(rows)))
+    return rows if keep_blank_lines else arrays.lists_of(arrays.lengths_of(rows), rows.flatten(), blank)

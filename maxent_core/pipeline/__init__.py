@@ -1,0 +1,1 @@
+"""The run, written once for every engine. Start at `run.py`."""

@@ -1,0 +1,1 @@
+"""The stored format: its columns, its record, writing a folder and opening one."""

@@ -1,0 +1,50 @@
+"""Results on Spark, through a DataFrame's own methods: nothing here imports pyspark."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from maxent_core.results.table import Formula, Results, Row
+
+# An item enters SQL as hexadecimal digits, which need no quoting and serve every item type.
+SPELLED = "hex(cast(item as string))"
+EVERY_ROW = Formula(lambda size: size > 0, "size")
+LARGE_LIMIT = 100_000
+
+
+class DistributedResults(Results):
+    def __init__(self, frame: Any) -> None:
+        self._frame, self.columns = frame, frame.columns
+
+    def _column(self, formula: Formula) -> Any:
+        return formula.of(lambda name: self._frame[name])
+
+    @cached_property
+    def _spellings(self) -> dict[Any, str]:
+        items = self._frame.selectExpr("explode(items) as item").distinct().selectExpr("item", SPELLED).collect()
+        return {bytes(item) if isinstance(item, bytearray) else item: spelling for item, spelling in items}
+
+    def where(self, test: Formula) -> Results:
+        return DistributedResults(self._frame.where(self._column(test)))
+
+    def containing(self, items: Collection[Any]) -> Results:
+        tests = (f"exists(items, item -> {SPELLED} = '{self._spellings[item]}')" for item in items)
+        return DistributedResults(self._frame.where(" and ".join(tests)))
+
+    def distinct_items(self) -> Collection[Any]:
+        return self._spellings.keys()
+
+    def tally(self, tests: Sequence[Formula]) -> dict[int, list[int]]:
+        passed = {f"test{at}": self._column(test).cast("long") for at, test in enumerate([EVERY_ROW, *tests])}
+        counts = self._frame.select("size", *(column.alias(name) for name, column in passed.items()))
+        rows = sorted(counts.groupBy("size").sum(*passed).collect())
+        return {size: [count or 0 for count in found] for size, *found in rows}
+
+    def first(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> list[Row]:
+        # Spark sets aside room for the limit in every task, however few rows there are.
+        limit = count if count <= LARGE_LIMIT else min(count, self.count())
+        ordered = self._frame.orderBy(*map(self._column, keys), "size", "items")
+        return [row.asDict() for row in ordered.select(*columns).limit(limit).collect()]
+
+    def sample(self, shares: Mapping[int, float], columns: Sequence[str]) -> list[Sequence[Any]]:
+        return list(self._frame.sampleBy("size", dict(shares), seed=0).select(*columns).collect())

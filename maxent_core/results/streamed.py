@@ -1,0 +1,162 @@
+"""Results read a batch at a time through Arrow, from a Parquet folder or a pandas DataFrame."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from maxent_core.errors import MaxentError
+from maxent_core.locations import Location
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Formula, Results, Row
+
+BATCH_ROWS = 1 << 16
+BATCH_VALUES = 1 << 21  # one row's cells can be 65,536 values
+
+Part = Callable[[list[str]], Iterator[pa.RecordBatch]]
+"""Reads the named columns of one row group."""
+Filter = tuple[Sequence[str], Callable[[pa.RecordBatch], np.ndarray]]
+"""The columns that it reads, and the mask that it makes of them."""
+
+
+@dataclass(frozen=True)
+class StreamedResults(Results):
+    columns: Sequence[str]
+    parts: Sequence[Part]
+    filters: Sequence[Filter] = ()
+
+    @classmethod
+    def of_folder(cls, folder: Location, record: RunRecord) -> "StreamedResults":
+        columns: list[str] = []
+        parts: list[Part] = []
+        rows = 0
+        for file in (child for child in folder.children() if child.name.endswith(".parquet")):
+            try:
+                metadata = pq.read_metadata(file.path, filesystem=file.filesystem)
+            except (OSError, pa.ArrowException) as error:
+                raise _damaged(file, error) from None
+            columns = metadata.schema.to_arrow_schema().names
+            parts += [partial(_row_group, file, metadata, group) for group in range(metadata.num_row_groups)]
+            rows += metadata.num_rows
+        if rows != record.itemsets:
+            raise _damaged(folder, f"it holds {rows:,} itemsets, and its record says {record.itemsets:,}")
+        return cls(columns, parts)
+
+    @classmethod
+    def of_pandas(cls, frame: Any) -> "StreamedResults":
+        def part(start: int, columns: list[str]) -> Iterator[pa.RecordBatch]:
+            yield pa.RecordBatch.from_pandas(frame.iloc[start : start + BATCH_ROWS][columns], preserve_index=False)
+
+        return cls(list(map(str, frame.columns)), [partial(part, start) for start in range(0, len(frame), BATCH_ROWS)])
+
+    def batches(self, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """Yield batches that have these columns at least, and no batch that is empty."""
+        needed = list(dict.fromkeys([*columns, *(name for names, _ in self.filters for name in names)]))
+        for part in self.parts:
+            for batch in part(needed):
+                if self.filters:
+                    batch = batch.filter(np.logical_and.reduce([mask(batch) for _, mask in self.filters]))
+                if len(batch):
+                    yield batch
+
+    def narrowed(self) -> "StreamedResults":
+        """Leave out the row groups where nothing passes, so that their wide columns are never read."""
+        passing = [part for part in self.parts if next(replace(self, parts=[part]).batches([]), None) is not None]
+        return replace(self, parts=passing)
+
+    def where(self, test: Formula) -> "StreamedResults":
+        return replace(self, filters=[*self.filters, (test.columns, partial(_evaluate, test))])
+
+    def containing(self, items: Collection[Any]) -> "StreamedResults":
+        return self._by_overlap(items, lambda shared, _: shared == len(items))
+
+    def within(self, items: Collection[Any]) -> "StreamedResults":
+        """Keep the subsets of these items."""
+        return self._by_overlap(items, np.equal)
+
+    def _by_overlap(self, items: Collection[Any], test: Callable[..., np.ndarray]) -> "StreamedResults":
+        def mask(batch: pa.RecordBatch) -> np.ndarray:
+            flat, sizes = _flatten(batch["items"])
+            hits = pc.is_in(flat, value_set=pa.array(list(items), flat.type)).to_numpy(zero_copy_only=False)
+            return test(np.bincount(np.repeat(np.arange(len(sizes)), sizes)[hits], minlength=len(sizes)), sizes)
+
+        return replace(self, filters=[*self.filters, (["items"], mask)])
+
+    def distinct_items(self) -> Collection[Any]:
+        seen: list[pa.Array] = []
+        for batch in self.batches(["items"]):
+            seen = [pc.unique(pa.concat_arrays([*seen, batch["items"].flatten()]))]
+        return seen[0].to_pylist() if seen else []
+
+    def tally(self, tests: Sequence[Formula]) -> dict[int, list[int]]:
+        counts: dict[int, np.ndarray] = {}
+        for batch in self.batches(["size", *(name for test in tests for name in test.columns)]):
+            sizes = batch["size"].to_numpy()
+            passed = np.column_stack([np.ones(len(sizes), bool), *(_evaluate(test, batch) for test in tests)])
+            for size in np.unique(sizes).tolist():
+                counts[size] = counts.get(size, 0) + passed[sizes == size].sum(axis=0)
+        return {size: counts[size].tolist() for size in sorted(counts)}
+
+    def first(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> list[Row]:
+        names = list(dict.fromkeys(["items", "size", *columns, *(name for key in keys for name in key.columns)]))
+        best: list[pa.Table] = []
+        bar = np.inf
+        for batch in self.batches(names):
+            leading = _evaluate(keys[0], batch)
+            if len(leading) >= count:
+                bar = min(bar, np.partition(leading, count - 1)[count - 1])
+            if (close := leading <= bar).any():
+                best = [_smallest([*best, pa.table(batch.filter(close)).select(names)], count, keys)]
+        return best[0].select(columns).to_pylist() if best else []
+
+    def sample(self, shares: Mapping[int, float], columns: Sequence[str]) -> list[Sequence[Any]]:
+        random = np.random.default_rng(0)
+        rows: list[Sequence[Any]] = []
+        for batch in self.batches(["size", *columns]):
+            sizes, inverse = np.unique(batch["size"].to_numpy(), return_inverse=True)
+            chances = np.array([shares.get(size, 0) for size in sizes.tolist()])[inverse]
+            drawn = batch.filter(random.random(len(batch)) < chances)
+            rows += zip(*(drawn[name].to_pylist() for name in columns), strict=True)
+        return rows
+
+
+def _damaged(place: Location, cause: object) -> MaxentError:
+    return MaxentError(f"{place} is damaged or incomplete ({cause}). Copy the whole folder, or run the job again.")
+
+
+def _row_group(file: Location, metadata: pq.FileMetaData, group: int, columns: list[str]) -> Iterator[pa.RecordBatch]:
+    stored = metadata.row_group(group)
+    chunks = map(stored.column, range(stored.num_columns))
+    values = sum(chunk.num_values for chunk in chunks if chunk.path_in_schema.partition(".")[0] in columns)
+    rows = min(BATCH_ROWS, max(1, BATCH_VALUES * stored.num_rows // max(1, values)))
+    try:
+        with file.filesystem.open_input_file(file.path) as source:
+            reader = pq.ParquetFile(source, metadata=metadata, buffer_size=1 << 20, pre_buffer=False)
+            yield from reader.iter_batches(rows, [group], columns, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise _damaged(file, error) from None
+
+
+def _evaluate(formula: Formula, rows: pa.RecordBatch | pa.Table) -> np.ndarray:
+    """Nulls arrive as NaN, which fails comparisons as a null does on Spark."""
+    return formula.of(lambda name: np.asarray(rows[name].cast(pa.float64(), safe=False)))
+
+
+def _flatten(itemsets: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    return itemsets.flatten(), pc.list_value_length(itemsets).to_numpy()
+
+
+def _smallest(tables: list[pa.Table], count: int, keys: Sequence[Formula]) -> pa.Table:
+    # A slice of a pandas column that holds only None has no type of its own.
+    table = pa.concat_tables(tables, promote_options="default")
+    flat, sizes = _flatten(table["items"].combine_chunks())
+    starts = np.cumsum(sizes) - sizes
+    # Arrow cannot sort lists, so each place in the itemset becomes a key.
+    places = [flat.take(starts + np.minimum(place, sizes - 1)) for place in range(sizes.max())]
+    order = {str(at): key for at, key in enumerate([*(_evaluate(key, table) for key in keys), sizes, *places])}
+    return table.take(pc.sort_indices(pa.table(order), [(name, "ascending") for name in order])[:count])
