@@ -1,4 +1,4 @@
-"""The package's one exception type."""
+"""The package's one exception type, and the wording that its messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -12,3 +12,9 @@ def near_match(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the known name closest to `name`, or nothing where none is close."""
     matches = get_close_matches(name, list(known), n=1)
     return f" Did you mean {matches[0]!r}?" if matches else ""
+
+
+def counted(count: int, noun: str) -> str:
+    """Write "1 discovery" or "2,500 discoveries", for a noun in the singular whose plural is regular."""
+    plural = f"{noun[:-1]}ies" if noun.endswith("y") and noun[-2] not in "aeiou" else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"

@@ -29,6 +29,9 @@ class RunRecord:
     models: list[str]
     baskets: int = 0
     distinct_items: int = 0
+    fingerprint: str | None = None
+    pair_excess: float | None = None
+    warnings: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
     missing_items: list[str] = field(default_factory=list)
     width_threshold: int | None = None
@@ -38,6 +41,10 @@ class RunRecord:
     correction: str | None = None
     hypotheses: int | None = None
     discoveries: int | None = None
+    controlled_for: list[str] = field(default_factory=list)
+    groups: int | None = None
+    controlled_discoveries: int | None = None
+    engine: str = "spark"
     seconds: dict[str, float] = field(default_factory=dict)
     run_id: str | None = None
     started_at: str = ""
