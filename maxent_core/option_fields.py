@@ -1,8 +1,10 @@
 """Declare an option once, as a dataclass field, and have it as a keyword, a flag and a YAML key."""
 
+import inspect
 import numbers
 import os
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field, fields
 from typing import Any, TypeVar
@@ -10,6 +12,7 @@ from typing import Any, TypeVar
 from maxent_core.errors import MaxentError, near_match
 
 Options = TypeVar("Options")
+Function = TypeVar("Function", bound=Callable[..., Any])
 Parser = Callable[[Any], Any]
 """Turns a Python, YAML or command-line value into the option's value, or raises ValueError(what is allowed)."""
 
@@ -46,6 +49,35 @@ def build(kind: type[Options], given: Mapping[str, Any]) -> Options:
                     f"{flag(declared.name)} ({declared.name}) must be {allowed}; got {value!r}."
                 ) from None
     return kind(**values)
+
+
+def shows_keywords(typed: type, *kinds: Any) -> Callable[[Function], Function]:
+    """Spell out a function's `**options: Unpack[typed]` for help() and notebooks, as mypy and editors see them.
+
+    `typed` is a TypedDict with the type of each option that the dataclasses `kinds` declare. The function still
+    collects them itself, so that a misspelt one gets a MaxentError with the nearest name.
+    """
+
+    def spell_out(function: Function) -> Function:
+        signature = inspect.signature(function)
+        own = [found for found in signature.parameters.values() if found.kind is not found.VAR_KEYWORD]
+        options = [declared for kind in kinds for declared in fields(kind) if declared.name not in signature.parameters]
+        keywords = [
+            inspect.Parameter(
+                declared.name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=declared.default,
+                annotation=typed.__annotations__.get(declared.name, Any),
+            )
+            for declared in options
+        ]
+        lines = (f"{declared.name}: {declared.metadata['help']}" for declared in options)
+        described = (textwrap.fill(line, 116, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
+        function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Options:", *described])
+        return function
+
+    return spell_out
 
 
 def whole(least: int) -> Parser:
