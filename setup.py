@@ -11,7 +11,8 @@ REQUIRED = [
     "jinja2>=3.1.2",
     "matplotlib>=3.7.2",
     "networkx>=3.1",
-    "numba>=0.57.1",
+    # jit.py and models/lanes use names that are private to numba, so each minor release is tested first.
+    "numba>=0.57.1,<0.69",
     "numpy>=1.23.5",
     "openpyxl>=3.1.0",
     "pandas>=1.5.3",

@@ -5,4 +5,4 @@ import sys
 from maxent_core.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main(["mine", *sys.argv[1:]]))
+    sys.exit(main(["mine", *sys.argv[1:]], engine="spark"))

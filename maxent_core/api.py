@@ -1,53 +1,109 @@
 """`mine` and `rank` for Python programs and notebooks."""
 
-import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from maxent_core import progress
+from maxent_core.embedded.run import needs_spark, run_embedded
+from maxent_core.errors import MaxentError
+from maxent_core.option_fields import shows_keywords
+from maxent_core.pipeline.job import OPTIONS, Job
+from maxent_core.pipeline.keywords import MineKeywords, RankKeywords
+from maxent_core.pipeline.options import EMBEDDED
 from maxent_core.results.summary import summarize
-from maxent_core.spark.job import Job
-from maxent_core.spark.read import source_of
-from maxent_core.spark.session import get_session
+from maxent_core.spark.read import open_prepared, prepare_again
+from maxent_core.spark.session import get_session, has_pyspark
 
 if TYPE_CHECKING:
+    import pandas as pd
     from pyspark.sql import DataFrame, SparkSession
+    from typing_extensions import Unpack
 
 
-def mine(baskets: Any = None, *, spark: "SparkSession | None" = None, **options: Any) -> "DataFrame":
+@overload
+def mine(baskets: Any, *, engine: Literal["embedded"], **options: "Unpack[MineKeywords]") -> "pd.DataFrame": ...
+
+
+@overload
+def mine(
+    baskets: Any = None,
+    *,
+    spark: "SparkSession | None" = None,
+    engine: Literal["spark"] | None = None,
+    **options: "Unpack[MineKeywords]",
+) -> "DataFrame": ...
+
+
+@shows_keywords(MineKeywords, *OPTIONS["mine"])
+def mine(
+    baskets: Any = None,
+    *,
+    spark: "SparkSession | None" = None,
+    engine: Literal["embedded", "spark"] | None = None,
+    **options: "Unpack[MineKeywords]",
+) -> "DataFrame | pd.DataFrame":
     """Mine the itemsets that their subsets leave open, and rank each by how far it departs from them.
 
-    `baskets` is a Spark or pandas DataFrame, a list of lists or a path; leave it out to give `input_table`.
-    Every flag of the `mine` command is a keyword: `items_col`, `width_threshold`, `min_support`, `max_size`,
-    `models`, `output`, `scratch` and the others in docs/reference.md.
+    `baskets` is a path, a Spark or pandas DataFrame or a list of lists; leave it out to give `input_table`.
 
-    Returns one row per itemset, already computed. Without `output` or `output_table` the rows are held in
-    Spark's cache, or in `scratch`, until `release(results)` or the end of the Python process.
+    Returns one row per itemset, already computed, as a Spark DataFrame. Without `output` or `output_table` the rows
+    stay in Spark's cache, or in `scratch`, until `release(results)` or the end of the Python process.
+
+    With `engine="embedded"`, or where pyspark is not installed, it runs in this process and returns pandas.
     """
-    return _run("mine", baskets, spark, options)
+    return _run("mine", baskets, spark, {**options, "engine": engine})
 
 
+@overload
 def rank(
-    baskets: Any = None, itemsets: Any = None, *, spark: "SparkSession | None" = None, **options: Any
-) -> "DataFrame":
-    """Rank the given itemsets against `baskets`, with the same columns and lifetime as `mine`.
+    baskets: Any, itemsets: Any, *, engine: Literal["embedded"], **options: "Unpack[RankKeywords]"
+) -> "pd.DataFrame": ...
+
+
+@overload
+def rank(
+    baskets: Any = None,
+    itemsets: Any = None,
+    *,
+    spark: "SparkSession | None" = None,
+    engine: Literal["spark"] | None = None,
+    **options: "Unpack[RankKeywords]",
+) -> "DataFrame": ...
+
+
+@shows_keywords(RankKeywords, *OPTIONS["rank"])
+def rank(
+    baskets: Any = None,
+    itemsets: Any = None,
+    *,
+    spark: "SparkSession | None" = None,
+    engine: Literal["embedded", "spark"] | None = None,
+    **options: "Unpack[RankKeywords]",
+) -> "DataFrame | pd.DataFrame":
+    """Rank the given itemsets against `baskets`, with the same columns, engines and lifetime as `mine`.
 
     `itemsets` is FPGrowth's `freqItemsets`, mlxtend's frame, earlier results, a list of lists or a path.
     """
-    return _run("rank", baskets, spark, {**options, "itemsets": itemsets})
+    return _run("rank", baskets, spark, {**options, "itemsets": itemsets, "engine": engine})
 
 
-def _run(command: str, baskets: Any, spark: "SparkSession | None", options: Mapping[str, Any]) -> "DataFrame":
-    job = Job.of(command, options)
+def _run(
+    command: str, baskets: Any, spark: "SparkSession | None", options: Mapping[str, Any]
+) -> "DataFrame | pd.DataFrame":
     with progress.shown():
-        spark = (
-            spark or _session_of(baskets) or _session_of(options.get("itemsets")) or get_session(None, job.uses_catalog)
-        )
-        from maxent_core.spark.run import run
+        job = Job.of(command, baskets, options)
+        if job.engine == EMBEDDED and spark is not None:
+            raise MaxentError('engine="embedded" uses no Spark session. Leave out `spark`, or `engine`.')
+        prepared = prepare_again(baskets, job.reading)
+        if job.engine == EMBEDDED or not (job.engine or has_pyspark() or needs_spark(prepared, job)):
+            results, record = run_embedded(prepared, job)
+        else:
+            spark = spark or _session_of(baskets) or _session_of(job.itemsets) or get_session(None, job.uses_catalog)
+            from maxent_core.spark.run import run_on_spark
 
-        results, record = run(spark, source_of(baskets, job.reading, spark), job)
-        logging.getLogger("maxent_core").info("%s", summarize(record))
-    return results
+            results, record = run_on_spark(spark, open_prepared(spark, prepared), job)
+        progress.log.info("%s", summarize(record))
+    return results()
 
 
 def _session_of(frame: Any) -> "SparkSession | None":

@@ -2,7 +2,8 @@
 
 numba's own cache refuses to work without a writable folder or from a zip, shares an unlocked index between
 processes, and misses a change to a callee in another file. This one keeps a single file per signature,
-replaced atomically and stamped with all the code and constants that went into it.
+replaced atomically and stamped with all the code and constants that went into it. It takes names that are private to
+numba, which is why setup.py bounds numba's release.
 """
 
 import contextlib
@@ -24,31 +25,55 @@ import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.core.types import unliteral
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike, DTypeLike
 
+from maxent_core.errors import MaxentError
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise MaxentError("NUMBA_DISABLE_JIT is set, but the kernels emit vector code and run only compiled. Unset it.")
+
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _njit: Any = numba.njit  # its annotations leave out the options and attributes used here
+_waiting: list[Callable[[], None]] = []
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on the first call from Python, or load from the cache."""
     dispatcher = _njit(function, **OPTIONS)
-    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        dispatcher._cache = cache = StampedCache(dispatcher)
-        dispatcher.compile = cache.one_process_at_a_time(dispatcher.compile)
+    dispatcher._cache = cache = StampedCache(dispatcher)
+    dispatcher.compile = cache.one_process_at_a_time(dispatcher.compile)
     return dispatcher
+
+
+class _Inner(CPUDispatcher):
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        # numba would jump to the entry that was never compiled.
+        raise TypeError(f"{self.py_func.__name__} can be called only from a kernel. From Python, call its py_func.")
+
+    def get_call_template(self, given: Any, keywords: Any) -> Any:
+        # numba would compile it again for every constant that a caller passes.
+        return super().get_call_template(tuple(map(unliteral, given)), keywords)
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile as a part of the kernels that call it. It has no entry from Python: use its `py_func` there."""
     dispatcher = _njit(function, no_cpython_wrapper=True, **OPTIONS)
-    if dispatcher is not function:
-        # numba would compile it again for every constant that a caller passes.
-        resolve = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda given, keywords: resolve(tuple(map(unliteral, given)), keywords)
+    dispatcher.__class__ = _Inner
     return dispatcher
+
+
+@contextlib.contextmanager
+def on_first_compile(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back once, if a kernel turns out not to be in the cache."""
+    _waiting.append(callback)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            _waiting.remove(callback)
 
 
 def readonly(values: ArrayLike, dtype: DTypeLike) -> np.ndarray:
@@ -153,6 +178,8 @@ class StampedCache(NullCache):
                 stamp, _, stored = file.read_bytes().partition(b"\n")
                 if stamp == self.stamp:
                     return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
+        while _waiting:
+            _waiting.pop()()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -30,18 +30,18 @@ def names_of(*kinds: Any) -> list[str]:
     return [declared.name for kind in kinds for declared in fields(kind)]
 
 
-def refuse_unknown(given: Iterable[str], known: list[str]) -> None:
-    for name in given:
+def refuse_unknown(names: Iterable[str], known: list[str]) -> None:
+    for name in names:
         if name not in known:
             cure = near_match(str(name), known) or f" The options are {', '.join(known)}."
             raise MaxentError(f"There is no option {name!r}.{cure}")
 
 
-def build(kind: type[Options], given: Mapping[str, Any]) -> Options:
-    """Check and convert the values in `given` that `kind` declares. None stands for the default."""
+def build(kind: type[Options], supplied: Mapping[str, Any]) -> Options:
+    """Check and convert the values in `supplied` that `kind` declares. None stands for the default."""
     values = {}
     for declared in fields(kind):  # type: ignore[arg-type]
-        if (value := given.get(declared.name)) is not None:
+        if (value := supplied.get(declared.name)) is not None:
             try:
                 values[declared.name] = declared.metadata["parse"](value)
             except ValueError as allowed:

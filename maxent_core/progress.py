@@ -1,27 +1,83 @@
-"""Show progress on standard error, as plain lines."""
+"""Show progress on standard error: plain lines, and in a terminal or a notebook a bar for the stage at hand."""
 
 import logging
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any
 
 log = logging.getLogger("maxent_core")
 
+_draws_bars: ContextVar[bool] = ContextVar("draws_bars", default=False)
+_bar: ContextVar[Any] = ContextVar("bar", default=None)
+_advancing = threading.Lock()
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        is_warning = record.levelno >= logging.WARNING
+        lead = "warning:" if is_warning else logging.Formatter().formatTime(record, "%H:%M:%S")
+        drawn = sys.modules["tqdm"].tqdm.external_write_mode(sys.stderr) if _bar.get() is not None else nullcontext()
+        with drawn:
+            print(lead, record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
 
 @contextmanager
-def shown() -> Iterator[None]:
-    """Print the package's log, unless the caller has set a level or a handler on its logger."""
-    if log.level != logging.NOTSET or log.handlers:
+def shown(as_command: bool = False) -> Iterator[None]:
+    """Print the package's log, unless the caller has set up logging. A command heeds only the package's own logger."""
+    is_ours = log.level == logging.NOTSET and not log.handlers
+    prints = is_ours and (as_command or not log.hasHandlers())
+    with ExitStack() as undo:
+        # Notebook platforms put handlers of their own on the root logger.
+        bars = (is_ours and _in_notebook()) or (prints and sys.stderr is not None and sys.stderr.isatty())
+        undo.callback(_draws_bars.reset, _draws_bars.set(bars or _draws_bars.get()))
+        if prints:
+            handler = _Lines()
+            log.addHandler(handler)
+            log.setLevel(logging.INFO)
+            undo.callback(setattr, log, "propagate", log.propagate)
+            undo.callback(log.setLevel, logging.NOTSET)
+            undo.callback(log.removeHandler, handler)
+            log.propagate = False
+        yield
+
+
+@contextmanager
+def bar(stage: str, total: int | None, unit: str) -> Iterator[None]:
+    """Draw the stage and its time, and once a task calls `advance`, how many of the `total` are done."""
+    if not _draws_bars.get():
         yield
         return
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(logging.NOTSET)
-        log.propagate = True
+    from tqdm import tqdm
+
+    ended = threading.Event()
+    style: dict[str, Any] = {"unit": f" {unit}", "unit_scale": True, "leave": False, "dynamic_ncols": True}
+    with tqdm(desc=stage, total=total, bar_format="{desc} [{elapsed}]", file=sys.stderr, **style) as drawn:
+
+        def keep_time() -> None:
+            while not ended.wait(0.5):
+                drawn.refresh()
+
+        clock, token = threading.Thread(target=keep_time, daemon=True), _bar.set(drawn)
+        clock.start()
+        try:
+            yield
+        finally:
+            _bar.reset(token)
+            ended.set()
+            clock.join()
+
+
+def advance(done: int) -> None:
+    """Move the bar. A task in another process, as on Spark, has none to move."""
+    if (drawn := _bar.get()) is not None:
+        with _advancing:
+            drawn.bar_format = None
+            drawn.update(done)

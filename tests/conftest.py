@@ -6,8 +6,21 @@ from pathlib import Path
 
 import pytest
 
+from tests.engines import Embedded, OnSpark
+
 CHECKOUT = Path(__file__).resolve().parents[1]
 SHARED = CHECKOUT.parent / "shared"
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "spark: uses the Spark session")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker("spark")
 
 
 def unavailable(reason):
@@ -55,3 +68,29 @@ def spark(tmp_path_factory):
         session = start_session("local[2]", settings)
     yield session
     session.stop()
+
+
+@pytest.fixture(params=["embedded", pytest.param("spark", marks=pytest.mark.spark)])
+def engine(request):
+    """Each engine in turn."""
+    found = request.getfixturevalue(request.param)
+    return OnSpark(found) if request.param == "spark" else found
+
+
+@pytest.fixture
+def embedded(tmp_path_factory, monkeypatch):
+    """For what the engine has no part in, which is not worth Spark's time."""
+    return Embedded(tmp_path_factory.mktemp("frames"), monkeypatch)
+
+
+@pytest.fixture
+def several_shards(monkeypatch):
+    """Shrink tasks until a small input is split as a large one is. Return a function of the shards wanted."""
+    from maxent_core.pipeline import tasks
+    from maxent_core.pipeline.encode import EncodedBaskets
+
+    def split(shards):
+        monkeypatch.setattr(EncodedBaskets, "shards", shards)
+        monkeypatch.setattr(tasks, "MOST_TALLIES_COLLECTED", 3)
+
+    return split

@@ -1,17 +1,20 @@
 """Results as plain values, to compare."""
 
 import json
+from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 
 def by_itemset(results):
-    """Return {itemset: row} for a DataFrame or a results folder."""
-    rows = (
-        [row.asDict() for row in results.collect()]
-        if hasattr(results, "collect")
-        else pq.read_table(results).to_pylist()
-    )
+    """Return {itemset: row} for a Spark or pandas DataFrame, or a results folder."""
+    if hasattr(results, "collect"):
+        rows = [row.asDict() for row in results.collect()]
+    elif hasattr(results, "iloc"):
+        rows = pa.Table.from_pandas(results).to_pylist()
+    else:
+        rows = [row for part in Path(results).glob("part-*.parquet") for row in pq.ParquetFile(part).read().to_pylist()]
     found = {tuple(row["items"]): row for row in rows}
     assert len(found) == len(rows)
     return found

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from maxent_core import MaxentError, cli
+from maxent_core.cli import jobs
 from maxent_core.cli.arguments import parse
 from maxent_core.generate import BOUGHT_TOGETHER, EXPLAINED_TRIPLE, SUBSTITUTES, THREE_WAY
 from maxent_core.pipeline.options import Amount
@@ -39,12 +40,21 @@ def folder(tmp_path, monkeypatch):
         ("mine in.dat --output out --config nothing.yaml", "nothing.yaml"),
         ("rank in.dat --output out", "--itemsets"),
         ("rank in.dat --output out --itemsets nothing.txt", "nothing.txt"),
+        ("mine in.dat --output out --scratch out/tmp", "lies in --output"),
+        ("mine in.dat --output out --scratch ./out", "lies in --output"),
+        ("mine in.dat --output .", "the current folder"),
+        ("mine in.dat --output ..", "the current folder"),
+        ("mine in.dat --output out --engine duck", "embedded, spark"),
+        ("mine in.dat --output out --engine embedded --master local", "--master is for Spark"),
+        ("mine --models tree in.dat --output out", "--models takes every word up to the next flag, so it took 'in.d"),
+        ("mine --ignore-items 1 in.dat --models tree greedy --output out", "--ignore-items takes every word"),
+        ("show --item tea out", "so it took 'out'. Put RESULTS before it"),
         ("show nowhere", "nowhere"),
         ("dig", "mine"),
     ],
 )
-def test_a_mistake_gets_a_short_message_before_spark_starts(monkeypatch, capsys, arguments, words):
-    monkeypatch.setattr(cli, "job_session", lambda *_: pytest.fail("Spark was started"))
+def test_a_mistake_gets_a_short_message_before_any_work(monkeypatch, capsys, arguments, words):
+    monkeypatch.setattr(jobs, "_run", lambda *_: pytest.fail("an engine was started"))
     assert cli.main(arguments.split()) == 2
     out, err = capsys.readouterr()
     assert (out, words in err, len(err.splitlines()) <= 2) == ("", True, True), err
@@ -102,9 +112,9 @@ def test_lists_split_at_commas_but_items_keep_theirs():
     assert given["must_contain"] == ["a", "b", "salt, coarse", "1,5 l", '12" pizza']
 
 
-def test_the_demo_finds_the_planted_effects_and_not_the_explained_triple(spark, capsys):
+def test_the_demo_finds_the_planted_effects_and_not_the_explained_triple(engine, capsys):
     assert cli.main(["generate", "shop", "--output", "shop.csv"]) == 0
-    assert cli.main(["mine", "shop.csv", "--output", "out"]) == 0
+    assert cli.main(["mine", "shop.csv", "--output", "out", "--engine", engine.name]) == 0
     out, err = capsys.readouterr()
     assert "Level 3:" in err
     assert "\x1b" not in err
@@ -118,10 +128,13 @@ def test_the_demo_finds_the_planted_effects_and_not_the_explained_triple(spark, 
 
     assert cli.main(["show", "out", "--top", "3", "--csv", "top.csv"]) == 0
     capsys.readouterr()
-    assert cli.task(["rank", "shop.csv", "--itemsets", "top.csv", "--output", "again", "--json"]) is None
+    assert (
+        cli.task(["rank", "shop.csv", "--itemsets", "top.csv", "--output", "again", "--json", "--engine", engine.name])
+        is None
+    )
     assert sum(json.loads(capsys.readouterr().out)["itemsets_by_size"].values()) == 3
     assert set(by_itemset("again")) <= set(by_itemset("out"))
-    assert spark.range(1).count() == 1
+    assert engine.name == "embedded" or engine.spark.range(1).count() == 1
 
 
 def test_missing_java_names_the_cure(monkeypatch, folder):
@@ -134,6 +147,8 @@ def test_missing_java_names_the_cure(monkeypatch, folder):
 def test_missing_pyspark_names_the_cure():
     program = "import sys; sys.modules['pyspark'] = None; from maxent_core.cli import main; sys.exit(main())"
     done = subprocess.run(
-        [sys.executable, "-c", program, "mine", "in.dat", "--output", "out"], capture_output=True, text=True
+        [sys.executable, "-c", program, "mine", "in.dat", "--output", "out", "--engine=spark"],
+        capture_output=True,
+        text=True,
     )
     assert (done.returncode, "[spark]" in done.stderr, "Traceback" in done.stderr) == (2, True, False)

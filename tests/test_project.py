@@ -1,9 +1,13 @@
 """What holds across the project: the direction of imports, the reference, and the files in conf/."""
 
 import ast
+import graphlib
+import importlib
+import inspect
 import re
 import subprocess
 import sys
+import typing
 from importlib.metadata import entry_points
 
 import pytest
@@ -11,28 +15,99 @@ import yaml
 
 import maxent_core
 from maxent_core.cli.arguments import COMMANDS, parse
+from maxent_core.formats.options import ReadOptions
 from maxent_core.option_fields import build, flag, names_of
+from maxent_core.pipeline import keywords
+from maxent_core.pipeline.job import OPTIONS
 from maxent_core.pipeline.options import MeasureOptions
 from maxent_core.results.record import RunRecord
 from tests.conftest import CHECKOUT
 
-FORBIDDEN = {
-    "models": ("pyspark", "mining", "formats", "spark", "report", "cli", "api"),
-    "mining": ("pyspark", "formats", "spark", "report", "cli", "api"),
-    "formats": ("pyspark", "numba", "models", "mining", "spark", "report", "cli", "api"),
-    "report": ("pyspark", "spark", "cli", "api"),
-    "spark": ("report", "cli", "api"),
-}
+LAYERS = [
+    ("cli", "api", "study"),
+    ("report", "embedded", "spark"),
+    ("pipeline",),
+    ("results", "formats", "mining"),
+    ("models",),
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+ALIAS = "maxent_core.spark.study"  # kept for released jobs and notebooks
 
 
-@pytest.mark.parametrize("layer", FORBIDDEN)
-def test_imports_point_one_way(layer):
-    sources = [path.read_text() for path in (CHECKOUT / "maxent_core" / layer).rglob("*.py")]
-    imported = {
-        name for source in sources for name in re.findall(r"^\s*(?:from|import) (?:maxent_core\.)?(\w+)", source, re.M)
+def imports_of(path):
+    """Yield all that a module imports, also inside functions, with whether only the type checker does."""
+    tree = ast.parse(path.read_text())
+    guards = [node for node in ast.walk(tree) if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"]
+    for_types = {inner for guard in guards for inner in ast.walk(guard)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            stem = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from ((stem + alias.name, node in for_types) for alias in node.names)
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """Map each module of the package, but for its face, to what it imports."""
+    paths = (CHECKOUT / "maxent_core").rglob("*.py")
+    names = {
+        ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"): path for path in paths
     }
-    assert "errors" in imported
-    assert imported.isdisjoint(FORBIDDEN[layer])
+    own = set(names) - {"maxent_core", "maxent_core.__main__", ALIAS}
+    return {name: list(imports_of(names[name])) for name in own}
+
+
+def test_imports_point_one_way(imports):
+    wrong = []
+    for module, found in imports.items():
+        layer = module.split(".")[1]
+        for name, only_for_types in found:
+            package, _, rest = name.partition(".")
+            other = rest.partition(".")[0]
+            if package == "maxent_core":
+                upward = other != layer and DEPTH.get(other, 99) <= DEPTH.get(layer, len(LAYERS))
+                bad = upward or name.startswith(ALIAS) or rest in maxent_core.__all__
+            else:
+                bad = (package == "pyspark" and layer != "spark" and not only_for_types) or (
+                    package == "numba" and layer == "formats"
+                )
+            wrong += [f"{module} imports {name}"] * bad
+    assert len(imports) > 100
+    assert wrong == []
+
+
+def test_no_modules_import_each_other_in_a_circle(imports):
+    def module_of(name):
+        return name if name in imports else name.rpartition(".")[0]
+
+    graph = {module: {module_of(name) for name, _ in found} & set(imports) for module, found in imports.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(imports)
+
+
+def test_released_jobs_and_notebooks_find_what_they_import():
+    released = {
+        "maxent_core": "MaxentError mine plot rank rank_cells rank_udf read_baskets release top_findings",
+        "maxent_core.cli": "main task",
+        "maxent_core.generate": "draw_baskets",
+        "maxent_core.progress": "shown",
+        "maxent_core.spark.session": "job_session",
+        ALIAS: "run_study study_statistics",
+    }
+    for module, names in released.items():
+        assert all(callable(getattr(importlib.import_module(module), name)) for name in names.split())
+
+
+@pytest.mark.parametrize("name", [name for name in maxent_core.__all__ if name != "MaxentError"])
+def test_public_functions_show_their_keywords_and_types(name):
+    function = getattr(maxent_core, name)
+    parameters = inspect.signature(function).parameters.values()
+    assert all(found.kind is not found.VAR_KEYWORD and found.annotation is not found.empty for found in parameters)
+    assert function.__annotations__.get("options") is not typing.Any
+
+
+def test_every_option_has_its_type_as_a_keyword():
+    assert set(keywords.ReadKeywords.__annotations__) == set(names_of(ReadOptions))
+    assert {*keywords.MineKeywords.__annotations__, "engine"} == set(names_of(*OPTIONS["mine"]))
+    assert {*keywords.RankKeywords.__annotations__, "engine", "itemsets"} == set(names_of(*OPTIONS["rank"]))
 
 
 def test_importing_the_package_and_its_command_loads_neither_spark_nor_numba():
@@ -41,15 +116,15 @@ def test_importing_the_package_and_its_command_loads_neither_spark_nor_numba():
 
 
 def test_the_docs_have_every_option_function_column_and_field():
-    from maxent_core.spark.ranking import COUNT_COLUMNS, EXACT_COLUMNS
+    from maxent_core.results.schema import COUNT_COLUMNS, EXACT_COLUMNS
 
     reference, results = ((CHECKOUT / "docs" / name).read_text() for name in ("reference.md", "results.md"))
     flags = {flag(name) for command in COMMANDS.values() for name in names_of(*command.options)} | {"--config"}
     assert set(re.findall(r"^\| `(--[a-z-]+)", reference, re.M)) == flags
     assert all(f"`{name}" in reference for name in maxent_core.__all__)
-    request = MeasureOptions().request()
-    columns = [*dict(COUNT_COLUMNS + EXACT_COLUMNS), *request.schema().names]
-    documented = results + "".join(results.replace("<model>", model) for model in request.models)
+    measures = MeasureOptions().measures()
+    columns = [*dict(COUNT_COLUMNS + EXACT_COLUMNS), *measures.schema().names]
+    documented = results + "".join(results.replace("<model>", model) for model in measures.models)
     assert [name for name in columns + names_of(RunRecord) if f"`{name}`" not in documented] == []
 
 

@@ -1,6 +1,8 @@
 """The command line and the --config file, both made from the declared options."""
 
 import argparse
+import itertools
+import os
 from collections.abc import Sequence
 from dataclasses import Field, dataclass, fields
 from pathlib import Path
@@ -10,8 +12,8 @@ from maxent_core import __version__
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.generate import KINDS, GenerateOptions
 from maxent_core.option_fields import flag, listed, names_of, option, refuse_unknown, switch, text
+from maxent_core.pipeline.job import OPTIONS
 from maxent_core.report.options import ReportOptions, ShowOptions
-from maxent_core.spark.job import OPTIONS
 
 
 @dataclass(frozen=True)
@@ -84,24 +86,41 @@ def make_parser() -> argparse.ArgumentParser:
 def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """Return the command, and the values given for its positionals and options."""
     parsed, unknown = make_parser().parse_known_args(arguments)
-    given = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
-    name = given.pop("command")
+    values = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
+    name = values.pop("command")
     command = COMMANDS[name]
     known = names_of(*command.options)
     if unknown:
         cure = near_match(unknown[0].partition("=")[0], map(flag, known)) or f" See maxent-itemsets {name} --help."
         raise MaxentError(f"{name} does not take {unknown[0]}.{cure}")
+    lists = []
     for declared in (declared for kind in command.options for declared in fields(kind)):
-        if _takes_several(declared) and declared.name in given:
-            given[declared.name] = [value for values in given[declared.name] for value in values]
-    if "config" in given:
-        configured = read_config(given.pop("config"))
+        if _takes_several(declared) and declared.name in values:
+            lists.append(declared.name)
+            values[declared.name] = [value for word in values[declared.name] for value in word]
+    if "config" in values:
+        configured = read_config(values.pop("config"))
         refuse_unknown(configured, [*command.positionals, *known])
-        given = configured | given
+        values = configured | values
     for positional, meaning in command.positionals.items():
-        if not given.get(positional) and not given.get("input_table"):
-            raise MaxentError(f"{name} needs {positional.upper()}: {meaning}.")
-    return name, given
+        if not values.get(positional) and not values.get("input_table"):
+            swallowed = _swallowed(arguments, [known for known in lists if len(values[known]) > 1], positional)
+            raise MaxentError(f"{name} needs {positional.upper()}: {meaning}.{swallowed}")
+    return name, values
+
+
+def _swallowed(arguments: Sequence[str], lists: list[str], positional: str) -> str:
+    """Say which word a flag that takes several may have taken in place of the positional."""
+    runs = (
+        (word, list(itertools.takewhile(lambda later: not later.startswith("--"), arguments[place + 1 :])))
+        for place, word in enumerate(arguments)
+        if word in map(flag, lists)
+    )
+    taken = [(word, run[-1]) for word, run in runs if len(run) > 1]
+    if not taken:
+        return ""
+    word, last = max(taken, key=lambda found: os.path.exists(found[1]))
+    return f" {word} takes every word up to the next flag, so it took {last!r}. Put {positional.upper()} before it."
 
 
 def read_config(path: str) -> dict[str, Any]:
@@ -127,8 +146,8 @@ def read_config(path: str) -> dict[str, Any]:
         parts = node.value if isinstance(node, yaml.SequenceNode) else [node]
         if not all(isinstance(part, yaml.ScalarNode) for part in parts):
             raise MaxentError(f"In {path}, {name} must be one value or a plain list.")
-        values = [part.value for part in parts]
+        texts = [part.value for part in parts]
         configured[name] = (
-            None if node.tag.endswith(":null") else values if isinstance(node, yaml.SequenceNode) else values[0]
+            None if node.tag.endswith(":null") else texts if isinstance(node, yaml.SequenceNode) else texts[0]
         )
     return configured

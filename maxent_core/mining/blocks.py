@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pandas.util import hash_array
 
+from maxent_core.mining.fingerprint import fingerprint_of
 from maxent_core.mining.packing import as_numpy, pack, unpack
-
-FINGERPRINTS = 1 << 63
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,6 @@ class Block:
     """Basket r holds `items[code]` for each code in `codes[offsets[r]:offsets[r + 1]]`, each once.
 
     A block has its own dictionary, so the input is encoded in the same pass that finds its items.
-    Fingerprints add up, modulo FINGERPRINTS, to a hash of the baskets that ignores order and blocking.
     """
 
     items: pa.Array
@@ -42,14 +39,7 @@ class Block:
         entries.sort()
         entries = entries[np.diff(entries, prepend=-1) != 0]
         offsets, codes = np.searchsorted(entries, rows), entries.astype(np.int32)
-
-        running = np.zeros(len(codes) + 1, np.uint64)
-        np.cumsum(
-            hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)[codes], out=running[1:]
-        )
-        # The 1 keeps an empty basket from hashing to nothing.
-        fingerprint = int(hash_array(np.diff(running[offsets]) + np.uint64(1)).sum()) % FINGERPRINTS
-        return cls(encoded.dictionary, offsets, codes, fingerprint)
+        return cls(encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes))
 
     @property
     def baskets(self) -> int:
@@ -62,7 +52,7 @@ class Block:
         """Return, for each of the block's items, its position in `wanted`, or -1."""
         return as_numpy(pc.index_in(self.items.cast(wanted.type), value_set=wanted).fill_null(-1))
 
-    def pack(self) -> bytes:
+    def pack(self) -> pa.Buffer:
         return pack(
             {
                 "items": self.items,

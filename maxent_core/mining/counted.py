@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from maxent_core.mining.packing import as_numpy, pack, unpack
 
@@ -51,7 +52,7 @@ class Counted:
             patterns = merge_patterns(np.concatenate([self.patterns, other.patterns]))
         return Counted(self.itemsets, self.support + other.support, cells, patterns)
 
-    def pack(self) -> bytes:
+    def pack(self) -> pa.Buffer:
         return pack(self._arrays())
 
     @classmethod

@@ -46,7 +46,8 @@ class Dictionary:
         return as_numpy(found.fill_null(-1))
 
     def positions_of_names(self, names: Sequence[Any]) -> np.ndarray:
-        return self.positions(pa.array([str(name) for name in names], pa.string()))
+        """Look each up by itself, so that one which is no number does not make text of the others."""
+        return np.array([self.positions(pa.array([str(name)]))[0] for name in names], np.int32)
 
     def including(self, missing: pa.Array) -> "Dictionary":
         """Add items of support 0. Where the data's type cannot hold them, all items become text."""
@@ -61,9 +62,13 @@ class Dictionary:
 
 
 def _converted(items: pa.Array, target: pa.DataType) -> pa.Array | None:
-    """Cast `items` where that loses nothing: "7" is 7, but "007" is not."""
+    """Cast `items` where that loses nothing: "7" is 7, but "007" is not.
+
+    Fractions, dates and truth values have several spellings in text, such as 1 and 1.0, and each names the value.
+    """
     try:
         converted = items.cast(target)
-        return converted if items.type == target or converted.cast(items.type).equals(items) else None
+        spelled = pa.types.is_string(items.type) and not pa.types.is_integer(target)
+        return converted if items.type == target or spelled or converted.cast(items.type).equals(items) else None
     except pa.ArrowException:
         return None

@@ -1,6 +1,6 @@
 """Named arrays as one binary value.
 
-Spark's cost is per row, so whatever passes between stages travels as a few large values.
+An engine's cost is per row, so whatever passes between stages travels as a few large values.
 """
 
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 
-def pack(arrays: Mapping[str, Any]) -> bytes:
+def pack(arrays: Mapping[str, Any]) -> pa.Buffer:
     """Serialise Arrow arrays and NumPy arrays of one or two dimensions. None is left out."""
     columns = {}
     for name, array in arrays.items():
@@ -35,11 +35,11 @@ def as_numpy(array: pa.Array) -> np.ndarray:
     return np.array(array.to_numpy(zero_copy_only=False))
 
 
-def pack_batch(batch: pa.RecordBatch) -> bytes:
+def pack_batch(batch: pa.RecordBatch) -> pa.Buffer:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, batch.schema) as writer:
         writer.write_batch(batch)
-    return bytes(sink.getvalue().to_pybytes())
+    return sink.getvalue()
 
 
 def unpack_batch(packed: Any) -> pa.RecordBatch:

@@ -10,7 +10,7 @@ from maxent_core.models.bounds import bounds
 
 @dataclass(frozen=True)
 class Selection:
-    """`required` holds positions in the dictionary. The default scope takes every itemset."""
+    """`required` holds positions in the dictionary. The default selection takes every itemset."""
 
     width_threshold: int | None = None
     min_size: int = 1

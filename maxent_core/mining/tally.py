@@ -68,7 +68,7 @@ class Tally:
         return int(values[first_over]) if first_over < len(values) else 0
 
 
-def pack_tallies(tallies: Mapping[str, Tally]) -> bytes:
+def pack_tallies(tallies: Mapping[str, Tally]) -> pa.Buffer:
     arrays = {}
     for name, tally in tallies.items():
         arrays[name], arrays[f"#{name}"] = tally.distinct()

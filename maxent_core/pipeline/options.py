@@ -1,4 +1,4 @@
-"""The options of `mine` and `rank`, checked without Spark."""
+"""The options of `mine` and `rank`, checked before any work."""
 
 import math
 import numbers
@@ -12,6 +12,7 @@ from maxent_core.models.measures import MODELS, Measures, parse_models
 from maxent_core.option_fields import listed, one_of, option, switch, text, whole
 
 CORRECTIONS = ("benjamini-hochberg", "benjamini-yekutieli", "holm", "bonferroni")
+EMBEDDED, SPARK = ENGINES = ("embedded", "spark")
 DEFAULT_TARGET = 200_000
 
 
@@ -24,9 +25,9 @@ class Amount:
     written: str
 
     @classmethod
-    def parse(cls, given: Any) -> "Amount":
-        written = str(given).strip()
-        is_share = not (isinstance(given, numbers.Integral) or written.isdigit())
+    def parse(cls, supplied: Any) -> "Amount":
+        written = str(supplied).strip()
+        is_share = not (isinstance(supplied, numbers.Integral) or written.isdigit())
         try:
             value = Fraction(written.removesuffix("%").strip()) / (100 if written.endswith("%") else 1)
         except (ValueError, ZeroDivisionError):
@@ -123,7 +124,7 @@ class MeasureOptions:
         CORRECTIONS[0], one_of(*CORRECTIONS), "METHOD", f"how q_value is adjusted: {', '.join(CORRECTIONS)}"
     )
 
-    def request(self) -> Measures:
+    def measures(self) -> Measures:
         """The exact test is not part of it: q-values need it before ranking starts."""
         return Measures(self.models, baselines=True, subsets_up_to=self.subsets_up_to, family=self.family is not None)
 
@@ -150,3 +151,12 @@ class OutputOptions:
             raise MaxentError("Give --output or --output-table, not both.")
         if self.output_table and not self.run_id:
             raise MaxentError("--output-table needs --run-id, such as the date, so that a retry replaces its own run.")
+
+
+@dataclass(frozen=True)
+class EngineOptions:
+    """What runs the job."""
+
+    engine: str | None = option(
+        None, one_of(*ENGINES), "embedded|spark", "run in this process, on all its cores and with no Java, or on Spark"
+    )

@@ -6,8 +6,10 @@ from typing import Any
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import Location
+from maxent_core.progress import log
 
 FORMAT_VERSION = 1
+RECORD_ATTRIBUTE = "maxent_run"  # where a DataFrame of results carries its record, as JSON
 RECORD_FILE = "_run.json"  # Parquet readers pass over names that start with an underscore
 
 
@@ -67,6 +69,12 @@ class RunRecord:
             return cls(**{known.name: values[known.name] for known in fields(cls) if known.name in values})
         except (ValueError, KeyError, TypeError) as error:
             raise MaxentError(f"The run record of {source} is damaged ({error!r}). Run the job again.") from None
+
+
+def warn(record: RunRecord, warning: str) -> None:
+    """Say it now, and keep it with the results."""
+    log.warning("%s", warning)
+    record.warnings.append(warning)
 
 
 def read_record(results: Location) -> RunRecord:

@@ -1,1 +1,1 @@
-"""The only part of the package that imports pyspark: read, mine, rank, write."""
+"""The engine for Spark, with its sessions, catalogs and DataFrame sources. Nothing else imports pyspark."""

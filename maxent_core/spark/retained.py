@@ -1,35 +1,43 @@
-"""Results that have no destination: computed at once, and held until they are released or Python exits."""
+"""Results that have no destination: computed at once, and retained until they are released or Python exits."""
+
+from __future__ import annotations
 
 import atexit
+from typing import TYPE_CHECKING, Any
 
-from pyspark.sql import DataFrame
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
-from maxent_core.spark.stores import Store, clear_quietly
+    from maxent_core.spark.stores import Store
 
-_held: dict[int, tuple[DataFrame, Store]] = {}
+_retained: dict[int, tuple[DataFrame, Store]] = {}
 
 
-def hold(results: DataFrame, store: Store) -> DataFrame:
+def retain(results: DataFrame, store: Store) -> DataFrame:
+    from maxent_core.spark.stores import clear_quietly
+
     try:
         kept = store.keep("results", results)
         kept.count()
     except BaseException:
         clear_quietly(store)
         raise
-    if not _held:
+    if not _retained:
         # Registered late, so that it runs before the handlers that shut Spark down.
         atexit.unregister(_release_all)
         atexit.register(_release_all)
-    _held[id(kept)] = (kept, store)
+    _retained[id(kept)] = (kept, store)
     return kept
 
 
-def release(results: DataFrame) -> None:
-    """Free the cache or scratch space behind a DataFrame that `mine` or `rank` returned."""
-    if found := _held.pop(id(results), None):
+def release(results: Any) -> None:
+    """Free the cache or scratch space behind a DataFrame that `mine` or `rank` returned. pandas has none."""
+    if found := _retained.pop(id(results), None):
         found[1].clear()
 
 
 def _release_all() -> None:
-    while _held:
-        clear_quietly(_held.popitem()[1][1])
+    from maxent_core.spark.stores import clear_quietly
+
+    while _retained:
+        clear_quietly(_retained.popitem()[1][1])

@@ -1,6 +1,7 @@
 """Use the session that is there, or start one. A session that is not ours is never stopped or reconfigured."""
 
 import atexit
+import importlib.util
 import os
 import shutil
 import sys
@@ -10,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from maxent_core import machine
 from maxent_core.errors import MaxentError
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.java import java_environment
@@ -32,6 +34,10 @@ LOCAL_SETTINGS = {
 }
 
 
+def has_pyspark() -> bool:
+    return importlib.util.find_spec("pyspark") is not None
+
+
 def _import_pyspark() -> Any:
     try:
         import pyspark.sql
@@ -42,7 +48,7 @@ def _import_pyspark() -> Any:
     return pyspark
 
 
-def _platform_provides_session() -> bool:
+def platform_provides_session() -> bool:
     """Under spark-submit, on Databricks and with a Connect address, the builder knows what to do."""
     return any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE"))
 
@@ -57,7 +63,7 @@ def _running_session() -> "SparkSession | None":
 
 
 def would_start_locally(master: str | None) -> bool:
-    return (master or "local").startswith("local") and not _platform_provides_session() and not _running_session()
+    return (master or "local").startswith("local") and not platform_provides_session() and not _running_session()
 
 
 def get_session(master: str | None = None, catalog: bool = False) -> "SparkSession":
@@ -67,7 +73,7 @@ def get_session(master: str | None = None, catalog: bool = False) -> "SparkSessi
     builder = _import_pyspark().sql.SparkSession.builder
     if master and master.startswith("sc://"):
         return builder.remote(master).getOrCreate()
-    if _platform_provides_session():
+    if platform_provides_session():
         return (builder.master(master) if master else builder).getOrCreate()
     return start_session(master, {"spark.sql.catalogImplementation": "hive"} if catalog else {})
 
@@ -142,8 +148,4 @@ def _launching(environment: Mapping[str, str], log_file: Path) -> Iterator[None]
 
 def _heap_size() -> str:
     """Give the JVM 40% of the memory that this process may use; Python workers need the rest."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for limit in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        if limit.is_file() and (allowed := limit.read_text().strip()).isdigit():
-            memory = min(memory, int(allowed))
-    return f"{min(max(int(0.4 * memory) >> 20, 600), 31 << 10)}m"
+    return f"{min(max(int(0.4 * machine.memory()) >> 20, 600), 31 << 10)}m"

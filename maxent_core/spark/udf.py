@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
-from pyspark.sql.types import StructType
 
 from maxent_core.models.measures import MODELS, Measures
 from maxent_core.option_fields import build
 from maxent_core.pipeline.options import MeasureOptions
-from maxent_core.spark.ranked import spark_fields
+from maxent_core.spark.frame import spark_schema
 
 
 def rank_udf(
@@ -41,4 +40,4 @@ def rank_udf(
                 column[rows] = ranked[name].astype(object).where(ranked[name].notna(), None).to_numpy()
         return pd.DataFrame(columns)
 
-    return F.pandas_udf(rank, StructType(spark_fields(schema)))  # type: ignore[call-overload]
+    return F.pandas_udf(rank, spark_schema(schema))  # type: ignore[call-overload]

@@ -1,28 +1,32 @@
 """Mine the paper's data sets and write its tables."""
 
 import json
-import logging
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pyspark.sql import SparkSession
-
-from maxent_core import mine
+from maxent_core import progress
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.locations import Location, locate
 from maxent_core.models.measures import MODELS
 from maxent_core.option_fields import listed
+from maxent_core.pipeline.job import Job
+from maxent_core.pipeline.sources import prepare
+from maxent_core.progress import log
 from maxent_core.results.record import RECORD_FILE, read_record
+from maxent_core.results.summary import summarize
+from maxent_core.spark.read import open_prepared
+from maxent_core.spark.run import run_on_spark
 from maxent_core.spark.statistics import study_statistics
 from maxent_core.study.datasets import DATASETS
 from maxent_core.study.tables import markdown
 
-log = logging.getLogger("maxent_core")
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
 
 
 def run_study(
-    spark: SparkSession,
+    spark: "SparkSession",
     data_folder: str | os.PathLike[str],
     output: str | os.PathLike[str],
     *,
@@ -60,7 +64,12 @@ def run_study(
             log.info("%s: using the results in %s", name, results)
         else:
             log.info("%s: mining", name)
-            mine(source, spark=spark, output=str(results), overwrite=overwrite, scratch=scratch, **options)
+            job = Job.of(
+                "mine", source, {"output": str(results), "overwrite": overwrite, "scratch": scratch, **options}
+            )
+            with progress.shown():
+                _, record = run_on_spark(spark, open_prepared(spark, prepare(source, job.reading)), job)
+                log.info("%s", summarize(record))
         record = read_record(results)
         run = {"baskets": record.baskets, "width_threshold": record.width_threshold, "seconds": record.seconds}
         study[name] = run | study_statistics(spark.read.parquet(results.pattern))

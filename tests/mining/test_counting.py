@@ -1,3 +1,4 @@
+import datetime
 import itertools
 from collections import Counter
 
@@ -5,9 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from maxent_core import MaxentError
 from maxent_core.mining import bits, cell_counting, counting
-from maxent_core.mining.blocks import FINGERPRINTS, Block
+from maxent_core.mining.blocks import Block
 from maxent_core.mining.counted import Counted
+from maxent_core.mining.fingerprint import add_fingerprints, check_all_counted
 from tests import twins
 
 
@@ -75,9 +78,35 @@ def test_a_block_holds_more_items_than_16_bits_number():
 
 def test_the_fingerprint_follows_the_baskets_and_nothing_else():
     def fingerprint(baskets, each=1000):
-        return sum(block.fingerprint for block in blocks_of(baskets, each)) % FINGERPRINTS
+        return add_fingerprints(block.fingerprint for block in blocks_of(baskets, each))
 
     baskets = twins.random_baskets(1)
     assert fingerprint(baskets) == fingerprint([basket[::-1] for basket in baskets[::-1]], 7)
     assert fingerprint(baskets) != fingerprint([*baskets, []])
     assert fingerprint([[1, 2], [3, 4]]) != fingerprint([[1, 3], [2, 4]])
+
+
+@pytest.mark.parametrize(
+    "items",
+    [
+        [0, 1, 2],
+        [-1, 0, 1],
+        [0.0, 1.0, 2.5],
+        ["", "a", "b"],
+        ["ab", "ba", "aab"],
+        [b"", b"\0", b"\0\0"],
+        [datetime.date(1970, 1, day) for day in (1, 2, 3)],
+        [datetime.datetime(1970, 1, 1, hour, tzinfo=datetime.timezone.utc) for hour in (0, 1, 2)],
+    ],
+)
+def test_no_item_is_invisible_to_the_fingerprint(items):
+    baskets = [list(chosen) for size in range(4) for chosen in itertools.combinations(items, size)]
+    inputs = list(itertools.combinations_with_replacement(baskets, 2))
+    kind = pa.array([items]).type
+    assert len({Block.of(pa.array(pair, kind)).fingerprint for pair in inputs}) == len(inputs)
+
+
+def test_counts_that_miss_baskets_are_refused():
+    check_all_counted(5 + 2**63, 5)
+    with pytest.raises(MaxentError, match="other baskets"):
+        check_all_counted(4, 5)

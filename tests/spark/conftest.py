@@ -2,29 +2,12 @@ import sys
 
 import pytest
 
-from maxent_core.spark import tasks
+from tests.engines import OnSpark
 
 
 @pytest.fixture
 def frame(spark):
-    """Make a DataFrame of baskets in several partitions."""
-
-    def make(baskets, partitions=3, kind="bigint"):
-        return spark.createDataFrame([(basket,) for basket in baskets], f"items array<{kind}>").repartition(partitions)
-
-    return make
-
-
-@pytest.fixture
-def several_row_groups(monkeypatch):
-    """Shrink tasks until a small input is split as a large one is. Return a function of the groups wanted."""
-    from maxent_core.spark.encode import Encoded
-
-    def split(groups):
-        monkeypatch.setattr(Encoded, "row_groups", groups)
-        monkeypatch.setattr(tasks, "MOST_TALLIES_COLLECTED", 3)
-
-    return split
+    return OnSpark(spark).frame
 
 
 @pytest.fixture

@@ -1,82 +1,48 @@
-"""The ways in: prepare an input before Spark starts, read it as a DataFrame, or take whatever was passed."""
-
-from __future__ import annotations
+"""The ways into Spark: open a prepared input, or read it as a DataFrame."""
 
 import json
-import logging
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from maxent_core import option_fields
-from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import Chunk, whole_numbers
-from maxent_core.formats.inputs import Input
-from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
-from maxent_core.formats.plan import is_path, plan
+from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.plan import is_path
 from maxent_core.locations import locate
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.keywords import ReadKeywords
+from maxent_core.pipeline.sources import Prepared, Source, is_spark_frame, open_input, prepare
+from maxent_core.progress import log
 from maxent_core.spark.failures import plain_errors
-from maxent_core.spark.read.names import quote_table
-from maxent_core.spark.read.source import Source
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
-
-log = logging.getLogger("maxent_core")
+    from typing_extensions import Unpack
 
 _ORIGIN = "_maxent_origin"
+_SURVEY = pa.schema({"numbers": pa.bool_(), "skipped": pa.string()})
 
 
-def is_spark_frame(source: Any) -> bool:
-    return callable(getattr(type(source), "mapInArrow", None))
+def open_prepared(spark: "SparkSession", prepared: Prepared) -> Source:
+    from maxent_core.spark.engine import SparkEngine
+    from maxent_core.spark.read.frames import open_frame, read_table
 
-
-@dataclass(frozen=True)
-class Prepared:
-    """An input that has passed every check that needs no Spark. Spark itself reads what has no `planned`."""
-
-    source: Any
-    options: ReadOptions
-    planned: Input | None = None
-
-    def open(self, spark: SparkSession) -> Source:
-        from maxent_core.spark.read.frames import open_frame, read_table
-        from maxent_core.spark.read.parts import open_input
-
-        if self.planned is not None:
-            return open_input(spark, self.planned, self.options.first_rows)
-        if table := self.options.input_table:
-            return open_frame(read_table(spark, table), self.options, {"source": table, "format": "table"})
-        if is_path(self.source):
-            place = locate(self.source)
-            frame = spark.read.parquet(place.pattern if place.exists() else place.uri)
-            return open_frame(frame, self.options, {"source": str(place), "format": "parquet"})
-        return open_frame(self.source, self.options, {"source": "the DataFrame", "format": "spark"})
-
-
-def prepare(source: Any, options: ReadOptions) -> Prepared:
-    """Find the files, detect how to read them, and refuse what is missing, empty or ambiguous."""
-    if (source is None) == (options.input_table is None):
-        raise MaxentError("Give an input or --input-table" + ("." if source is None else ", not both."))
-    if type(source).__module__.startswith("pyspark.pandas"):
-        source = source.to_spark()
-    if source is None or is_spark_frame(source):
-        what = "A table" if source is None else "A Spark DataFrame"
-        options.refuse(TEXT_OPTIONS, what.replace("A", "a", 1))
-        if options.input_table:
-            quote_table(options.input_table)
-    else:
-        planned = plan(source, options)
-        if not options.where:
-            return Prepared(None, options, planned)
-        what = "Parquet that Spark filters"
-    if options.first_rows is not None:
-        raise MaxentError(f"{what} has no order, so --first-rows has no meaning. Choose the rows with --where instead.")
-    return Prepared(source, options)
+    source, options = prepared.source, prepared.options
+    if prepared.planned is not None:
+        with plain_errors():
+            return open_input(SparkEngine(spark), prepared.planned, options.first_rows)
+    if table := options.input_table:
+        return open_frame(read_table(spark, table), options, {"source": table, "format": "table"})
+    if is_path(source):
+        place = locate(source)
+        frame = spark.read.parquet(place.pattern if place.exists() else place.uri)
+        return open_frame(frame, options, {"source": str(place), "format": "parquet"})
+    return open_frame(source, options, {"source": "the DataFrame", "format": "spark"})
 
 
 def _survey(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
@@ -85,21 +51,22 @@ def _survey(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
     for chunk in chunks:
         skipped.update(chunk.skipped)
         numbers = numbers and whole_numbers(arrays.encoded(chunk.baskets.flatten()).dictionary)
-    yield pa.RecordBatch.from_pydict({"numbers": [numbers], "skipped": [json.dumps(skipped)]})
+    yield tasks.row(_SURVEY, numbers=numbers, skipped=json.dumps(skipped))
 
 
 def _holds_numbers(source: Source) -> bool:
     """Scan text once, which also brings bad input to light and shows what is skipped."""
     with plain_errors():
-        surveys = source.map_chunks(_survey, "numbers boolean, skipped string").collect()
-    skipped: Counter[str] = sum((Counter(json.loads(survey["skipped"])) for survey in surveys), Counter())
+        surveys = source.map_chunks(_survey, _SURVEY).collect()
+    skipped: Counter[str] = sum((Counter(json.loads(counts)) for _, counts in surveys), Counter())
     if skipped:
         counts = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
         log.warning("Skipped in %s: %s", source.description["source"], counts)
-    return all(survey["numbers"] for survey in surveys)
+    return all(numbers for numbers, _ in surveys)
 
 
-def read_baskets(spark: SparkSession, source: Any = None, **options: Any) -> DataFrame:
+@option_fields.shows_keywords(ReadKeywords, ReadOptions)
+def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[ReadKeywords]") -> "DataFrame":
     """Read baskets into a DataFrame with one array column, `items`.
 
     `source` is a file, folder or glob, a Spark or pandas DataFrame, or a list of lists; it is left out with
@@ -107,35 +74,37 @@ def read_baskets(spark: SparkSession, source: Any = None, **options: Any) -> Dat
     """
     from pyspark.sql import functions as F
 
+    from maxent_core.spark.frame import dataframe_of
+
     option_fields.refuse_unknown(options, option_fields.names_of(ReadOptions))
     prepared = prepare(source, option_fields.build(ReadOptions, options))
-    opened = prepared.open(spark)
+    opened = open_prepared(spark, prepared)
     log.info("Reading %s", opened)
-    items = F.col("items").cast("array<bigint>") if opened.untyped and _holds_numbers(opened) else F.col("items")
-    frame = opened.frame().select(F.array_distinct(items).alias("items"))
-    vars(frame)[_ORIGIN] = prepared, opened
+    as_numbers = opened.untyped and _holds_numbers(opened)
+    items = F.col("items").cast("array<bigint>") if as_numbers else F.col("items")
+    frame = dataframe_of(opened.frame()).select(F.array_distinct(items).alias("items"))
+    vars(frame)[_ORIGIN] = prepared
     return frame
 
 
-def source_of(baskets: Any, options: ReadOptions, spark: SparkSession) -> Source:
-    """Open whatever was passed as baskets. What `read_baskets` returned is read from its origin."""
-    origin = vars(baskets).get(_ORIGIN) if is_spark_frame(baskets) else None
-    given = {known.name for known in fields(options) if getattr(options, known.name) != known.default}
+def prepare_again(baskets: Any, options: ReadOptions) -> Prepared:
+    """Prepare whatever was passed as baskets. What `read_baskets` returned is read from its origin."""
+    origin: Prepared | None = vars(baskets).get(_ORIGIN) if is_spark_frame(baskets) else None
+    changed = {known.name for known in fields(options) if getattr(options, known.name) != known.default}
     if (
         origin is None
-        or given - {"first_rows", "ignore_items", "items_col"}
+        or changed - {"first_rows", "ignore_items", "items_col"}
         or options.items_col not in (None, "items")
     ):
-        return prepare(baskets, options).open(spark)
-    prepared, opened = origin
-    if not given - {"items_col"}:
-        return opened
-    earlier = prepared.options
+        return prepare(baskets, options)
+    if not changed - {"items_col"}:
+        return origin
+    earlier = origin.options
     limits = [limit for limit in (earlier.first_rows, options.first_rows) if limit]
     ignored = (*earlier.ignore_items, *options.ignore_items)
     merged = replace(earlier, first_rows=min(limits, default=None), ignore_items=ignored)
-    if prepared.planned is None:
-        return prepare(prepared.source, merged).open(spark)
-    reading = prepared.planned.reading
+    if origin.planned is None:
+        return prepare(origin.source, merged)
+    reading = origin.planned.reading
     reading = replace(reading, cleaning=replace(reading.cleaning, ignored=ignored))
-    return Prepared(None, merged, replace(prepared.planned, reading=reading)).open(spark)
+    return Prepared(origin.source, merged, replace(origin.planned, reading=reading))

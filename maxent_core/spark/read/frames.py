@@ -18,10 +18,12 @@ from maxent_core.formats.detection.choose import choose_layout
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import ReadOptions
+from maxent_core.pipeline.engine import Frame
+from maxent_core.pipeline.sources import ChunkStep, OrderLinesSource, Source, fragments_schema
 from maxent_core.spark.failures import first_line, plain_errors
+from maxent_core.spark.frame import SparkFrame
 from maxent_core.spark.read.names import quote_column, quote_table
-from maxent_core.spark.read.order_lines import OrderLinesSource, fragments_schema
-from maxent_core.spark.read.source import ChunkFunction, Source
+from maxent_core.spark.read.order_lines import join_order_lines
 
 
 def _arrow_type(kind: DataType) -> pa.DataType:
@@ -79,13 +81,13 @@ class FrameSource(Source):
         super().__init__(reading, description)
         self._frame, self._reading = frame, reading
 
-    def map_chunks(self, function: ChunkFunction, schema: str | StructType) -> DataFrame:
+    def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
         reading = self._reading
 
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            return function(reading.chunks((batch.columns for batch in batches), Counter()))
+            return step(reading.chunks((batch.columns for batch in batches), Counter()))
 
-        return self._frame.mapInArrow(read, schema)
+        return SparkFrame(self._frame).map(read, schema)
 
 
 def read_table(spark: SparkSession, name: str) -> DataFrame:
@@ -126,4 +128,5 @@ def open_frame(frame: DataFrame, options: ReadOptions, description: dict[str, An
     def fragments(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         return reading.fragments((batch.columns for batch in batches), Counter(), 0)
 
-    return OrderLinesSource(frame.mapInArrow(fragments, fragments_schema(reading)), reading, description)
+    joined = join_order_lines(SparkFrame(frame).map(fragments, fragments_schema(reading)).dataframe, None)
+    return OrderLinesSource(SparkFrame(joined), reading, description)

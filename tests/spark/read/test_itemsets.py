@@ -4,11 +4,12 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core.errors import MaxentError
-from maxent_core.spark.read import check_itemsets, read_itemsets
+from maxent_core.pipeline.itemsets import prepare_itemsets, read_itemsets
+from maxent_core.spark.engine import SparkEngine
 
 
 def found(spark, itemsets):
-    frame = read_itemsets(spark, itemsets)
+    frame = read_itemsets(SparkEngine(spark), prepare_itemsets(itemsets)).dataframe
     assert frame.columns == ["items"]
     return frame.dtypes[0][1], [items and sorted(items) for (items,) in frame.collect()]
 
@@ -33,7 +34,7 @@ def test_frozensets_and_text(spark, tmp_path):
 
 def test_missing_and_newer_itemsets_are_refused_without_spark(tmp_path):
     with pytest.raises(MaxentError, match="does not exist"):
-        check_itemsets(tmp_path / "none.txt")
+        prepare_itemsets(tmp_path / "none.txt")
     (tmp_path / "_run.json").write_text('{"format_version": 99}')
     with pytest.raises(MaxentError, match="format version 99"):
-        check_itemsets(tmp_path)
+        prepare_itemsets(tmp_path)

@@ -14,7 +14,8 @@ import pytest
 from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
-from maxent_core.spark.read import Prepared, prepare, read_baskets, source_of
+from maxent_core.pipeline.sources import Prepared, prepare
+from maxent_core.spark.read import open_prepared, prepare_again, read_baskets
 from maxent_core.spark.read.names import quote_column, quote_table
 
 
@@ -26,7 +27,7 @@ def gathered(source):
             yield pa.RecordBatch.from_pydict({"chunk": [json.dumps([chunk.baskets.to_pylist(), chunk.skipped])]})
 
     baskets, skipped = [], Counter()
-    for (chunk,) in source.map_chunks(dump, "chunk string").collect():
+    for (chunk,) in source.map_chunks(dump, pa.schema({"chunk": pa.string()})).collect():
         found, counts = json.loads(chunk)
         baskets += [sorted(basket) for basket in found]
         skipped.update(counts)
@@ -37,7 +38,11 @@ def in_splits(spark, path, split_bytes, **options):
     options = ReadOptions(**options)
     planned = plan(path, options, split_bytes)
     assert len(planned.tasks) > 3
-    return Prepared(None, options, planned).open(spark)
+    return open_prepared(spark, Prepared(path, options, planned))
+
+
+def source_of(baskets, options, spark):
+    return open_prepared(spark, prepare_again(baskets, options))
 
 
 def items_of(frame):
@@ -47,7 +52,7 @@ def items_of(frame):
 def test_prepare_imports_neither_pyspark_nor_numba(tmp_path):
     (tmp_path / "a.dat").write_text("1 2\n3\n")
     code = (
-        "import sys; from maxent_core.spark.read import prepare; from maxent_core.formats.options import ReadOptions;"
+        "import sys; from maxent_core.pipeline.sources import prepare; from maxent_core.formats.options import ReadOptions;"
         "prepare(sys.argv[1], ReadOptions()); assert not {'pyspark', 'numba'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path / "a.dat"], check=True)
@@ -99,7 +104,7 @@ def test_a_dataframe_keeps_its_type_and_counts_nulls(spark):
     frame = spark.createDataFrame(rows, "id int, items array<smallint>").repartition(3)
     source = source_of(frame, ReadOptions(), spark)
     baskets, skipped = gathered(source)
-    assert (source.item_type.simpleString(), source.untyped) == ("smallint", False)
+    assert (source.item_type, source.untyped) == (pa.int16(), False)
     assert (sorted(baskets), skipped) == ([[], [1, 2], [7]], {"null baskets": 1, "null items": 1})
     with pytest.raises(MaxentError, match=r"no order.*--where"):
         source_of(frame, ReadOptions(first_rows=2), spark)

@@ -3,13 +3,12 @@ import pyarrow.parquet as pq
 import pytest
 from scipy.stats import false_discovery_control
 
-from maxent_core import mine, read_baskets
 from tests.results import record_of
 
 
-def test_paleo_passes_the_checker_and_has_its_discoveries(spark, shared, check, tmp_path):
+def test_paleo_passes_the_checker_and_has_its_discoveries(engine, shared, check, tmp_path):
     data = shared / "data" / "paleo.dat.gz"
-    mine(read_baskets(spark, data), width_threshold=0, output=tmp_path / "out")
+    engine.mine(data, width_threshold=0, output=tmp_path / "out")
     check(tmp_path / "out", data, "paleo")
     tested = pq.read_table(tmp_path / "out", filters=[("size", ">", 1)], columns=["exact_log_p", "q_value"])
     q, exact = tested["q_value"].to_numpy(), false_discovery_control(np.exp(tested["exact_log_p"].to_numpy()))
@@ -18,13 +17,7 @@ def test_paleo_passes_the_checker_and_has_its_discoveries(spark, shared, check, 
     assert (q < 0.05).sum() == record_of(tmp_path / "out")["discoveries"] == 1001
 
 
-def test_paleo_passes_the_checker_without_cache_or_settings(serverless, shared, check, tmp_path):
-    data = shared / "data" / "paleo.dat.gz"
-    mine(read_baskets(serverless, data), width_threshold=0, scratch=tmp_path / "scratch", output=tmp_path / "out")
-    check(tmp_path / "out", data, "paleo")
-
-
-def test_chess_with_a_minimum_support_passes_the_checker(spark, shared, check, tmp_path):
+def test_chess_with_a_minimum_support_passes_the_checker(engine, shared, check, tmp_path):
     data = shared / "data" / "chess.dat.gz"
-    mine(data, width_threshold=0, min_support=1500, output=tmp_path / "out")
+    engine.mine(data, width_threshold=0, min_support=1500, output=tmp_path / "out")
     check(tmp_path / "out", data, "chess-frequent")

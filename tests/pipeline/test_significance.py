@@ -1,19 +1,19 @@
 import numpy as np
 
-from maxent_core import mine
 from tests.benchmarks.calibration import WELL_FILLED, false_alarms, shuffled
+from tests.results import by_itemset
 
 
-def test_planted_effects_of_sizes_2_3_and_4_are_found_and_come_first(spark):
+def test_planted_effects_of_sizes_2_3_and_4_are_found_and_come_first(engine):
     random = np.random.default_rng(0)
     present = random.random((3000, 14)) < 0.5
     planted = [(0, 1), (2, 3, 4), (5, 6, 7, 8)]
     for *others, last in planted:
         # The last item leans to the parity of the others, which no proper subset shows.
         present[:, last] = (present[:, others].sum(axis=1) % 2 == 1) ^ (random.random(3000) < 0.4)
-    results = mine([np.flatnonzero(row).tolist() for row in present], spark=spark, max_size=4, models="all_subsets")
-    found = results.where("q_value < 0.001").select("items").collect()
-    assert {tuple(items) for (items,) in found} == set(planted)
+    results = engine.mine([np.flatnonzero(row).tolist() for row in present], max_size=4, models="all_subsets")
+    found = {itemset for itemset, row in by_itemset(results).items() if row["size"] > 1 and row["q_value"] < 0.001}
+    assert found == set(planted)
 
 
 def test_the_exact_test_holds_its_risk_on_shuffled_data_where_chi_square_does_not(spark, shared):

@@ -1,16 +1,14 @@
 """Mine the almost non-derivable itemsets level by level. The driver steers, and holds only the frontier."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 
-from maxent_core.errors import MaxentError, near_match
+from maxent_core import progress
+from maxent_core.errors import MaxentError, counted, near_match
 from maxent_core.formats.baskets.items import tidy_text, whole_numbers
 from maxent_core.mining import threshold as limits
 from maxent_core.mining.counted import Counted
@@ -20,26 +18,24 @@ from maxent_core.mining.packing import as_numpy, unpack
 from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally, merge_tallies
 from maxent_core.mining.threshold import Threshold, pair_widths
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.batches import COUNTED, Batcher, CountedItemsets
+from maxent_core.pipeline.encode import EncodedBaskets
+from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.level import Level
 from maxent_core.pipeline.options import MineOptions
-from maxent_core.results.record import RunRecord
-from maxent_core.spark import tasks
-from maxent_core.spark.encode import Encoded
-from maxent_core.spark.level import Level
-from maxent_core.spark.stores import Store
-from maxent_core.spark.tables import Batcher, Tables
+from maxent_core.progress import log
+from maxent_core.results.record import RunRecord, warn
 
 SLICES_PER_CORE = 4
 MOST_UNSURVEYED = 1 << 20
 
-log = logging.getLogger("maxent_core")
-
 
 class Miner:
-    def __init__(self, encoded: Encoded, options: MineOptions, batcher: Batcher, store: Store) -> None:
-        self._encoded, self._options, self._batcher, self._store = encoded, options, batcher, store
-        self._spark: SparkSession = encoded.blocks.sparkSession
+    def __init__(self, engine: Engine, encoded: EncodedBaskets, options: MineOptions, batcher: Batcher) -> None:
+        self._engine, self._encoded, self._options, self._batcher = engine, encoded, options, batcher
         self._dictionary = _top_items(encoded.dictionary, options.top_items)
-        self._scope = Selection(min_size=options.min_size, required=_required(self._dictionary, options))
+        self._selection = Selection(min_size=options.min_size, required=_required(self._dictionary, options))
         self._min_support = options.min_support.rounded_up(encoded.baskets) if options.min_support else 0
         self._frequent = np.flatnonzero(self._dictionary.supports >= self._min_support).astype(np.int32)
         self._threshold = Threshold(
@@ -50,42 +46,67 @@ class Miner:
             max_size=options.max_size,
             singles=len(self._frequent),
         )
-        self._levels: list[DataFrame] = []
+        self._levels: list[Frame] = []
         self._tested = Tally()
         self._bytes = 0
 
-    def run(self, record: RunRecord) -> Tables:
+    def run(self, record: RunRecord) -> CountedItemsets:
         supports = self._dictionary.supports[self._frequent]
         singles = Counted(
             self._frequent[:, None], supports, np.column_stack([self._encoded.baskets - supports, supports])
         )
-        self._levels.append(_frame_of(self._spark, singles, self._batcher))
-        log.info("Level 1: %s items", f"{len(singles):,}")
+        self._levels.append(_frame_of(self._engine, singles, self._batcher))
+        log.info("Level 1: %s", counted(len(singles), "item"))
         if self._options.max_size != 1:
             self._mine_from(np.minimum(supports, self._encoded.baskets - supports))
 
         record.width_threshold, record.min_support = self._threshold.value, self._min_support or None
         if self._options.target is not None:
             log.info(
-                "Chose width threshold %d to keep at most %s itemsets of size 2 or more",
+                "Chose width threshold %d to keep at most %s of size 2 or more",
                 self._threshold.value,
-                f"{self._options.target:,}",
+                counted(self._options.target, "itemset"),
             )
-        return Tables(
+        hypotheses = self._tested.above(self._threshold.value)
+        if not hypotheses and self._options.max_size != 1:
+            warn(record, self._why_nothing_came())
+        return CountedItemsets(
             frame=reduce(lambda one, other: one.union(other), self._levels),
             size=self._bytes,
             dictionary=self._dictionary,
-            item_type=self._encoded.item_type,
-            scope=replace(self._scope, width_threshold=self._threshold.value),
-            hypotheses=self._tested.above(self._threshold.value),
+            selection=replace(self._selection, width_threshold=self._threshold.value),
+            hypotheses=hypotheses,
         )
+
+    def _why_nothing_came(self) -> str:
+        options, baskets, threshold = self._options, self._encoded.baskets, self._threshold.value
+        size = max(2, options.min_size, len(self._selection.required))
+        among = " with what --must-contain names" if options.must_contain else ""
+        lead = f"No itemset of {size} or more items{among} was found."
+        chosen = ", which was chosen for the whole data" if options.target is not None else ""
+        for position in self._selection.required:
+            support = int(self._dictionary.supports[position])
+            held = f"{self._dictionary.items[position].as_py()!r} is in {support:,} of {counted(baskets, 'basket')}"
+            if support < self._min_support:
+                return f"{lead} {held}, fewer than the minimum support. Lower --min-support."
+            if support == baskets:
+                return f"{lead} {held}, so it tells nothing about any other item."
+            if (widest := min(support, baskets - support)) <= threshold:
+                return (
+                    f"{lead} {held}, so no itemset with it is wider than the threshold of {threshold:,}{chosen}. "
+                    f"Give --width-threshold {widest - 1} or less."
+                )
+        cures = ["--width-threshold"] * bool(threshold) + ["--min-support"] * bool(self._min_support)
+        if not cures:
+            return f"{lead} The support of each follows from its subsets, so none can surprise."
+        return f"{lead} The width threshold is {threshold:,}{chosen}. Give a lower {' or '.join(cures)}."
 
     def _mine_from(self, smallest_cells: np.ndarray) -> None:
         encoded, threshold = self._encoded, self._threshold
         widths = pair_widths(smallest_cells)
         candidates = threshold.admit(2, widths, Tally() if self._min_support else widths)
         positions = self._frequent[smallest_cells > threshold.value]
-        if not candidates or (threshold.target is None and not np.isin(self._scope.required, positions).all()):
+        if not candidates or (threshold.target is None and not np.isin(self._selection.required, positions).all()):
             return
         frontier = Frontier.of_items(self._dictionary.supports[positions], encoded.baskets)
         level = Level(
@@ -96,17 +117,17 @@ class Miner:
             threshold=threshold.value,
             final=threshold.target is None,
             min_support=self._min_support,
-            scope=self._scope,
+            selection=self._selection,
             batcher=self._batcher,
-            coverage=encoded.coverage(),
+            fingerprint=encoded.fingerprint,
         )
-        blocks = encoded.blocks_by_task(encoded.parts)
-        blocks = self._store.keep_partitioned(tasks.spread(blocks, F.col("task"), encoded.row_groups * encoded.parts))
+        blocks = encoded.blocks_by_task(encoded.parts).shuffle(encoded.shards * encoded.parts)
+        blocks = self._engine.keep_partitioned(blocks)
         while candidates:
             frontier = self._count(replace(level, threshold=threshold.value), blocks, candidates)
             # A chosen threshold must not depend on --must-contain, so then every level is counted whole.
-            if level.final and len(self._scope.required):
-                frontier = frontier.leading_to(np.searchsorted(positions, self._scope.required))
+            if level.final and len(self._selection.required):
+                frontier = frontier.leading_to(np.searchsorted(positions, self._selection.required))
             slices = frontier.slices(SLICES_PER_CORE * encoded.cores)
             if not len(slices):
                 return
@@ -116,49 +137,48 @@ class Miner:
             surveyed = not (few and threshold.has_room_for(candidates))
             level = replace(level, frontier=frontier, slices=slices, threshold=threshold.value, surveyed=surveyed)
             if surveyed:
-                found = level.survey(self._spark, min(encoded.cores, len(slices)), threshold.room, threshold.target)
+                parts = min(encoded.cores, len(slices))
+                with progress.bar(f"Surveying level {frontier.size + 1}", candidates, "joins"):
+                    found = level.survey(self._engine, parts, threshold.room, threshold.target)
                 candidates = threshold.admit(frontier.size + 1, found["widths"], found["sure"])
 
-    def _count(self, level: Level, blocks: DataFrame, candidates: int) -> Frontier:
+    def _count(self, level: Level, blocks: Frame, candidates: int) -> Frontier:
         """Count a level, or take it from a killed run, and return the frontier that it leaves."""
         size = level.frontier.size + 1
         name = f"level{size}"
-        frame = finished = self._store.finished(name)
-        if frame is None:
-            frame = self._store.keep(name, level.count(blocks, self._encoded, candidates))
-
-        last_rows = frame.where(F.col("extensible").isNotNull())
         is_last = size == self._options.max_size
-        if not is_last and len(level.frontier) + candidates > limits.MAX_FRONTIER:
-            sizes = last_rows.select("extensible").collect()
-            self._threshold.check_frontier(len(level.frontier) + sum(found for (found,) in sizes))
-        reports = last_rows.select("tallies", *([] if is_last else ["frontier"])).collect()
-        tallies = merge_tallies(report["tallies"] for report in reports)
+        with progress.bar(f"Level {size}", candidates if level.surveyed else None, "itemsets"):
+            frame = finished = self._engine.finished(name)
+            if frame is None:
+                frame = self._engine.keep(name, level.count(blocks, self._encoded, candidates))
+            if not is_last and len(level.frontier) + candidates > limits.MAX_FRONTIER:
+                sizes = frame.select("extensible").collect()
+                self._threshold.check_frontier(len(level.frontier) + sum(found for (found,) in sizes))
+            reports = frame.select("tallies", *([] if is_last else ["frontier"])).collect()
+        tallies = merge_tallies(report[0] for report in reports)
         if not level.surveyed and not (candidates := self._threshold.admit(size, tallies["widths"], Tally())):
             return level.frontier.grown(*np.zeros((3, 0), np.int64))
-        self._levels.append(tasks.present(frame, "counted"))
+        self._levels.append(frame.select("counted"))
         self._bytes += candidates * (8 << size)
         self._tested.update(tallies["tested"])
         self._threshold.keep(tallies["kept"])
-        found = [as_numpy(unpack(report["frontier"])["nodes"]) for report in reports if not is_last]
+        found = [as_numpy(unpack(report[1])["nodes"]) for report in reports if not is_last]
         nodes = np.concatenate([np.zeros((0, 3), np.int64), *found])
         log.info(
-            "Level %d: %s itemsets %s, %s to extend",
+            "Level %d: %s %s, %s to extend",
             size,
-            f"{candidates:,}",
+            counted(candidates, "itemset"),
             "counted" if finished is None else "resumed from scratch",
             f"{len(nodes):,}",
         )
         return level.frontier.grown(*nodes.T)
 
 
-def _frame_of(spark: SparkSession, counted: Counted, batcher: Batcher) -> DataFrame:
-    schema = "counted binary"
+def _frame_of(engine: Engine, singles: Counted, batcher: Batcher) -> Frame:
+    def emit(_: int) -> Iterator[pa.RecordBatch]:
+        return (tasks.row(COUNTED, counted=packed) for packed in batcher.batches(singles))
 
-    def emit(_: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        return (tasks.row(schema, counted=packed) for packed in batcher.batches(counted))
-
-    return spark.range(0, 1, 1, 1).mapInArrow(emit, schema)
+    return engine.tasks(1, emit, COUNTED)
 
 
 def _top_items(dictionary: Dictionary, count: int | None) -> Dictionary:

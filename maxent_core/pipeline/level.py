@@ -1,4 +1,4 @@
-"""One level of mining on the executors: survey its candidates, count them, and complete their tables."""
+"""One level of mining, as its tasks see it: survey its candidates, count them, and complete their tables."""
 
 import itertools
 from collections import defaultdict
@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 
+from maxent_core import progress
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.counted import Counted
+from maxent_core.mining.fingerprint import add_fingerprints, check_all_counted
 from maxent_core.mining.frontier import Frontier
 from maxent_core.mining.packing import as_numpy, pack, unpack
 from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally, pack_tallies
-from maxent_core.spark import tasks
-from maxent_core.spark.encode import Coverage, Encoded
-from maxent_core.spark.tables import Batcher
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.batches import Batcher
+from maxent_core.pipeline.encode import EncodedBaskets
+from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.tasks import NUMBER, PACKED
 
-PARTIAL = "slice int, covered long, supports binary"
-LEVEL = "counted binary, tallies binary, frontier binary, extensible long"
+PARTIAL = pa.schema({"task": NUMBER, "slice": NUMBER, "fingerprint": NUMBER, "supports": PACKED})
+LEVEL = pa.schema({"counted": PACKED, "tallies": PACKED, "frontier": PACKED, "extensible": NUMBER})
 CANDIDATES_AT_ONCE = 1 << 20
 
 Partial = tuple[int, int, np.ndarray]
@@ -34,6 +36,7 @@ class Level:
     """All that a task needs to make any slice's candidates, which is cheaper than sending them around.
 
     The frontier numbers its items by their place in `keys`; `positions` gives their place in the dictionary.
+    `fingerprint` is that of all baskets.
     `final` says that the threshold will not rise any more, and `surveyed` that the driver knows the widths.
     """
 
@@ -44,60 +47,59 @@ class Level:
     threshold: int
     final: bool
     min_support: int
-    scope: Selection
+    selection: Selection
     batcher: Batcher
-    coverage: Coverage
+    fingerprint: int
     surveyed: bool = True
 
-    def survey(self, spark: SparkSession, parts: int, room: int, target: int | None) -> dict[str, Tally]:
+    def survey(self, engine: Engine, parts: int, room: int, target: int | None) -> dict[str, Tally]:
         """Tally the candidates' `widths`, and the widths of those `sure` to meet the minimum support.
 
         A task that finds more than the whole run may have passes over narrower ones from then on.
         """
 
-        def tally(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        def tally(part: int) -> Iterator[pa.RecordBatch]:
             joiner, threshold, widths, sure = self._joiner(), self.threshold, Tally(), Tally()
             unchecked = 0
-            for (part,) in tasks.rows(batches):
-                for bounds in self.slices[part::parts]:
-                    candidates = joiner.candidates(bounds, threshold)
-                    widths.add(candidates.widths)
-                    sure.add(candidates.widths[candidates.lower_bounds >= self.min_support])
-                    if (unchecked := unchecked + len(candidates.widths)) > CANDIDATES_AT_ONCE:
-                        threshold = max(threshold, widths.cut(room), 0 if target is None else sure.cut(target))
-                        unchecked = 0
+            for bounds in self.slices[part::parts]:
+                candidates = joiner.candidates(bounds, threshold)
+                widths.add(candidates.widths)
+                sure.add(candidates.widths[candidates.lower_bounds >= self.min_support])
+                if (unchecked := unchecked + len(candidates.widths)) > CANDIDATES_AT_ONCE:
+                    threshold = max(threshold, widths.cut(room), 0 if target is None else sure.cut(target))
+                    unchecked = 0
+                progress.advance(int(bounds[2]))
             yield tasks.tallies_row({"widths": widths, "sure": sure})
 
-        return tasks.collect_tallies(spark.range(0, parts, 1, parts).mapInArrow(tally, tasks.TALLIES), parts)
+        return tasks.collect_tallies(engine.tasks(parts, tally, tasks.TALLIES), parts)
 
-    def count(self, blocks_by_task: DataFrame, encoded: Encoded, candidates: int) -> DataFrame:
-        """Return the level as a DataFrame of LEVEL: its batches, and a last row from each task for the driver."""
+    def count(self, blocks_by_task: Frame, encoded: EncodedBaskets, candidates: int) -> Frame:
+        """Return the level as a frame of LEVEL: its batches, and a last row from each task for the driver."""
         parts = encoded.parts
+        adders = tasks.enough_tasks(4 * candidates * encoded.shards, tasks.TASK_BYTES, encoded.cores)
 
         def count_all_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             return self._complete(self._count(batches, parts))
 
         def count_some_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for number, covered, supports in self._count(batches, parts):
+            for number, fingerprint, supports in self._count(batches, parts):
                 packed = pack({"supports": supports.astype(np.int32)})
-                yield tasks.row(PARTIAL, slice=number, covered=covered, supports=packed)
+                yield tasks.row(PARTIAL, task=number % adders, slice=number, fingerprint=fingerprint, supports=packed)
 
         def add_up(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            covered: defaultdict[int, int] = defaultdict(int)
+            fingerprints: defaultdict[int, int] = defaultdict(int)
             supports: defaultdict[int, Any] = defaultdict(np.int64)
-            for number, fingerprint, packed in tasks.rows(batches):
-                covered[number] += fingerprint
+            for _, number, fingerprint, packed in tasks.rows(batches):
+                fingerprints[number] += fingerprint
                 supports[number] += as_numpy(unpack(packed)["supports"]).astype(np.int64)
-            return self._complete((number, covered[number], supports[number]) for number in sorted(covered))
+            return self._complete((number, fingerprints[number], supports[number]) for number in sorted(fingerprints))
 
-        if encoded.row_groups == 1:
-            return blocks_by_task.mapInArrow(count_all_baskets, LEVEL)
-        adders = tasks.enough_tasks(4 * candidates * encoded.row_groups, tasks.TASK_BYTES, encoded.cores)
-        partial = blocks_by_task.mapInArrow(count_some_baskets, PARTIAL)
-        return tasks.spread(partial, F.col("slice") % adders, adders).mapInArrow(add_up, LEVEL)
+        if encoded.shards == 1:
+            return blocks_by_task.map(count_all_baskets, LEVEL)
+        return blocks_by_task.map(count_some_baskets, PARTIAL).shuffle(adders).map(add_up, LEVEL)
 
     def _joiner(self) -> Any:
-        # Imported here so that the driver never loads numba.
+        # Imported here so that Spark's driver never loads numba.
         from maxent_core.mining.candidates import Joiner
 
         return Joiner(self.frontier)
@@ -118,17 +120,17 @@ class Level:
                     supports = count_supports(own, np.concatenate(list(waiting.values())), self.keys)
                     for done, piece in zip(waiting, np.split(supports, ends[:-1]), strict=True):
                         if len(piece):
-                            yield done, Coverage.of(own), piece
+                            yield done, add_fingerprints(block.fingerprint for block in own), piece
                     waiting = {}
 
     def _complete(self, totals: Iterable[Partial]) -> Iterator[pa.RecordBatch]:
         joiner, tallies = self._joiner(), {"widths": Tally(), "tested": Tally(), "kept": Tally()}
         extensible = [np.zeros((0, 3), np.int64)]
-        for number, covered, supports in totals:
-            self.coverage.check(covered)
+        for number, fingerprint, supports in totals:
+            check_all_counted(fingerprint, self.fingerprint)
             candidates = joiner.candidates(self.slices[number], self.threshold)
             counted = Counted(self.positions[joiner.itemsets(candidates)], supports, candidates.cells(supports))
-            frequent, asked_for = supports >= self.min_support, self.scope.asks_for(counted.itemsets)
+            frequent, asked_for = supports >= self.min_support, self.selection.asks_for(counted.itemsets)
             for packed in self.batcher.batches(counted.where(frequent & asked_for)):
                 yield tasks.row(LEVEL, counted=packed)
             # Under a final threshold one value stands for all widths, and the driver gets just a count.
@@ -139,5 +141,6 @@ class Level:
                 tallies["widths"].add(candidates.widths)
             extend = frequent & (np.asarray(counted.cells).min(axis=1) > self.threshold)
             extensible.append(np.column_stack([candidates.parents, candidates.lasts, supports])[extend])
+            progress.advance(len(supports))
         nodes = np.concatenate(extensible)
         yield tasks.row(LEVEL, tallies=pack_tallies(tallies), frontier=pack({"nodes": nodes}), extensible=len(nodes))

@@ -1,14 +1,14 @@
-"""From batches of counted itemsets to batches of results: take a census, then rank in a pandas UDF."""
+"""From batches of counted itemsets to batches of results: take a census, then rank."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-from pyspark.sql import functions as F
 
+from maxent_core import progress
 from maxent_core.mining.adjust import Adjustment, bins_of
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.family import Family
@@ -16,41 +16,31 @@ from maxent_core.mining.packing import pack_batch
 from maxent_core.mining.tally import Tally
 from maxent_core.models.bounds import bounds
 from maxent_core.models.measures import CELLS_LIMIT, Measures
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.batches import CountedItemsets, result_bytes
 from maxent_core.pipeline.options import MeasureOptions
+from maxent_core.pipeline.ranked import RankedItemsets
 from maxent_core.results.record import RunRecord
-from maxent_core.spark import tasks
-from maxent_core.spark.ranked import Ranked
-from maxent_core.spark.tables import Tables, result_bytes
+from maxent_core.results.schema import results_schema
 
 DISCOVERY_LEVEL = 0.05
 TASK_MICROSECONDS = 5e6
-
-COUNT_COLUMNS = [
-    ("items", pa.list_(pa.int32())),
-    ("size", pa.int32()),
-    ("support", pa.int64()),
-    ("frequency", pa.float64()),
-    ("lower_bound", pa.int64()),
-    ("upper_bound", pa.int64()),
-    ("cells", pa.list_(pa.int64())),
-]
-EXACT_COLUMNS = [("exact_log_p", pa.float64()), ("q_value", pa.float64())]
 
 
 @dataclass(frozen=True)
 class Ranker:
     """Turns one batch into its result columns, with items still as positions in the dictionary."""
 
-    request: Measures
+    measures: Measures
     baskets: int
     family: Family | None
     adjustment: Adjustment | None
 
     def schema(self) -> pa.Schema:
-        return pa.schema([*COUNT_COLUMNS, *self.request.schema(), *(EXACT_COLUMNS if self.adjustment else [])])
+        return results_schema(self.measures, exact_test=self.adjustment is not None)
 
     def __call__(self, counted: Counted) -> pa.RecordBatch:
-        # Imported here so that the driver never loads numba.
+        # Imported here so that Spark's driver never loads numba.
         from maxent_core.models.batch import rank_patterns, rank_tables
 
         columns = {
@@ -64,11 +54,11 @@ class Ranker:
             columns["lower_bound"], columns["upper_bound"] = bounds(counted.cells)
             columns["cells"] = _lists(counted.cells)
             families = self.family.project(counted.itemsets) if self.family else None
-            ranks = rank_tables(counted.cells, self.request, families)
+            ranks = rank_tables(counted.cells, self.measures, families)
         elif counted.patterns is not None:
             owners, patterns, counts = counted.patterns.T
             offsets = np.searchsorted(owners, np.arange(len(counted) + 1))
-            ranks = rank_patterns(counted.size, offsets, patterns.astype(np.uint64), counts, self.request)
+            ranks = rank_patterns(counted.size, offsets, patterns.astype(np.uint64), counts, self.measures)
         if ranks is not None:
             columns.update(zip(ranks.schema.names, ranks.columns, strict=True))
         if self.adjustment and counted.exact_log_p is not None:
@@ -82,51 +72,67 @@ def _lists(matrix: np.ndarray) -> pa.ListArray:
     return pa.ListArray.from_arrays(np.arange(0, matrix.size + 1, matrix.shape[1], dtype=np.int32), matrix.ravel())
 
 
-def _census(tables: Tables, cores: int) -> dict[str, Tally]:
+def _tally(itemsets: CountedItemsets, cores: int) -> dict[str, Tally]:
     """Tally the result's itemsets by size, and its exact p-values by bin."""
-    scope = tables.scope
+    selection = itemsets.selection
 
     def tally(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         found: defaultdict[str, Tally] = defaultdict(Tally)
         for (packed,) in tasks.rows(batches):
-            if len(counted := scope.select(Counted.unpack(packed))):
+            if len(counted := selection.select(Counted.unpack(packed))):
                 found["sizes"].add(np.array([counted.size]), np.array([len(counted)]))
                 if counted.exact_log_p is not None:
                     found["bins"].add(bins_of(counted.exact_log_p))
+                progress.advance(len(counted))
         if found:
             yield tasks.tallies_row(found)
 
-    partitions = tasks.enough_tasks(tables.size, tasks.TASK_BYTES, cores)
-    return tasks.collect_tallies(tables.frame.repartition(partitions).mapInArrow(tally, tasks.TALLIES), partitions)
+    partitions = tasks.enough_tasks(itemsets.size, tasks.TASK_BYTES, cores)
+    return tasks.collect_tallies(itemsets.frame.deal(partitions).map(tally, tasks.TALLIES), partitions)
 
 
-def rank_all(tables: Tables, measures: MeasureOptions, family: Family | None, cores: int, record: RunRecord) -> Ranked:
-    """Fill in the record's counts, and return the results, which are computed when they are written."""
-    request, census = measures.request(), _census(tables, cores)
+def take_census(itemsets: CountedItemsets, options: MeasureOptions, cores: int, record: RunRecord) -> Adjustment | None:
+    """Fill in the record's counts, and return what turns exact p-values into q-values."""
+    census = _tally(itemsets, cores)
     sizes = census["sizes"].as_dict()
     record.itemsets_by_size = {str(size): count for size, count in sizes.items()}
-    limits = {"cells": CELLS_LIMIT, **request.limits(), **({"exact_test": CELLS_LIMIT} if measures.exact_test else {})}
+    if itemsets.listed and itemsets.listed > record.itemsets:
+        record.skipped["repeated itemsets"] = itemsets.listed - record.itemsets
+    limits = {"cells": CELLS_LIMIT, **options.measures().limits()}
+    limits |= {"exact_test": CELLS_LIMIT} if options.exact_test else {}
     past = {name: sum(count for size, count in sizes.items() if size > limit) for name, limit in limits.items()}
     record.past_limit = {name: count for name, count in past.items() if count}
+    if not options.exact_test:
+        return None
+    record.hypotheses = census["bins"].above(-1) if itemsets.hypotheses is None else itemsets.hypotheses
+    adjustment = Adjustment.of(census["bins"], record.hypotheses, options.correction)
+    record.correction, record.discoveries = options.correction, adjustment.discoveries(DISCOVERY_LEVEL)
+    return adjustment
 
-    adjustment = None
-    if measures.exact_test:
-        record.hypotheses = census["bins"].above(-1) if tables.hypotheses is None else tables.hypotheses
-        adjustment = Adjustment.of(census["bins"], record.hypotheses, measures.correction)
-        record.correction, record.discoveries = measures.correction, adjustment.discoveries(DISCOVERY_LEVEL)
 
-    ranker, scope = Ranker(request, record.baskets, family, adjustment), tables.scope
+def rank_all(
+    itemsets: CountedItemsets,
+    measures: Measures,
+    family: Family | None,
+    adjustment: Adjustment | None,
+    cores: int,
+    record: RunRecord,
+) -> RankedItemsets:
+    """Return the results, which are computed when they are delivered."""
+    ranker, selection = Ranker(measures, record.baskets, family, adjustment), itemsets.selection
 
-    def rank_batches(batches: pd.Series) -> pd.Series:
-        chosen = (scope.select(Counted.unpack(packed)) for packed in batches)
-        return pd.Series([pack_batch(ranker(counted)) if len(counted) else None for counted in chosen], dtype=object)
+    def rank(packed: Any) -> pa.Buffer | None:
+        if not len(counted := selection.select(Counted.unpack(packed))):
+            return None
+        ranked = pack_batch(ranker(counted))
+        progress.advance(len(counted))
+        return ranked
 
+    sizes = {int(size): count for size, count in record.itemsets_by_size.items()}
     written = sum(count * result_bytes(size) for size, count in sizes.items())
-    work = sum(count * request.cost(size) for size, count in sizes.items())
+    work = sum(count * measures.cost(size) for size, count in sizes.items())
     partitions = max(
-        tasks.enough_tasks(max(written, tables.size), tasks.TASK_BYTES, cores),
+        tasks.enough_tasks(max(written, itemsets.size), tasks.TASK_BYTES, cores),
         tasks.enough_tasks(work, TASK_MICROSECONDS, cores),
     )
-    ranked = F.pandas_udf(rank_batches, "binary")("counted")  # type: ignore[call-overload]
-    packed = tables.frame.repartition(partitions).select(ranked.alias("ranked"))
-    return Ranked(packed, ranker.schema(), tables.dictionary.items, tables.item_type)
+    return RankedItemsets(itemsets.frame.deal(partitions).apply(rank), ranker.schema(), itemsets.dictionary.items)

@@ -1,0 +1,1 @@
+"""The engine for one machine: threads and Arrow, with neither Java nor pyspark."""

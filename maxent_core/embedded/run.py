@@ -1,0 +1,90 @@
+"""Run a job in this process, into a folder or a pandas DataFrame."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from maxent_core import progress
+from maxent_core.embedded.engine import EmbeddedEngine, TooLarge
+from maxent_core.embedded.frame import LocalFrame
+from maxent_core.errors import MaxentError
+from maxent_core.formats.inputs import Input
+from maxent_core.formats.plan import is_path, plan
+from maxent_core.pipeline.job import Job
+from maxent_core.pipeline.precompile import compiling_side_by_side
+from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core.pipeline.run import Finish, run
+from maxent_core.pipeline.sources import Prepared, is_spark_frame, open_input
+from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_INPUT_BYTES = 4 << 30
+LEAST_TASK_BYTES = 1 << 20
+
+
+def input_bytes(planned: Input) -> int:
+    """About what the input would take as plain text."""
+    return sum(part.size for parts in planned.tasks for part in parts)
+
+
+def needs_spark(prepared: Prepared, job: Job) -> str | None:
+    """Name what only Spark can do for this job, if there is anything."""
+    needs = {
+        "--input-table": prepared.options.input_table,
+        "--output-table": job.output.output_table,
+        "--where": prepared.options.where,
+        "--scratch": job.output.scratch,
+        "a Spark DataFrame": any(map(is_spark_frame, (prepared.source, job.itemsets, job.family))),
+        "this input": prepared.planned is None,
+    }
+    return next((name for name, is_used in needs.items() if is_used), None)
+
+
+def run_embedded(prepared: Prepared, job: Job) -> tuple[Callable[[], "pd.DataFrame"], RunRecord]:
+    """Return a function that gives the results, so that those in a folder are read only on demand, and their record."""
+    if need := needs_spark(prepared, job):
+        raise MaxentError(f"The embedded engine has no support for {need}. Give --engine spark.")
+    engine = EmbeddedEngine()
+    planned = _split_for(engine.cores, prepared)
+    with progress.bar("Reading", None, "baskets"):  # order lines are joined here
+        source = open_input(engine, planned, prepared.options.first_rows)
+
+    def deliver(ranked: RankedItemsets, finish: Finish) -> Callable[[], pa.Table]:
+        schema = ranked.schema
+        if job.folder:
+            files = job.folder.write(ranked.write_parquet, finish)
+            return lambda: pq.read_table([file.path for file in files], filesystem=files[0].filesystem, schema=schema)
+        rows = ranked.rows()
+        assert isinstance(rows, LocalFrame)
+        table = pa.Table.from_batches(rows.batches(), schema)
+        return lambda: table
+
+    with compiling_side_by_side(job):
+        table, record = run(engine, source, job, deliver)
+
+    def results() -> "pd.DataFrame":
+        frame = table().to_pandas()
+        frame.attrs[RECORD_ATTRIBUTE] = record.to_json()
+        return frame
+
+    return results, record
+
+
+def _split_for(cores: int, prepared: Prepared) -> Input:
+    """Check the input's size, and cut files finer where they were planned for fewer cores than there are."""
+    planned = prepared.planned
+    assert planned is not None
+    size = input_bytes(planned)
+    if size > MOST_INPUT_BYTES:
+        raise TooLarge(
+            f"The input is about {size / 2**30:.1f} GiB as plain text, and the embedded engine takes at most "
+            f"{MOST_INPUT_BYTES >> 30} GiB"
+        )
+    if 1 < len(planned.tasks) < cores and is_path(prepared.source):
+        return plan(prepared.source, prepared.options, max(LEAST_TASK_BYTES, math.ceil(size / cores)))
+    return planned

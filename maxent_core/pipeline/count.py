@@ -1,0 +1,170 @@
+"""Count the cells of itemsets that the user hands in, split over both baskets and itemsets."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core import progress
+from maxent_core.errors import MaxentError, counted
+from maxent_core.formats import arrays
+from maxent_core.mining.blocks import Block
+from maxent_core.mining.counted import Counted
+from maxent_core.mining.dictionary import Dictionary
+from maxent_core.mining.fingerprint import add_fingerprints, check_all_counted
+from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.selection import Selection
+from maxent_core.mining.tally import Tally, pack_tallies
+from maxent_core.models.measures import CELLS_LIMIT, PATTERNS_LIMIT
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.batches import COUNTED, Batcher, CountedItemsets
+from maxent_core.pipeline.encode import EncodedBaskets
+from maxent_core.pipeline.engine import ID_BITS, Engine, Frame
+from maxent_core.pipeline.tasks import NUMBER, PACKED
+from maxent_core.results.record import RunRecord
+
+LISTED = pa.schema({"block": PACKED, "tallies": PACKED})
+BUNDLES = pa.schema({"task": NUMBER, "bundle": PACKED})
+PARTIAL = pa.schema({"task": NUMBER, "id": NUMBER, "fingerprint": NUMBER, "counted": PACKED})
+BUNDLE_BYTES = 4 << 20
+
+
+def count_listed(
+    engine: Engine, encoded: EncodedBaskets, itemsets: Frame, batcher: Batcher, record: RunRecord
+) -> CountedItemsets:
+    """`itemsets` has a list column `items`. Each distinct itemset in it is counted once."""
+    listed = engine.keep("listed", itemsets.map(_encode_itemsets, LISTED))
+    found = tasks.collect_tallies(listed, encoded.cores)
+    sizes = found["sizes"].as_dict()
+    if empty := sizes.pop(0, 0):
+        record.skipped["empty itemsets"] = empty
+    if not sizes:
+        raise MaxentError("There are no itemsets to rank. Check what was given as --itemsets.")
+    items, _ = found["items"].distinct()
+    dictionary = encoded.dictionary
+    missing = items.filter(pa.array(dictionary.positions(items) < 0))
+    if len(missing):
+        record.missing_items += [str(item) for item in missing.take(pc.sort_indices(missing)).to_pylist()]
+        dictionary = dictionary.including(missing)
+    dictionary = dictionary.take(np.unique(dictionary.positions(items)))
+
+    sizing = _Sizing(encoded.baskets, encoded.shards)
+    size = sum(count * sizing.bytes_each(k) for k, count in sizes.items())
+    parts = max(encoded.parts, math.ceil(sum(4 * k * count for k, count in sizes.items()) / tasks.TASK_BYTES))
+    adders = tasks.enough_tasks(size * encoded.shards, tasks.TASK_BYTES, encoded.cores)
+    whole, total = encoded.fingerprint, sum(sizes.values())
+
+    def add_up(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        fingerprints: defaultdict[int, int] = defaultdict(int)
+        totals: dict[int, Counted] = {}
+        for _, bundle, fingerprint, packed in tasks.rows(batches):
+            fingerprints[bundle] += fingerprint
+            partial = Counted.unpack(packed)
+            totals[bundle] = totals[bundle].plus(partial) if bundle in totals else partial
+        for bundle, complete in totals.items():
+            check_all_counted(fingerprints[bundle], whole)
+            yield from (tasks.row(COUNTED, counted=batch) for batch in batcher.batches(complete))
+
+    progress.log.info("Counting %s", counted(total, "itemset"))
+    with progress.bar("Counting", total * encoded.shards, "itemsets"):
+        bundles = _bundle(listed.select("block"), dictionary, sizing, parts, max(parts, encoded.cores))
+        partial = _count(encoded, engine.keep("bundles", bundles.numbered()), dictionary.keys, parts, adders)
+        frame = engine.keep("counted", partial.shuffle(adders).map(add_up, COUNTED))
+    return CountedItemsets(frame, size, dictionary, Selection(), listed=total)
+
+
+@dataclass(frozen=True)
+class _Sizing:
+    baskets: int
+    shards: int
+
+    def bytes_each(self, size: int) -> int:
+        """At most what an itemset's counts in one shard take."""
+        if size > PATTERNS_LIMIT:
+            return 4 * size
+        return 4 * size + (8 << size if size <= CELLS_LIMIT else 24 * math.ceil(self.baskets / self.shards))
+
+    def bundle_length(self, size: int) -> int:
+        """One task adds up a bundle's counts from all shards, so bundles shrink as those grow in number."""
+        return max(1, min(BUNDLE_BYTES, tasks.TASK_BYTES // self.shards) // self.bytes_each(size))
+
+
+def _encode_itemsets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Pack itemsets into blocks, as baskets are, and tally their items and sizes."""
+    items, sizes = Tally(), Tally()
+    for batch in batches:
+        members = batch["items"].flatten()
+        if members.null_count:
+            raise MaxentError("An itemset to rank has a null item. Remove that item, or that itemset.")
+        block = Block.of(arrays.lists_of(arrays.lengths_of(batch["items"]), members))
+        items.add(block.items)
+        sizes.add(np.diff(block.offsets))
+        yield tasks.row(LISTED, block=block.pack())
+    yield tasks.row(LISTED, tallies=pack_tallies({"items": items, "sizes": sizes}))
+
+
+def _bundle(blocks: Frame, dictionary: Dictionary, sizing: _Sizing, parts: int, sorters: int) -> Frame:
+    """Return the distinct itemsets in bundles of one size, as positions in the dictionary. `task` is their part."""
+
+    def scatter(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for (packed,) in tasks.rows(batches):
+            block = Block.unpack(packed)
+            lengths, positions = np.diff(block.offsets), dictionary.positions(block.items)[block.codes]
+            for size in np.unique(lengths[lengths > 0]).tolist():
+                same = np.sort(positions[np.repeat(lengths == size, lengths)].reshape(-1, size), axis=1)
+                # Equal itemsets have equal sums, so they meet.
+                sorter = (same.sum(axis=1, dtype=np.uint64) * np.uint64(0x9E3779B1) >> np.uint64(16)) % sorters
+                for task in np.unique(sorter).tolist():
+                    yield tasks.row(BUNDLES, task=int(task), bundle=pack({"itemsets": same[sorter == task]}))
+
+    def gather(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        by_size, part = defaultdict(list), 0
+        for task, packed in tasks.rows(batches):
+            itemsets, part = as_numpy(unpack(packed)["itemsets"]), max(part, task)
+            by_size[itemsets.shape[1]].append(itemsets)
+        # Sorted, so that a partition that is recomputed gives the same bundles.
+        for size, pieces in sorted(by_size.items()):
+            same = np.concatenate(pieces)
+            same = same[np.lexsort(same.T[::-1])]
+            same = same[np.diff(same, axis=0, prepend=-1).any(axis=1)]
+            length = min(sizing.bundle_length(size), math.ceil(len(same) / parts))
+            for first in range(0, len(same), length):
+                part = (part + 1) % parts
+                yield tasks.row(BUNDLES, task=part, bundle=pack({"itemsets": same[first : first + length]}))
+
+    return blocks.map(scatter, BUNDLES).shuffle(sorters).map(gather, BUNDLES)
+
+
+def _count(encoded: EncodedBaskets, bundles: Frame, keys: pa.Array, parts: int, adders: int) -> Frame:
+    """Meet each bundle with each shard, and return their counts as PARTIAL, each for one of the `adders`."""
+
+    def count(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        from maxent_core.mining.cell_counting import count_cells, count_patterns, count_support_only
+
+        blocks, waiting = defaultdict(list), []
+        for task, block, packed, bundle in tasks.rows(batches):
+            if block is None:
+                waiting.append((task, bundle, packed))
+            else:
+                blocks[task].append(Block.unpack(block))
+        for task, bundle, packed in waiting:
+            if own := blocks[task]:
+                itemsets = as_numpy(unpack(packed)["itemsets"])
+                size = itemsets.shape[1]
+                larger = count_patterns if size <= PATTERNS_LIMIT else count_support_only
+                yield tasks.row(
+                    PARTIAL,
+                    task=(bundle + (bundle >> ID_BITS)) % adders,
+                    id=bundle,
+                    fingerprint=add_fingerprints(block.fingerprint for block in own),
+                    counted=(count_cells if size <= CELLS_LIMIT else larger)(own, itemsets, keys).pack(),
+                )
+                progress.advance(len(itemsets))
+
+    last = encoded.shards * parts
+    bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
+    return encoded.blocks_by_task(parts).union(bundles).shuffle(last).map(count, PARTIAL)

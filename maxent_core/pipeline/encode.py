@@ -1,0 +1,127 @@
+"""Parse the input once, into a frame of blocks and the driver's dictionary of items."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from maxent_core import progress
+from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.items import Chunk, whole_numbers
+from maxent_core.formats.limits import MAX_DISTINCT_ITEMS
+from maxent_core.mining.blocks import Block
+from maxent_core.mining.dictionary import Dictionary
+from maxent_core.mining.fingerprint import add_fingerprints
+from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.tally import Tally, pack_tallies
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.sources import Source
+from maxent_core.pipeline.tasks import NUMBER, PACKED
+
+ENCODED = pa.schema({"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, "fingerprint": NUMBER})
+
+
+@dataclass(frozen=True)
+class EncodedBaskets:
+    """`blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
+
+    `basket_sizes` tallies the baskets by their number of items.
+    """
+
+    blocks: Frame
+    block_bytes: dict[int, int]
+    baskets: int
+    basket_sizes: Tally
+    fingerprint: int
+    dictionary: Dictionary
+    skipped: dict[str, int]
+    cores: int
+
+    @property
+    def shards(self) -> int:
+        """Counting splits the baskets into this many shards, each small enough for one task."""
+        size = sum(self.block_bytes.values())
+        shards = math.ceil(size / tasks.TASK_BYTES)
+        return shards if shards <= self.cores else tasks.enough_tasks(size, tasks.TASK_BYTES, self.cores)
+
+    @property
+    def parts(self) -> int:
+        """Counting splits the itemsets into this many parts, so that shards times parts fills the cores."""
+        shards = self.shards
+        return 1 if shards % self.cores == 0 else math.ceil(self.cores / shards)
+
+    def blocks_by_task(self, parts: int) -> Frame:
+        """Return (task, block), where task = shard · parts + part: each shard's blocks once for each part."""
+        ids, sizes = np.array(list(self.block_bytes.items())).T
+        starts = (np.cumsum(sizes) - sizes) / sizes.sum()
+        shards, firsts = np.unique((starts * self.shards).astype(np.int64), return_index=True)
+        routes = zip(ids[firsts].tolist(), (shards * parts).tolist(), strict=True)
+        return self.blocks.routed("id", {first: range(task, task + parts) for first, task in routes})
+
+
+def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
+    """Yield a partition's blocks, then one row of its totals."""
+    tallies: defaultdict[str, Tally] = defaultdict(Tally)
+    skipped: Counter[str] = Counter()
+    block_bytes, fingerprints = [], []
+    for chunk in chunks:
+        skipped.update(chunk.skipped)
+        if not len(chunk.baskets):
+            continue
+        block = Block.of(chunk.baskets)
+        packed = block.pack()
+        yield tasks.row(ENCODED, block=packed)
+        block_bytes.append(len(packed))
+        fingerprints.append(block.fingerprint)
+        tallies["sizes"].add(*np.unique(np.diff(block.offsets), return_counts=True))
+        _check_distinct(tallies["items"].add(block.items, block.supports()).at_least())
+        progress.advance(block.baskets)
+    tallies["skipped"].add(pa.array(list(skipped), pa.string()), np.array(list(skipped.values()), np.int64))
+    yield tasks.row(
+        ENCODED,
+        tallies=pack_tallies(tallies),
+        block_bytes=pack({"sizes": np.array(block_bytes, np.int64)}),
+        fingerprint=add_fingerprints(fingerprints),
+    )
+
+
+def _check_distinct(items: int) -> None:
+    if items > MAX_DISTINCT_ITEMS:
+        raise MaxentError(
+            f"The input has more than {MAX_DISTINCT_ITEMS:,} distinct items. If an id or a time is among them, "
+            "leave it out with --ignore-cols or name the items with --item-col."
+        )
+
+
+def encode(engine: Engine, source: Source) -> EncodedBaskets:
+    parsed = engine.keep("blocks", source.map_chunks(_encode, ENCODED).numbered())
+    totals = sorted(parsed.select("fingerprint", "id", "block_bytes").collect(), key=lambda total: total[1])
+    tallies = tasks.collect_tallies(parsed, len(totals))
+    skipped = {name: count for name, count in tallies["skipped"].as_dict().items() if count}
+    baskets = tallies["sizes"].above(-1)
+    keys, supports = tallies["items"].distinct()
+    if not len(keys):
+        cause = "only empty baskets" if baskets else "no baskets"
+        passed_over = "".join(f", and {count:,} {name}" for name, count in skipped.items())
+        raise MaxentError(f"{source.description['source']} has {cause}{passed_over}. Check the input and its filters.")
+    _check_distinct(len(keys))
+
+    block_bytes: dict[int, int] = {}
+    for _, last, packed in totals:
+        sizes = as_numpy(unpack(packed)["sizes"]).tolist()
+        block_bytes.update(enumerate(sizes, last - len(sizes)))
+    as_numbers = source.untyped and whole_numbers(keys)
+    return EncodedBaskets(
+        blocks=parsed.select("block", "id"),
+        block_bytes=block_bytes,
+        baskets=baskets,
+        basket_sizes=tallies["sizes"],
+        fingerprint=add_fingerprints(fingerprint for fingerprint, _, _ in totals),
+        dictionary=Dictionary.sorted(keys.cast(pa.int64()) if as_numbers else keys, keys, supports),
+        skipped=skipped,
+        cores=engine.cores,
+    )

@@ -1,0 +1,99 @@
+"""What a run needs of an engine: numbered tasks, and a few ways to move their rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+Work = Callable[[int], Iterator[pa.RecordBatch]]
+"""Makes the rows of the task with this number."""
+Step = Callable[[Iterator[pa.RecordBatch]], Iterator[pa.RecordBatch]]
+"""Makes rows from all those of one partition."""
+
+ID_BITS = 33
+
+
+class Frame(ABC):
+    """Rows in partitions. Most rows hold one large packed value.
+
+    A frame may be computed as late as its use, and again for every use, unless the engine keeps it. The functions
+    that it is given may run in another process, or in several threads at once.
+    """
+
+    @abstractmethod
+    def map(self, step: Step, schema: pa.Schema) -> "Frame":
+        """Call `step` once for each partition."""
+
+    @abstractmethod
+    def apply(self, function: Callable[[Any], pa.Buffer | None]) -> "Frame":
+        """Replace each value of a frame of one binary column."""
+
+    @abstractmethod
+    def select(self, column: str, *others: str) -> "Frame":
+        """Return these columns of the rows that have a value in the first."""
+
+    @abstractmethod
+    def union(self, other: "Frame") -> "Frame":
+        """Match columns by name. Those that only `other` has come last."""
+
+    @abstractmethod
+    def numbered(self) -> "Frame":
+        """Add a column `id`: the row's place in its partition, plus the partition's number above ID_BITS."""
+
+    @abstractmethod
+    def routed(self, column: str, routes: Mapping[int, Sequence[int]]) -> "Frame":
+        """Put a column `task` in place of `column`, and first, with a copy of the row for each task of its route.
+
+        A row's route is the one with the largest key that its value reaches. Keys ascend.
+        """
+
+    @abstractmethod
+    def shuffle(self, partitions: int) -> "Frame":
+        """Bring together the rows of each `task` in range(partitions)."""
+
+    @abstractmethod
+    def deal(self, partitions: int) -> "Frame":
+        """Share the rows out evenly."""
+
+    @abstractmethod
+    def collect(self) -> list[tuple[Any, ...]]:
+        """Bring a few rows to the driver."""
+
+
+class Engine(ABC):
+    name: str
+
+    @property
+    @abstractmethod
+    def cores(self) -> int: ...
+
+    @abstractmethod
+    def tasks(self, count: int, work: Work, schema: pa.Schema) -> Frame:
+        """Give each task in range(count) a partition of its own, in order."""
+
+    @abstractmethod
+    def keep(self, name: str, frame: Frame) -> Frame:
+        """Return the frame in a form that is computed only once, and lasts until the run ends."""
+
+    @abstractmethod
+    def keep_partitioned(self, frame: Frame) -> Frame:
+        """Keep a frame only if its partitions stay as they are."""
+
+    def resume(self, signature: str) -> None:  # noqa: B027
+        """Take over what a killed run of the same signature had kept, and drop any other's."""
+
+    def finished(self, name: str) -> Frame | None:
+        """Return what a killed run had kept under this name."""
+        return None
+
+    @abstractmethod
+    def join_order_lines(self, fragments: Frame, first_rows: int | None) -> Frame:
+        """Join the fragments of baskets by key, into `items`, and keep the `first_rows` that appear first.
+
+        A row without items has the counts of what the readers passed over, in `skipped`.
+        """
+
+    @abstractmethod
+    def itemsets_in(self, dataframe: Any) -> tuple[Frame, pa.DataType]:
+        """Return the itemsets of a Spark DataFrame as a column `items`, and the type of an item."""

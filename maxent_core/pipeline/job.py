@@ -1,0 +1,87 @@
+"""A `mine` or `rank` job, checked as far as it can be before any engine starts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import datetime, timezone
+from typing import Any
+
+from maxent_core import __version__
+from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.plan import is_path
+from maxent_core.option_fields import build, names_of, refuse_unknown
+from maxent_core.pipeline.itemsets import prepare_itemsets
+from maxent_core.pipeline.options import (
+    EngineOptions,
+    MeasureOptions,
+    MineOptions,
+    OutputOptions,
+    RankOptions,
+    names_a_folder,
+)
+from maxent_core.results.folder import Folder
+from maxent_core.results.record import RunRecord
+
+OPTIONS: dict[str, tuple[type, ...]] = {
+    "mine": (MineOptions, MeasureOptions, ReadOptions, OutputOptions, EngineOptions),
+    "rank": (RankOptions, MeasureOptions, ReadOptions, OutputOptions, EngineOptions),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """`itemsets` and `family` are what `prepare_itemsets` made of those options. `engine` is the one asked for."""
+
+    command: str
+    search: MineOptions | RankOptions
+    measuring: MeasureOptions
+    reading: ReadOptions
+    output: OutputOptions
+    engine: str | None
+    itemsets: Any
+    family: Any
+    folder: Folder | None
+    started_at: str
+
+    @classmethod
+    def of(cls, command: str, baskets: Any, options: Mapping[str, Any]) -> "Job":
+        refuse_unknown(options, names_of(*OPTIONS[command]))
+        groups: list[Any] = [build(kind, options) for kind in OPTIONS[command]]
+        search, measuring, reading, output, launch = groups
+        folder = Folder(output.output, output.overwrite) if output.output else None
+        if folder and output.scratch and names_a_folder(output.scratch):
+            folder.refuse_scratch_inside(output.scratch)
+        if folder and is_path(baskets):
+            folder.refuse_as_input(baskets)
+        itemsets, family = (prepare_itemsets(options.get(name)) for name in ("itemsets", "family"))
+        now = datetime.now(timezone.utc).isoformat()
+        return cls(command, search, measuring, reading, output, launch.engine, itemsets, family, folder, now)
+
+    @property
+    def uses_catalog(self) -> bool:
+        in_schema = self.output.scratch is not None and not names_a_folder(self.output.scratch)
+        return bool(self.reading.input_table or self.output.output_table or in_schema)
+
+    def new_record(self, described_input: dict[str, Any], engine: str) -> RunRecord:
+        """Its options are those that shape the results, as plain values."""
+        groups = (self.search, self.measuring, self.reading)
+        options = {known.name: _plain(getattr(group, known.name)) for group in groups for known in fields(group)}
+        return RunRecord(
+            self.command,
+            described_input,
+            options,
+            list(self.measuring.models),
+            engine=engine,
+            run_id=self.output.run_id,
+            started_at=self.started_at,
+            version=__version__,
+        )
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, tuple):
+        return [_plain(part) for part in value]
+    if hasattr(value, "columns") or isinstance(value, list):
+        return f"a {type(value).__name__}"
+    return int(str(value)) if str(value).isdigit() else str(value)

@@ -1,0 +1,111 @@
+"""Fill the cache of compiled kernels from other processes, since numba compiles on one core at a time.
+
+A task that needs a kernel sooner waits for it, or compiles it itself, so no result depends on these processes.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from maxent_core import machine
+from maxent_core.models.measures import MODELS, Measures
+from maxent_core.pipeline.job import Job
+from maxent_core.progress import log
+
+COMPILING = "Compiling the kernels for this machine, which only the first run does"
+MINING, EXACT_TEST = "mining", "exact_test"
+MOST_COMPILERS = 4
+
+
+def _stages(job: Job) -> list[str]:
+    """Name the job's kernels, in the order in which it needs them."""
+    return [*[MINING] * (job.command == "mine"), *[EXACT_TEST] * job.measuring.exact_test, *job.measuring.models]
+
+
+@contextmanager
+def _compiler(stages: Sequence[str]) -> Iterator["subprocess.Popen[bytes]"]:
+    """It prints a line when it first has to compile."""
+    search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    with subprocess.Popen(
+        [sys.executable, "-m", __name__, *stages],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path)},
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def compiling_ahead(job: Job) -> Iterator[None]:
+    """For tasks in other processes of this machine: use the cycles that are idle while Spark starts and reads."""
+    with _compiler(_stages(job)) as process:
+
+        def announce() -> None:
+            if process.stdout and process.stdout.readline():
+                log.info(COMPILING)
+
+        listener = threading.Thread(target=announce, daemon=True)
+        listener.start()
+        try:
+            yield
+        finally:
+            process.kill()
+            listener.join()
+
+
+@contextmanager
+def compiling_side_by_side(job: Job) -> Iterator[None]:
+    """For tasks in this process: once one has to compile, have the other cores start on the kernels that come last."""
+    from maxent_core import jit
+
+    with ExitStack() as compilers:
+
+        def start() -> None:
+            log.info(COMPILING)
+            stages = _stages(job)[::-1]
+            for first in range(min(machine.cores() - 1, len(stages), MOST_COMPILERS) if jit.cache_folder() else 0):
+                compilers.enter_context(_compiler(stages[first:] + stages[:first]))
+
+        with jit.on_first_compile(start):
+            yield
+
+
+def compile_kernels(stage: str) -> None:
+    """Run the kernels of a stage on a tiny input."""
+    import pyarrow as pa
+
+    from maxent_core.mining.blocks import Block
+    from maxent_core.mining.candidates import Joiner
+    from maxent_core.mining.counting import count_supports
+    from maxent_core.mining.frontier import Frontier
+    from maxent_core.models.batch import warm
+
+    if stage != MINING:
+        warm(Measures((stage,), baselines=True) if stage in MODELS else Measures((), exact_test=True))
+        return
+    block = Block.unpack(Block.of(pa.array([[0, 1], []])).pack())
+    frontier = Frontier.of_items(block.supports(), block.baskets)
+    joiner = Joiner(frontier)
+    count_supports([block], joiner.itemsets(joiner.candidates(frontier.slices(1)[0], 0)), block.items)
+
+
+def main(stages: Sequence[str]) -> None:
+    if hasattr(os, "nice"):
+        os.nice(10)
+    from maxent_core import jit
+
+    with jit.on_first_compile(lambda: print(flush=True)):
+        for stage in stages:
+            compile_kernels(stage)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,61 @@
+"""Results that are still in packed batches, and the ways to make rows and files of them."""
+
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from maxent_core.errors import MaxentError
+from maxent_core.locations import Location
+from maxent_core.mining.packing import unpack_batch
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.engine import Frame
+from maxent_core.results.folder import NOT_SHARED
+
+_WRITTEN = pa.schema({"name": pa.string()})
+
+
+@dataclass(frozen=True)
+class RankedItemsets:
+    """`packed` has batches of `columns`, of which the first holds positions in `items`. Nothing is computed yet."""
+
+    packed: Frame
+    columns: pa.Schema
+    items: pa.Array
+
+    @property
+    def schema(self) -> pa.Schema:
+        return self.columns.set(0, pa.field("items", pa.list_(self.items.type)))
+
+    def rows(self) -> Frame:
+        items = self.items
+        return self.packed.map(lambda batches: _unpacked(batches, items), self.schema)
+
+    def write_parquet(self, folder: Location) -> None:
+        """Have each task write a file into an empty folder that nobody reads yet."""
+        items, schema = self.items, self.schema
+
+        def write(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            table = pa.Table.from_batches(_unpacked(batches, items), schema)
+            if not folder.is_folder():
+                raise MaxentError(f"An executor cannot see {folder.parent}. {NOT_SHARED}")
+            file = folder / f"part-{uuid.uuid4().hex}.parquet"
+            # Nearly every value differs, so trying a dictionary first only doubles the time to write.
+            pq.write_table(table, file.path, filesystem=file.filesystem, use_dictionary=False)
+            yield tasks.row(_WRITTEN, name=file.name)
+
+        # One attempt of each task comes back. The files of failed and duplicate attempts must go.
+        finished = {name for (name,) in self.packed.map(write, _WRITTEN).collect()}
+        for file in folder.children():
+            if file.name not in finished:
+                file.remove()
+
+
+def _unpacked(batches: Iterator[pa.RecordBatch], items: pa.Array) -> Iterator[pa.RecordBatch]:
+    for (packed,) in tasks.rows(batches):
+        if packed is not None:
+            ranked = unpack_batch(packed)
+            named = pa.ListArray.from_arrays(ranked["items"].offsets, items.take(ranked["items"].values))
+            yield pa.RecordBatch.from_arrays([named, *ranked.columns[1:]], ranked.schema.names)

@@ -1,0 +1,161 @@
+"""From whatever was passed as baskets to a source of chunks that tasks can read."""
+
+import json
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.chunks import Cleaning, chunks_of
+from maxent_core.formats.baskets.items import Chunk
+from maxent_core.formats.baskets.layouts import OrderLines
+from maxent_core.formats.inputs import Input, Reading
+from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
+from maxent_core.formats.plan import plan
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.engine import Engine, Frame
+
+ChunkStep = Callable[[Iterator[Chunk]], Iterator[pa.RecordBatch]]
+_FOUND = pa.schema({"task": tasks.NUMBER, "baskets": tasks.NUMBER})
+
+
+def is_spark_frame(source: Any) -> bool:
+    return callable(getattr(type(source), "mapInArrow", None))
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """An input that has passed every check that needs no engine. Only Spark can read what has no `planned`."""
+
+    source: Any
+    options: ReadOptions
+    planned: Input | None = None
+
+
+def prepare(source: Any, options: ReadOptions) -> Prepared:
+    """Find the files, detect how to read them, and refuse what is missing, empty or ambiguous."""
+    if (source is None) == (options.input_table is None):
+        raise MaxentError("Give an input or --input-table" + ("." if source is None else ", not both."))
+    if type(source).__module__.startswith("pyspark.pandas"):
+        source = source.to_spark()
+    if source is None or is_spark_frame(source):
+        what = "A table" if source is None else "A Spark DataFrame"
+        options.refuse(TEXT_OPTIONS, what.replace("A", "a", 1))
+    else:
+        planned = plan(source, options)
+        if not options.where:
+            return Prepared(source, options, planned)
+        what = "Parquet that Spark filters"
+    if options.first_rows is not None:
+        raise MaxentError(f"{what} has no order, so --first-rows has no meaning. Choose the rows with --where instead.")
+    return Prepared(source, options)
+
+
+def items_schema(item_type: pa.DataType) -> pa.Schema:
+    return pa.schema({"items": pa.list_(item_type)})
+
+
+def items_batch(lists: pa.Array) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([arrays.with_values(lists, arrays.decoded(lists.flatten()))], ["items"])
+
+
+class Source(ABC):
+    """`untyped` items are strings from text, which stand for numbers if all of them are whole numbers."""
+
+    def __init__(self, reading: Reading, description: dict[str, Any]) -> None:
+        self.description = description
+        self.item_type = reading.cleaning.item_type
+        self.untyped = reading.untyped
+
+    def __str__(self) -> str:
+        details = ", ".join(f"{name}: {value}" for name, value in self.description.items() if name != "source")
+        return f"{self.description['source']} ({details})"
+
+    @abstractmethod
+    def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
+        """Call `step` once per partition, lazily. A partition that is recomputed gives the same chunks."""
+
+    def frame(self) -> Frame:
+        """Return the baskets as they are, in one list column `items`."""
+        return self.map_chunks(
+            lambda chunks: (items_batch(chunk.baskets) for chunk in chunks), items_schema(self.item_type)
+        )
+
+
+class PlannedSource(Source):
+    """Files, or data in memory. Tasks read them with Arrow, so on Spark baskets do not pass through the JVM."""
+
+    def __init__(self, engine: Engine, planned: Input, first_rows: int | None) -> None:
+        super().__init__(planned.reading, planned.description)
+        self._engine, self._input = engine, planned
+        self._tasks, self._last_limit = len(planned.tasks), first_rows
+        if first_rows is not None:
+            self._tasks, self._last_limit = self._reach(first_rows)
+
+    def _reach(self, baskets: int) -> tuple[int, int]:
+        """Return how many tasks hold the first `baskets`, and how many of those are in the last of them."""
+        planned, last = self._input, len(self._input.tasks) - 1
+        start = 0
+        while start < last:
+            # Waves that grow keep a short prefix of a huge input cheap.
+            stop = min(last, 8 * start + 1)
+
+            def count(number: int, first: int = start, most: int = baskets) -> Iterator[pa.RecordBatch]:
+                found = sum(len(chunk.baskets) for chunk in planned.chunks(first + number, most))
+                yield tasks.row(_FOUND, task=first + number, baskets=found)
+
+            for task, found in sorted(self._engine.tasks(stop - start, count, _FOUND).collect()):
+                if found >= baskets:
+                    return task + 1, baskets
+                baskets -= found
+            start = stop
+        return last + 1, baskets
+
+    def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
+        planned, last, limit = self._input, self._tasks - 1, self._last_limit
+
+        def work(task: int) -> Iterator[pa.RecordBatch]:
+            return step(planned.chunks(task, limit if task == last else None))
+
+        return self._engine.tasks(self._tasks, work, schema)
+
+
+def fragments_schema(reading: Reading) -> pa.Schema:
+    items = pa.list_(reading.cleaning.item_type)
+    return pa.schema({"key": pa.binary(), "items": items, "position": pa.int64(), "skipped": pa.string()})
+
+
+class OrderLinesSource(Source):
+    """`joined` is what `Engine.join_order_lines` gives."""
+
+    def __init__(self, joined: Frame, reading: Reading, description: dict[str, Any]) -> None:
+        super().__init__(reading, description)
+        self._joined = joined
+
+    def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
+        cleaning = Cleaning(self.item_type)
+
+        def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            skipped: Counter[str] = Counter()
+
+            def baskets() -> Iterator[pa.Array]:
+                for batch in batches:
+                    for counts in batch["skipped"].flatten().to_pylist():
+                        skipped.update(json.loads(counts))
+                    yield batch["items"].drop_null()
+
+            return step(chunks_of(baskets(), cleaning, skipped))
+
+        return self._joined.map(read, schema)
+
+
+def open_input(engine: Engine, planned: Input, first_rows: int | None) -> Source:
+    if not isinstance(planned.reading.layout, OrderLines):
+        return PlannedSource(engine, planned, first_rows)
+    fragments = engine.tasks(len(planned.tasks), planned.fragments, fragments_schema(planned.reading))
+    return OrderLinesSource(engine.join_order_lines(fragments, first_rows), planned.reading, planned.description)
