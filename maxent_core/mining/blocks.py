@@ -16,16 +16,19 @@ class Block:
     """Basket r holds `items[code]` for each code in `codes[offsets[r]:offsets[r + 1]]`, each once.
 
     A block has its own dictionary, so the input is encoded in the same pass that finds its items.
+    In a run with groups, basket r belongs to `groups[group_codes[r]]`.
     """
 
     items: pa.Array
     offsets: np.ndarray
     codes: np.ndarray
     fingerprint: int
+    groups: pa.Array | None = None
+    group_codes: np.ndarray | None = None
 
     @classmethod
-    def of(cls, baskets: pa.ListArray) -> "Block":
-        """Encode baskets that hold no nulls. An item repeated within a basket counts once."""
+    def of(cls, baskets: pa.ListArray, groups: pa.Array | None = None) -> "Block":
+        """Encode baskets that hold no nulls. An item repeated within a basket counts once. `groups` has a key each."""
         items = baskets.flatten()
         if pa.types.is_dictionary(items.type):
             # A dictionary that came with the baskets may list an item twice, or one that is not used.
@@ -39,7 +42,13 @@ class Block:
         entries.sort()
         entries = entries[np.diff(entries, prepend=-1) != 0]
         offsets, codes = np.searchsorted(entries, rows), entries.astype(np.int32)
-        return cls(encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes))
+        if groups is None:
+            return cls(encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes))
+        keys = groups.dictionary_encode()
+        grouping = keys.dictionary, as_numpy(keys.indices)
+        return cls(
+            encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes, grouping), *grouping
+        )
 
     @property
     def baskets(self) -> int:
@@ -59,6 +68,8 @@ class Block:
                 "offsets": self.offsets.astype(np.int32),
                 "codes": self.codes.astype(np.uint16 if len(self.items) <= 1 << 16 else np.int32),
                 "fingerprint": np.array([self.fingerprint]),
+                "groups": self.groups,
+                "group_codes": self.group_codes,
             }
         )
 
@@ -66,4 +77,5 @@ class Block:
     def unpack(cls, packed: Any) -> "Block":
         arrays = unpack(packed)
         offsets, codes = arrays["offsets"].to_numpy().astype(np.int64), arrays["codes"].to_numpy().astype(np.int32)
-        return cls(arrays["items"], offsets, codes, arrays["fingerprint"][0].as_py())
+        grouping = (arrays["groups"], as_numpy(arrays["group_codes"])) if "groups" in arrays else ()
+        return cls(arrays["items"], offsets, codes, arrays["fingerprint"][0].as_py(), *grouping)

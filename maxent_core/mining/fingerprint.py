@@ -38,10 +38,14 @@ def _hash_items(items: pa.Array) -> np.ndarray:
     return _hash_runs(_mixed(places << 8 | characters), offsets)
 
 
-def fingerprint_of(items: pa.Array, offsets: np.ndarray, codes: np.ndarray) -> int:
-    """Basket r holds `items[code]` for each code in `codes[offsets[r]:offsets[r + 1]]`."""
-    hashes = _hash_items(items) if len(items) else np.zeros(0, np.uint64)
-    return int(_hash_runs(hashes.take(codes), offsets).sum()) % _MODULUS
+def fingerprint_of(
+    items: pa.Array, offsets: np.ndarray, codes: np.ndarray, groups: tuple[pa.Array, np.ndarray] | None = None
+) -> int:
+    """The arguments are as a Block holds them. `groups` are the keys, and each basket's place among them."""
+    hashes = _hash_runs((_hash_items(items) if len(items) else np.zeros(0, np.uint64)).take(codes), offsets)
+    if groups is not None:
+        hashes = _mixed(hashes + _hash_items(groups[0]).take(groups[1]))
+    return int(hashes.sum()) % _MODULUS
 
 
 def add_fingerprints(fingerprints: Iterable[int]) -> int:

@@ -29,13 +29,14 @@ ENCODED = pa.schema({"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, 
 class EncodedBaskets:
     """`blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
 
-    `basket_sizes` tallies the baskets by their number of items.
+    `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
     """
 
     blocks: Frame
     block_bytes: dict[int, int]
     baskets: int
     basket_sizes: Tally
+    groups: Tally
     fingerprint: int
     dictionary: Dictionary
     skipped: dict[str, int]
@@ -78,6 +79,8 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
         block_bytes.append(len(packed))
         fingerprints.append(block.fingerprint)
         tallies["sizes"].add(*np.unique(np.diff(block.offsets), return_counts=True))
+        if block.groups is not None and block.group_codes is not None:
+            tallies["groups"].add(block.groups, np.bincount(block.group_codes))
         _check_distinct(tallies["items"].add(block.items, block.supports()).at_least())
         progress.advance(block.baskets)
     tallies["skipped"].add(pa.array(list(skipped), pa.string()), np.array(list(skipped.values()), np.int64))
@@ -120,6 +123,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
         block_bytes=block_bytes,
         baskets=baskets,
         basket_sizes=tallies["sizes"],
+        groups=tallies["groups"],
         fingerprint=add_fingerprints(fingerprint for fingerprint, _, _ in totals),
         dictionary=Dictionary.sorted(keys.cast(pa.int64()) if as_numbers else keys, keys, supports),
         skipped=skipped,
