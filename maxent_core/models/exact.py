@@ -1,7 +1,8 @@
 """The exact test of an itemset's support, given the supports of all its subsets.
 
-The support moves by t with a weight of 1 / prod((cells + t sign)!), which is log-concave. The p-value is the share
-of the weight in the two tails that are no heavier, term by term, than t = 0. The lanes hold eight values of t.
+The support moves by t with a weight of exp(offset t) / prod((cells + t sign)!), which is log-concave. The offset is the
+interaction to be expected anyway: 0 in the plain test. The p-value is the share of the weight in the two tails that are
+no heavier, term by term, than t = 0. The lanes hold eight values of t.
 """
 
 import math
@@ -38,7 +39,7 @@ DEPTH = 25.0
 LONGEST_WALK = 200.0
 """A longer tail is smooth enough to be integrated."""
 TABULATED = 16
-REMAINDERS, NODES, WEIGHTS, OFFSETS = range(4)
+REMAINDERS, NODES, WEIGHTS, STARTS = range(4)
 NODE_SLOTS = 3
 
 
@@ -54,7 +55,7 @@ def _constants() -> np.ndarray:
     nodes, weights = np.polynomial.legendre.leggauss(NODE_SLOTS * LANES - 4)
     differences = np.array([0, -1, 1, 0]) / 24 - np.array([-1, 3, -3, 1]) * 17 / 5760
     rule = {NODES: ((nodes + 1) / 2, [0] * 4), WEIGHTS: (weights / 2, differences)}
-    rule[OFFSETS] = (np.full(len(nodes), 0.5), [-1, 0, 1, 2])
+    rule[STARTS] = (np.full(len(nodes), 0.5), [-1, 0, 1, 2])
     for index, parts in rule.items():
         constants[index, :NODE_SLOTS] = np.append(*parts).reshape(NODE_SLOTS, LANES)
     return constants
@@ -64,8 +65,8 @@ CONSTANTS = _constants()
 
 
 @inner
-def _weight_ratio(table: Any, half: int, side: int, shift: Any) -> Any:
-    """Return weight(t + 1) / weight(t) at t = shift, where the cells table[:, side] rise with t."""
+def weight_ratio(table: Any, half: int, side: int, shift: Any) -> Any:
+    """Return weight(t + 1) / weight(t) at t = shift and offset 0, where the cells table[:, side] rise with t."""
     ratio, exponent = broadcast(1.0), broadcast(0.0)
     rising = broadcast(1.0)
     for cell in range(half):
@@ -103,11 +104,16 @@ def _log_weight(table: Any, half: int, remainders: Any, shift: Any) -> Any:
 
 
 @kernel
-def _test(cells: np.ndarray, signed: np.ndarray, log_p: np.ndarray, work: np.ndarray, constants: np.ndarray) -> None:
-    """Fill in log_p (n,) for cells (n, 2^k). signed is `signed_cells(k)`, and work has a plane of 2^(k-1) slots."""
+def _test(
+    cells: np.ndarray, offsets: np.ndarray, signed: np.ndarray, out: np.ndarray, work: np.ndarray, constants: np.ndarray
+) -> None:
+    """Fill in ln p as out[0], and the mean of t as out[1] if there is such a row, for cells (n, 2^k) and offsets (n,).
+
+    signed is `signed_cells(k)`, and work has a plane of 2^(k-1) slots.
+    """
     half, table, lanes = signed.shape[1], plane(work, 0), lane_numbers()
     remainders, nodes = plane(constants, REMAINDERS), plane(constants, NODES)
-    weights, offsets = plane(constants, WEIGHTS), plane(constants, OFFSETS)
+    weights, starts = plane(constants, WEIGHTS), plane(constants, STARTS)
     for row in range(len(cells)):
         lowest, highest = -math.inf, math.inf
         for cell in range(half):
@@ -117,10 +123,10 @@ def _test(cells: np.ndarray, signed: np.ndarray, log_p: np.ndarray, work: np.nda
             highest = falling if falling < highest else highest
 
         # The mode is the first t whose successor weighs no more.
-        mode, beyond = lowest, highest
+        mode, beyond, tilt = lowest, highest, math.exp(offsets[row])
         while mode < beyond:
             stride = float(int(beyond - mode) // (LANES + 1) + 1)
-            below = count(_weight_ratio(table, half, 0, mode + stride * (lanes + 1.0) - 1.0) > 1.0)
+            below = count(weight_ratio(table, half, 0, mode + stride * (lanes + 1.0) - 1.0) * tilt > 1.0)
             mode += stride * below
             if below < LANES and mode + stride - 1.0 < beyond:
                 beyond = mode + stride - 1.0
@@ -128,7 +134,7 @@ def _test(cells: np.ndarray, signed: np.ndarray, log_p: np.ndarray, work: np.nda
         # From here t counts from the mode, and in the direction that puts the observed table below it.
         side = 1 if mode < 0.0 else 0
         observed, highest = -abs(mode), mode - lowest if side else highest - mode
-        slope = 0.0
+        slope, tilt = (-offsets[row], 1.0 / tilt) if side else (offsets[row], tilt)
         for cell in range(half):
             rising, falling = table[cell, side] - observed, table[cell, 1 - side] + observed
             table[cell, 0], table[cell, 1] = rising, falling
@@ -155,21 +161,23 @@ def _test(cells: np.ndarray, signed: np.ndarray, log_p: np.ndarray, work: np.nda
                 break
             start = float(int(guess)) - 3.0 if abs(guess) < mirror - 5.0 else mirror - LANES
             window = minimum((start if start > heavier else heavier + 1.0) + lanes, mirror - 1.0)
-        if level + TIE >= peak:
-            log_p[row] = 0.0
+        is_mode = level + TIE >= peak
+        if is_mode and len(out) == 1:
+            out[0, row] = 0.0
             continue
 
         # Four sums run outward: down and up from the mode, down from the observed table and up from its mirror.
-        everything, tails = -1.0, 0.0
-        for part in range(4 if mirror <= highest else 3):
+        everything, moment, tails = -1.0, 0.0, 0.0
+        for part in range(2 if is_mode else 4 if mirror <= highest else 3):
             down = 1 - (part & 1)
             direction = 1.0 - 2.0 * down
             start = 0.0 if part < 2 else observed if down else mirror
             start_level = peak if part < 2 else level if down else mirror_level
             total = weight = 1.0
-            walked = reach = 0.0
+            walked = reach = leverage = 0.0
             while weight > 1e-12 * total:
-                ratios = _weight_ratio(table, half, down, direction * start + walked + lanes)
+                ratios = weight_ratio(table, half, down, direction * start + walked + lanes)
+                ratios *= 1.0 / tilt if down else tilt
                 if walked == 0.0 and ratios[LANES - 1] > 0.85:
                     fall = 1.0 - ratios[0]
                     curvature = abs(ratios[0] / ratios[LANES - 1] - 1.0) / (LANES - 1)
@@ -179,23 +187,48 @@ def _test(cells: np.ndarray, signed: np.ndarray, log_p: np.ndarray, work: np.nda
                 for lane in range(LANES):
                     weight *= ratios[lane]
                     total += weight
+                    leverage += weight * (walked + lane + 1.0)
                 walked += LANES
             for slot in range(0 if walked else NODE_SLOTS):
-                window = start + direction * (offsets[slot] + reach * nodes[slot])
+                distance = starts[slot] + reach * nodes[slot]
+                window = start + direction * distance
                 found = _log_weight(table, half, remainders, window) + slope * window - start_level
                 terms = exp_and_expm1(found)[0] * weights[slot] * where(nodes[slot] > 0.0, reach, 1.0)
                 total += lane_sum(terms)
+                leverage += lane_sum(terms * distance)
             if part < 2:
                 everything += total
+                moment += direction * leverage
             else:
                 tails += total * math.exp(start_level - level)
-        log_p[row] = level - peak + math.log(tails / everything)
+        out[0, row] = 0.0 if is_mode else level - peak + math.log(tails / everything)
+        if len(out) > 1:
+            out[1, row] = (moment / everything - observed) * (1 - 2 * side)
+
+
+def _tested(cells: np.ndarray, offsets: np.ndarray, results: int) -> np.ndarray:
+    out = np.full((results, len(cells)), np.nan)
+    if (size := itemset_size(cells)) > 1:
+        signed = signed_cells(size)
+        _test(
+            readonly(cells, np.int64), readonly(offsets, float), signed, out, workspace(1, signed.shape[1]), CONSTANTS
+        )
+    np.minimum(out[0], 0.0, out=out[0])
+    return out
 
 
 def exact_log_p(cells: np.ndarray) -> np.ndarray:
     """Return ln p for tables (n, 2^k): Fisher's two-sided test for pairs, and NaN for single items."""
-    log_p = np.full(len(cells), np.nan)
-    if (size := itemset_size(cells)) > 1:
-        signed = signed_cells(size)
-        _test(readonly(cells, np.int64), signed, log_p, workspace(1, signed.shape[1]), CONSTANTS)
-    return np.minimum(log_p, 0.0)
+    return _tested(cells, np.zeros(len(cells)), 1)[0]
+
+
+def tilted_test(cells: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return ln p and the expected support for tables (n, 2^k) that should show the interactions `offsets` (n,).
+
+    An offset of NaN means that there is no test: p is 1 and the support is as expected. Single items get NaN.
+    """
+    untestable = np.isnan(offsets)
+    log_p, mean = _tested(cells, np.where(untestable, 0.0, offsets), 2)
+    if itemset_size(cells) > 1:
+        log_p[untestable] = mean[untestable] = 0.0
+    return log_p, cells[:, -1] + mean

@@ -45,11 +45,11 @@ def test_a_row_is_the_same_to_the_bit_in_any_batch(size, monkeypatch):
 
 
 def test_listed_families_follow_their_rows_across_chunks(monkeypatch):
-    tables, request = mixed_tables(3, 5), Measures((), family=True)
+    tables, measures = mixed_tables(3, 5), Measures((), family=True)
     families = (np.arange(len(tables) + 1), np.arange(len(tables)) % 6 + 1)
-    whole = rank_tables(tables, request, families)
+    whole = rank_tables(tables, measures, families)
     monkeypatch.setattr(batch, "CHUNK_CELLS", 1)
-    assert rank_tables(tables, request, families).equals(whole)
+    assert rank_tables(tables, measures, families).equals(whole)
 
 
 def test_an_empty_batch_has_the_schema():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from maxent_core.models.exact import exact_log_p
+from maxent_core.models.exact import exact_log_p, tilted_test
 from tests.models import twins
 from tests.models.tables import mixed_tables, random_tables
 
@@ -37,3 +37,21 @@ def test_equally_likely_tables_count(cells):
 def test_neighbouring_weights_may_differ_by_more_than_a_double_holds():
     cells = np.where(twins.signs(11) > 0, 1000, 3)
     assert exact_log_p(cells[None]) == pytest.approx([twins.exact_log_p(cells)], rel=1e-9)
+
+
+@pytest.mark.parametrize("baskets", [30, 3000, 100_000])
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_an_offset_moves_the_centre(size, baskets):
+    tables = mixed_tables(size, 4, baskets)
+    offsets = np.random.default_rng(size).normal(size=len(tables)) * np.resize([0.01, 0.5, 3, 40], len(tables))
+    want = np.array([twins.two_sided(*twins.shift_weights(*case)) for case in zip(tables, offsets, strict=True)])
+    log_p, expected = tilted_test(tables, offsets)
+    assert log_p == pytest.approx(want[:, 0], rel=1e-8, abs=1e-8)
+    assert expected == pytest.approx(tables[:, -1] + want[:, 1], rel=1e-8, abs=1e-6)
+
+
+def test_without_an_offset_there_is_no_test():
+    log_p, expected = tilted_test(np.array([[90, 5, 5, 40]] * 2), np.array([np.nan, 0.0]))
+    assert (log_p[0], expected[0]) == (0, 40)
+    assert (log_p[1], expected[1]) == (exact_log_p(np.array([[90, 5, 5, 40]]))[0], pytest.approx(45 * 45 / 140))
+    assert np.isnan(tilted_test(np.array([[3, 4]]), np.array([np.nan]))).all()

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 
 def items_in(cells):
@@ -114,8 +114,8 @@ def baselines(cells):
     return brin, good / expected * (1 - expected) / (1 - good) if expected and good < 1 else None
 
 
-def exact_log_p(cells, reach=10**7):
-    """Weigh every support within `reach` of the observed one, each from its neighbour."""
+def shift_weights(cells, offset=0.0, reach=10**7):
+    """Return every shift of the support within `reach` and its log weight, each weighed from its neighbour."""
     sign = signs(items_in(cells))
     rising, falling = cells[sign > 0], cells[sign < 0]
 
@@ -123,5 +123,30 @@ def exact_log_p(cells, reach=10**7):
         steps = np.arange(min(down.min(), reach))[:, None]
         return np.cumsum(np.log((down - steps) / (up + steps + 1)).sum(axis=1))
 
-    weights = np.concatenate([[0.0], outward(rising, falling), outward(falling, rising)])
-    return special.logsumexp(weights[weights <= 1e-7]) - special.logsumexp(weights)
+    below, above = outward(falling, rising)[::-1], outward(rising, falling)
+    shifts = np.arange(-len(below), len(above) + 1)
+    return shifts, np.concatenate([below, [0.0], above]) + offset * shifts
+
+
+def two_sided(shifts, weights):
+    """Return ln p and the mean shift, from log weights."""
+    total = special.logsumexp(weights)
+    return special.logsumexp(weights[weights <= weights[shifts == 0] + 1e-7]) - total, shifts @ np.exp(weights - total)
+
+
+def exact_log_p(cells, reach=10**7):
+    return two_sided(*shift_weights(cells, reach=reach))[0]
+
+
+def support_interval(cells):
+    """Bisect the deviance on each side of the support."""
+    sign = signs(items_in(cells))
+
+    def excess(shift):
+        with localcontext() as context:
+            context.prec = 60
+            pairs = [(Decimal(int(c)), int(c) + int(s) * Decimal(shift)) for c, s in zip(cells, sign, strict=True)]
+            return float(2 * sum(c * (c / m).ln() - c + m if c else m for c, m in pairs)) - special.chdtri(1, 0.05)
+
+    ends = -0.999 * cells[sign > 0].min(), 0.999 * cells[sign < 0].min()
+    return [cells[-1] + (optimize.brentq(excess, 0, end) if end else 0) for end in ends]
