@@ -1,13 +1,22 @@
-"""An Airflow DAG that mines one day's order lines. A retry resumes, and replaces only that day's run."""
+"""An Airflow 3 DAG that mines the order lines of the day that has just ended.
+
+A retry resumes, and replaces only that day's run.
+"""
 
 from datetime import datetime, timedelta
 
-from airflow import DAG
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
+from airflow.sdk import DAG
+from airflow.timetables.trigger import CronTriggerTimetable
 
 CHECKOUT = "/opt/maxent-itemsets"
 
-with DAG("maxent_itemsets", start_date=datetime(2026, 1, 1), schedule="@daily", catchup=False):
+# Named outright, since what a cron string means for a run's date depends on Airflow's settings.
+NIGHTLY = CronTriggerTimetable("0 3 * * *", timezone="UTC")
+# `ds` is the day that has just begun, and a run that is triggered by hand may have no logical date.
+DAY = "{{ ((dag_run.logical_date or dag_run.run_after) - macros.timedelta(days=1)) | ds }}"
+
+with DAG("maxent_itemsets", start_date=datetime(2026, 1, 1), schedule=NIGHTLY, catchup=False, max_active_runs=1):
     SparkSubmitOperator(
         task_id="mine",
         conn_id="spark_default",
@@ -16,11 +25,11 @@ with DAG("maxent_itemsets", start_date=datetime(2026, 1, 1), schedule="@daily", 
         conf={"spark.sql.catalogImplementation": "hive"},
         application_args=[
             "--input-table=sales.order_lines",
-            "--where=order_date = '{{ ds }}'",
+            f"--where=order_date = '{DAY}'",
             "--basket-cols=order_id",
             "--item-col=product",
             "--output-table=sales.itemsets",
-            "--run-id={{ ds }}",
+            f"--run-id={DAY}",
             "--scratch=scratch",
             "--json",
         ],

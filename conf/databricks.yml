@@ -17,6 +17,8 @@ artifacts:
     type: whl
     path: .
     build: python -m pip wheel --no-deps --wheel-dir dist .
+    # Serverless compute caches environments, and may not install a rebuilt wheel of the same version again.
+    dynamic_version: true
 
 resources:
   jobs:
@@ -26,6 +28,10 @@ resources:
         quartz_cron_expression: 0 0 3 * * ?
         timezone_id: UTC
       max_concurrent_runs: 1
+      parameters:
+        # The day before this one is mined. Set it to run an earlier day again.
+        - name: today
+          default: "{{job.trigger.time.iso_date}}"
       environments:
         - environment_key: default
           spec:
@@ -33,7 +39,13 @@ resources:
             # No [spark] extra: installing pyspark ends a serverless session.
             dependencies: [./dist/*.whl]
       tasks:
+        # References such as {{job.trigger.time.iso_date}} allow no arithmetic.
+        - task_key: finished_day
+          notebook_task:
+            notebook_path: ./conf/finished_day.py
         - task_key: mine
+          depends_on:
+            - task_key: finished_day
           environment_key: default
           max_retries: 2
           python_wheel_task:
@@ -42,10 +54,10 @@ resources:
             parameters:
               - mine
               - --input-table=${var.order_lines}
-              - --where=order_date = date_sub('{{job.start_time.iso_date}}', 1)
+              - --where=order_date = '{{tasks.finished_day.values.day}}'
               - --basket-cols=order_id
               - --item-col=product
               - --output-table=${var.results}
-              - --run-id={{job.start_time.iso_date}}
+              - --run-id={{tasks.finished_day.values.day}}
               - --scratch=${var.scratch}
               - --json
