@@ -76,6 +76,14 @@ class Location:
         found = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
         return [self / name for name in sorted(info.base_name for info in found)]
 
+    def read(self) -> bytes:
+        with self.filesystem.open_input_stream(self.path, compression=None) as stored:
+            return bytes(stored.read())
+
+    def write(self, content: bytes) -> None:
+        with self.filesystem.open_output_stream(self.path, compression=None) as sink:
+            sink.write(content)
+
     def make_folder(self, purpose: str) -> None:
         try:
             self.filesystem.create_dir(self.path)
