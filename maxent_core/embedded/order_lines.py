@@ -13,7 +13,14 @@ from maxent_core.pipeline import tasks
 
 
 def join_order_lines(fragments: LocalFrame, first_rows: int | None, cores: int) -> LocalFrame:
-    schema = pa.schema([fragments.schema.field("items"), ("skipped", pa.list_(pa.string()))])
+    schema = pa.schema(
+        {
+            "key": pa.binary(),
+            "items": fragments.schema.field("items").type,
+            "groups": pa.list_(pa.binary()),
+            "skipped": pa.list_(pa.string()),
+        }
+    )
     table = pa.Table.from_batches(fragments.batches(), fragments.schema)
     # Fragments come in the order of the input, so this numbers the baskets as they first appear.
     keys = table["key"].dictionary_encode()
@@ -23,9 +30,15 @@ def join_order_lines(fragments: LocalFrame, first_rows: int | None, cores: int) 
     def joined(first: int, end: int) -> Iterator[pa.RecordBatch]:
         chosen = (numbers >= first) & (numbers < end)
         own = numbers[chosen] - first
-        lists = arrays.one_array(table["items"].filter(pa.array(chosen))).take(np.argsort(own, kind="stable"))
-        lengths = np.bincount(np.sort(own), arrays.lengths_of(lists), end - first).astype(np.int64)
-        columns = [arrays.lists_of(lengths, lists.flatten()), pa.nulls(end - first, schema.field("skipped").type)]
+        order, ours = np.argsort(own, kind="stable"), table.filter(pa.array(chosen))
+        lists, groups = (arrays.one_array(ours[name]).take(order) for name in ("items", "group"))
+        lengths = np.bincount(own[order], arrays.lengths_of(lists), end - first).astype(np.int64)
+        columns = [
+            keys.chunks[-1].dictionary[first:end],
+            arrays.lists_of(lengths, lists.flatten()),
+            arrays.lists_of(np.bincount(own, minlength=end - first), groups),
+            pa.nulls(end - first, schema.field("skipped").type),
+        ]
         yield pa.RecordBatch.from_arrays(columns, schema=schema)
 
     step = max(1, math.ceil(baskets / tasks.enough_tasks(table["items"].nbytes, tasks.TASK_BYTES, cores)))

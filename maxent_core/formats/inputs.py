@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -13,11 +13,14 @@ import pyarrow as pa
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.chunks import Cleaning, chunks_of, drain
 from maxent_core.formats.baskets.items import Chunk
+from maxent_core.formats.baskets.keys import agreed_groups, group_keys
 from maxent_core.formats.baskets.layouts import Layout, ListColumn, OneHot, OrderLines
 from maxent_core.formats.options import ReadOptions
 
 Batch = list[pa.Array]
 BATCH_CELLS = 1 << 20
+WHOLE_ROW = "\0row"
+"""The column of a text without a table's shape that has each row as a list of items. If asked for, it is first."""
 
 
 class Part(Protocol):
@@ -53,41 +56,74 @@ def into_tasks(parts: Sequence[Part], size: int | None = None) -> list[list[Part
 
 @dataclass(frozen=True)
 class Reading:
-    """How batches of columns become chunks. `untyped` items are text that may turn out to be numbers."""
+    """How batches of `columns` become chunks. `untyped` items are text that may turn out to be numbers.
+
+    With `placeholders`, empty text and words such as NaN stand for null.
+    """
 
     layout: Layout
     cleaning: Cleaning
     untyped: bool
+    placeholders: bool = False
+    group_columns: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, layout: Layout, options: ReadOptions, text: bool, null_baskets: str = "null baskets") -> "Reading":
-        text = text or (isinstance(layout, ListColumn) and layout.separator is not None)
-        has_cells = text and not isinstance(layout, OneHot)
-        return cls(layout, Cleaning(layout.item_type, has_cells, options.ignore_items, null_baskets), text)
+    def of(
+        cls,
+        layout: Layout,
+        options: ReadOptions,
+        text: bool,
+        null_baskets: str = "null baskets",
+        find: Callable[[str], str] = str,
+    ) -> "Reading":
+        """`find` gives a column's own name for the one that the user typed."""
+        untyped = text or (isinstance(layout, ListColumn) and layout.separator is not None)
+        cleaning = Cleaning(
+            layout.item_type, untyped and not isinstance(layout, OneHot), options.ignore_items, null_baskets
+        )
+        return cls(layout, cleaning, untyped, text, tuple(map(find, options.group_columns)))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """What a batch holds: the layout's columns, then those of the group."""
+        return (*(self.layout.columns or (WHOLE_ROW,)), *self.group_columns)
+
+    @property
+    def fragments_schema(self) -> pa.Schema:
+        items, key = pa.list_(self.cleaning.item_type), pa.binary()
+        return pa.schema({"key": key, "items": items, "group": key, "position": pa.int64(), "skipped": pa.string()})
+
+    def _apart(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, pa.Array | None]]:
+        width = len(self.columns) - len(self.group_columns)
+        return ((batch[:width], group_keys(batch[width:], self.placeholders)) for batch in _bounded(batches))
 
     def chunks(self, batches: Iterable[Batch], skipped: Counter[str], limit: int | None = None) -> Iterator[Chunk]:
         layout = self.layout
         assert not isinstance(layout, OrderLines)
-        return chunks_of((layout.baskets(batch) for batch in _bounded(batches)), self.cleaning, skipped, limit)
+        raw = (Chunk(layout.baskets(batch), groups=groups) for batch, groups in self._apart(batches))
+        return chunks_of(raw, self.cleaning, skipped, limit)
 
     def fragments(self, batches: Iterable[Batch], skipped: Counter[str], task: int) -> Iterator[pa.RecordBatch]:
-        """Yield the pieces of baskets among order lines, as (key, items, position, skipped), to be joined by key.
+        """Yield what each batch of order lines has of each basket, to be joined by key.
 
         A last row without a key carries the task's counts, as JSON, ahead of every position.
         """
         assert isinstance(self.layout, OrderLines)
-        names = ["key", "items", "position", "skipped"]
-        position = task << 40
-        for batch in _bounded(batches):
-            keys, items = self.layout.grouped(batch, skipped)
-            items = self.cleaning.apply(items, skipped)
+        position, schema = task << 40, self.fragments_schema
+        for batch, stated in self._apart(batches):
+            keys, rows = self.layout.grouped(batch, skipped)
+            items = self.cleaning.apply(
+                Chunk(arrays.with_values(rows, batch[-1].take(rows.flatten()))), skipped
+            ).baskets
+            groups = pa.nulls(len(keys), pa.binary())
+            if stated is not None:
+                groups = agreed_groups(keys, arrays.with_values(rows, stated.take(rows.flatten())), self.group_columns)
             items = arrays.with_values(items, arrays.decoded(items.flatten()))
             positions = pa.array(position + np.arange(len(keys), dtype=np.int64))
-            yield pa.RecordBatch.from_arrays([keys, items, positions, pa.nulls(len(keys), pa.string())], names)
+            columns = [keys, items, groups, positions, pa.nulls(len(keys), pa.string())]
+            yield pa.RecordBatch.from_arrays(columns, schema=schema)
             position += len(keys)
-        nothing = pa.array([[]], pa.list_(self.cleaning.item_type))
-        counts = pa.array([json.dumps(drain(skipped))])
-        yield pa.RecordBatch.from_arrays([pa.nulls(1, pa.binary()), nothing, pa.array([-1]), counts], names)
+        yield pa.RecordBatch.from_pylist([{"items": [], "position": -1, "skipped": json.dumps(drain(skipped))}], schema)
 
 
 def _bounded(batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -109,7 +145,7 @@ class Input:
 
     def batches(self, task: int, skipped: Counter[str]) -> Iterator[Batch]:
         for part in self.tasks[task]:
-            yield from part.batches(self.reading.layout.columns, skipped)
+            yield from part.batches(self.reading.columns, skipped)
 
     def chunks(self, task: int, limit: int | None = None) -> Iterator[Chunk]:
         skipped: Counter[str] = Counter()

@@ -8,6 +8,7 @@ from maxent_core.errors import MaxentError
 from maxent_core.option_fields import flag, listed, one_of, option, switch, text, whole
 
 LINES, ORDER_LINES, LIST, ONE_HOT = LAYOUTS = ("lines", "order-lines", "list", "one-hot")
+BASKET_SIZE = "basket-size"
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 
 
@@ -58,6 +59,9 @@ class ReadOptions:
     ignore_cols: tuple[str, ...] = option((), _columns, "COLUMN", "columns that hold no items, such as an id")
     ignore_items: tuple[Any, ...] = option((), listed, "ITEM", "items to drop, such as a placeholder; baskets stay")
     first_rows: int | None = option(None, whole(1), "N", "use only the first N baskets, in file order")
+    control_for: tuple[str, ...] = option(
+        (), _columns, "WHAT", f"also test each itemset given {BASKET_SIZE}, or within the groups of these columns"
+    )
 
     def __post_init__(self) -> None:
         order_lines = bool(self.basket_cols or self.item_col)
@@ -79,6 +83,8 @@ class ReadOptions:
             raise MaxentError(
                 f"The column {both.pop()!r} is to be read, but is in --ignore-cols. Take it out of there."
             )
+        if both := {self.item_col or self.items_col or ""} & set(self.group_columns):
+            raise MaxentError(f"The column {both.pop()!r} holds the items. Give --control-for another one.")
         if order_lines and self.keep_blank_lines:
             raise MaxentError("A blank line among order lines is no basket. Leave out --keep-blank-lines.")
         if self.item_separator and self.named_layout not in (None, LIST):
@@ -92,6 +98,24 @@ class ReadOptions:
     @property
     def named_columns(self) -> tuple[str, ...]:
         return (*self.basket_cols, *(name for name in (self.item_col, self.items_col) if name))
+
+    @property
+    def controls_size(self) -> bool:
+        return BASKET_SIZE in self.control_for
+
+    @property
+    def group_columns(self) -> tuple[str, ...]:
+        """The columns whose values, taken together, make a basket's group."""
+        return tuple(name for name in dict.fromkeys(self.control_for) if name != BASKET_SIZE)
+
+    def refuse_columns(self, source: object) -> None:
+        """Refuse what needs columns, for an input that has none."""
+        if self.group_columns:
+            raise MaxentError(
+                f"--control-for names the column {self.group_columns[0]!r}, but {source} has no columns. Give the "
+                f"baskets as a table with that column, or control for {BASKET_SIZE} alone."
+            )
+        self.refuse(("ignore_cols", "where"), f"{source}, which has no columns")
 
     def refuse(self, names: tuple[str, ...], source: object) -> None:
         """Refuse options that would have no effect on `source`, rather than pass over them."""

@@ -114,8 +114,10 @@ def plan_text(texts: list[Text], options: ReadOptions, described: dict[str, Any]
     if kind in ("json", "jsonl"):
         if kind == "json":
             texts = [_rewritten(text.file, jsonl.document_lines(text)) for text in texts]
-        files, layout = jsonl.jsonl_files(texts, max(texts, key=lambda text: text.file.size), options)
-        return text_input(files, Reading.of(layout, options, text=False), described, split_bytes)
+        files, reading = jsonl.jsonl_files(texts, max(texts, key=lambda text: text.file.size), options)
+        return text_input(files, reading, described, split_bytes)
+    if kind in ("spmf", "printed lists"):
+        options.refuse_columns(lead)
     if kind == "text":
         sample = sample_of(lead, head, options)
         first, layout = sniff(sample, options)

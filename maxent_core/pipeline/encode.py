@@ -73,7 +73,7 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
         skipped.update(chunk.skipped)
         if not len(chunk.baskets):
             continue
-        block = Block.of(chunk.baskets)
+        block = Block.of(chunk.baskets, chunk.groups)
         packed = block.pack()
         yield tasks.row(ENCODED, block=packed)
         block_bytes.append(len(packed))

@@ -30,6 +30,7 @@ class ReadKeywords(TypedDict, total=False):
     ignore_cols: Names | None
     ignore_items: Any
     first_rows: int | None
+    control_for: Names | None
 
 
 class RankKeywords(ReadKeywords, total=False):

@@ -13,6 +13,7 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.chunks import Cleaning, chunks_of
 from maxent_core.formats.baskets.items import Chunk
+from maxent_core.formats.baskets.keys import agreed_groups, columns_in
 from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
@@ -71,6 +72,7 @@ class Source(ABC):
         self.description = description
         self.item_type = reading.cleaning.item_type
         self.untyped = reading.untyped
+        self.group_columns = reading.group_columns
 
     def __str__(self) -> str:
         details = ", ".join(f"{name}: {value}" for name, value in self.description.items() if name != "source")
@@ -81,10 +83,17 @@ class Source(ABC):
         """Call `step` once per partition, lazily. A partition that is recomputed gives the same chunks."""
 
     def frame(self) -> Frame:
-        """Return the baskets as they are, in one list column `items`."""
-        return self.map_chunks(
-            lambda chunks: (items_batch(chunk.baskets) for chunk in chunks), items_schema(self.item_type)
-        )
+        """Return the baskets as they are, in the list column `items`, and each group column as text."""
+        names = [f"group {place}" for place in range(len(self.group_columns))]
+        schema = pa.schema([*items_schema(self.item_type), *((name, pa.string()) for name in names)])
+
+        def rows(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
+            for chunk in chunks:
+                groups = [] if chunk.groups is None else columns_in(chunk.groups, len(names))
+                if len(chunk.baskets):
+                    yield pa.RecordBatch.from_arrays([items_batch(chunk.baskets)[0], *groups], schema.names)
+
+        return self.map_chunks(rows, schema)
 
 
 class PlannedSource(Source):
@@ -125,29 +134,26 @@ class PlannedSource(Source):
         return self._engine.tasks(self._tasks, work, schema)
 
 
-def fragments_schema(reading: Reading) -> pa.Schema:
-    items = pa.list_(reading.cleaning.item_type)
-    return pa.schema({"key": pa.binary(), "items": items, "position": pa.int64(), "skipped": pa.string()})
-
-
 class OrderLinesSource(Source):
-    """`joined` is what `Engine.join_order_lines` gives."""
+    """`joined` comes from `Engine.join_order_lines`: `key`, `items`, the fragments' `groups`, and `skipped`."""
 
     def __init__(self, joined: Frame, reading: Reading, description: dict[str, Any]) -> None:
         super().__init__(reading, description)
         self._joined = joined
 
     def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
-        cleaning = Cleaning(self.item_type)
+        cleaning, group_columns = Cleaning(self.item_type), self.group_columns
 
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             skipped: Counter[str] = Counter()
 
-            def baskets() -> Iterator[pa.Array]:
+            def baskets() -> Iterator[Chunk]:
                 for batch in batches:
                     for counts in batch["skipped"].flatten().to_pylist():
                         skipped.update(json.loads(counts))
-                    yield batch["items"].drop_null()
+                    batch = batch.filter(batch["items"].is_valid())
+                    groups = agreed_groups(batch["key"], batch["groups"], group_columns) if group_columns else None
+                    yield Chunk(batch["items"], groups=groups)
 
             return step(chunks_of(baskets(), cleaning, skipped))
 
@@ -157,5 +163,5 @@ class OrderLinesSource(Source):
 def open_input(engine: Engine, planned: Input, first_rows: int | None) -> Source:
     if not isinstance(planned.reading.layout, OrderLines):
         return PlannedSource(engine, planned, first_rows)
-    fragments = engine.tasks(len(planned.tasks), planned.fragments, fragments_schema(planned.reading))
+    fragments = engine.tasks(len(planned.tasks), planned.fragments, planned.reading.fragments_schema)
     return OrderLinesSource(engine.join_order_lines(fragments, first_rows), planned.reading, planned.description)

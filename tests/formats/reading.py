@@ -8,11 +8,13 @@ from collections import Counter
 
 import pytest
 
+from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.option_fields import build
+from maxent_core.pipeline.sources import open_input
 
 NAMES = ["apples", "café noir", "goat cheese", "jam", "Käse", "oat milk", "rice", "tea"]
 
@@ -36,6 +38,10 @@ def run(planned):
 
 def planned(source, split_bytes=None, **options):
     return plan(source, build(ReadOptions, options), split_bytes)
+
+
+def opened(source, split_bytes=None, **options):
+    return open_input(EmbeddedEngine(), planned(source, split_bytes, **options), options.get("first_rows"))
 
 
 def read(source, split_bytes=None, **options):

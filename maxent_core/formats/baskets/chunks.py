@@ -44,10 +44,11 @@ class Cleaning:
                 ) from None
         return pa.concat_arrays(items)
 
-    def apply(self, baskets: pa.Array, skipped: Counter[str]) -> pa.ListArray:
+    def apply(self, chunk: Chunk, skipped: Counter[str]) -> Chunk:
+        baskets, groups = chunk.baskets, chunk.groups
         if baskets.null_count:
             skipped[self.null_baskets] += baskets.null_count
-            baskets = baskets.drop_null()
+            baskets, groups = baskets.drop_null(), None if groups is None else groups.filter(baskets.is_valid())
         items = arrays.renamed(baskets.flatten(), self._as_items)
         reasons = {"null items": arrays.to_numpy(items.is_null())}
         if self.text:
@@ -67,7 +68,7 @@ class Cleaning:
                 f"A basket has {largest:,} items, and the limit is {MAX_BASKET_ITEMS:,}. Check that lines end where "
                 "baskets do, or that --basket-cols identifies a single basket."
             )
-        return arrays.with_values(baskets, arrays.compacted(baskets.flatten()))
+        return Chunk(arrays.with_values(baskets, arrays.compacted(baskets.flatten())), groups=groups)
 
     def _as_items(self, values: pa.Array) -> pa.Array:
         try:
@@ -89,51 +90,57 @@ def _weight(baskets: pa.Array) -> np.ndarray:
     return np.maximum(arrays.lengths_of(baskets), 1)
 
 
-def _slices(baskets: pa.Array) -> Iterator[pa.Array]:
-    ends = np.cumsum(_weight(baskets), dtype=np.int64)
+def _slices(chunk: Chunk) -> Iterator[Chunk]:
+    ends = np.cumsum(_weight(chunk.baskets), dtype=np.int64)
     start = 0
-    while start < len(baskets):
+    while start < len(ends):
         before = ends[start - 1] if start else 0
         stop = max(start + 1, int(np.searchsorted(ends, before + CHUNK_ITEMS, "right")))
-        yield baskets[start:stop]
+        yield chunk.rows(start, stop)
         start = stop
 
 
-def _first(pieces: Iterable[pa.Array], limit: int) -> Iterator[pa.Array]:
+def _first(chunks: Iterable[Chunk], limit: int) -> Iterator[Chunk]:
     """Stop at the `limit`-th basket that is not null, and read no further."""
-    for baskets in pieces:
-        present = np.flatnonzero(arrays.to_numpy(baskets.is_valid()))
+    for chunk in chunks:
+        present = np.flatnonzero(arrays.to_numpy(chunk.baskets.is_valid()))
         if len(present) >= limit:
-            yield baskets[: int(present[limit - 1]) + 1]
+            yield chunk.rows(0, int(present[limit - 1]) + 1)
             return
         limit -= len(present)
-        yield baskets
+        yield chunk
 
 
 def chunks_of(
-    pieces: Iterable[pa.Array], cleaning: Cleaning, skipped: Counter[str], limit: int | None = None
+    raw: Iterable[Chunk], cleaning: Cleaning, skipped: Counter[str], limit: int | None = None
 ) -> Iterator[Chunk]:
-    """Yield at least one chunk. `skipped` is where the producer of `pieces` counts as it goes."""
-    held: list[pa.Array] = []
+    """Clean chunks of any size, and yield at least one. `skipped` is where the producer of `raw` counts as it goes."""
+    waiting: list[Chunk] = []
     weight = 0
-    for piece in pieces if limit is None else _first(pieces, limit):
-        for part in _slices(piece):
-            baskets = cleaning.apply(part, skipped)
-            added = int(_weight(baskets).sum())
-            if held and weight + added > CHUNK_ITEMS:
-                yield Chunk(_joined(held, cleaning.item_type), drain(skipped))
-                held, weight = [], 0
-            held.append(baskets)
+    for whole in raw if limit is None else _first(raw, limit):
+        for chunk in _slices(whole):
+            chunk = cleaning.apply(chunk, skipped)
+            added = int(_weight(chunk.baskets).sum())
+            if waiting and weight + added > CHUNK_ITEMS:
+                yield _joined(waiting, cleaning.item_type, skipped)
+                waiting, weight = [], 0
+            waiting.append(chunk)
             weight += added
-    yield Chunk(_joined(held, cleaning.item_type), drain(skipped))
+    yield _joined(waiting, cleaning.item_type, skipped)
 
 
-def _joined(pieces: list[pa.Array], item_type: pa.DataType) -> pa.ListArray:
-    if len(pieces) == 1:
-        return pieces[0]
-    if not pieces:
+def _joined(chunks: list[Chunk], item_type: pa.DataType, skipped: Counter[str]) -> Chunk:
+    groups = [chunk.groups for chunk in chunks if chunk.groups is not None]
+    baskets = _concatenated([chunk.baskets for chunk in chunks], item_type)
+    return Chunk(baskets, drain(skipped), pa.concat_arrays(groups) if groups else None)
+
+
+def _concatenated(lists: list[pa.Array], item_type: pa.DataType) -> pa.ListArray:
+    if len(lists) == 1:
+        return lists[0]
+    if not lists:
         return pa.array([], pa.list_(item_type))
     # Arrow cannot unify dictionaries of every type.
     with contextlib.suppress(pa.ArrowNotImplementedError):
-        return pa.concat_arrays(pieces)
-    return pa.concat_arrays([arrays.with_values(piece, arrays.decoded(piece.flatten())) for piece in pieces])
+        return pa.concat_arrays(lists)
+    return pa.concat_arrays([arrays.with_values(some, arrays.decoded(some.flatten())) for some in lists])

@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -19,10 +20,26 @@ NULL_WORDS = ("NaN", "nan", "NULL", "null", "N/A", "n/a", "<NA>", "\\N", "#N/A",
 
 @dataclass
 class Chunk:
-    """Baskets with no null among them or in them, though with repeats, and counts of what was skipped."""
+    """Baskets, the key of each one's group if they have groups, and counts of what was skipped.
+
+    Once cleaned there is no null among the baskets or in them, though an item may be repeated.
+    """
 
     baskets: pa.ListArray
     skipped: dict[str, int] = field(default_factory=dict)
+    groups: pa.Array | None = None
+
+    def rows(self, start: int, stop: int) -> "Chunk":
+        return Chunk(self.baskets[start:stop], groups=None if self.groups is None else self.groups[start:stop])
+
+
+def is_missing(values: pa.Array, placeholders: bool) -> np.ndarray:
+    """Mark null and NaN, and with `placeholders` also empty text and the words that stand for null."""
+    values = arrays.encoded(values) if placeholders and arrays.is_text(values.type) else values
+    missing = arrays.to_numpy(pc.is_null(arrays.decoded(values), nan_is_null=True))
+    return (
+        missing | arrays.among(values, ["", *NULL_WORDS]) if placeholders and arrays.is_text(values.type) else missing
+    )
 
 
 def whole_numbers(items: pa.Array) -> bool:

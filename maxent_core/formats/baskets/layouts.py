@@ -12,13 +12,15 @@ import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import NULL_WORDS, tidy_text
+from maxent_core.formats.baskets.items import NULL_WORDS, is_missing, tidy_text
+from maxent_core.formats.baskets.keys import keys_of
 from maxent_core.formats.baskets.lists import split_lists
 from maxent_core.formats.options import LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
 
 PRESENT = {"true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero", "ja", "oui", "\u2713", "\u2714"}
 ABSENT = {"false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non", "", "?", "-", "na", "none"}
 ABSENT |= {word.lower() for word in NULL_WORDS if not word.endswith("!")}
+_TOTAL = r"(?i)(^| |^sub)totals?:?$"
 
 
 def presence(value: Any, quantities: bool = False) -> bool | None:
@@ -45,7 +47,7 @@ def not_one_hot(source: object, column: str, value: Any) -> MaxentError:
 
 @dataclass(frozen=True)
 class Lines:
-    """A basket a row. Text has no `columns`, since its rows come as lists already."""
+    """A basket a row. Text has no `columns`, since its rows come as lists already, in the column WHOLE_ROW."""
 
     columns: tuple[str, ...] = ()
     item_type: pa.DataType = pa.string()  # noqa: RUF009
@@ -126,41 +128,26 @@ class OrderLines:
 
     columns: tuple[str, ...]
     item_type: pa.DataType
-    text: bool
+    placeholders: bool
 
     def describe(self) -> dict[str, Any]:
         return {"layout": ORDER_LINES, "basket_cols": list(self.columns[:-1]), "item_col": self.columns[-1]}
 
-    def grouped(self, batch: list[pa.Array], skipped: Counter[str]) -> tuple[pa.Array, pa.Array]:
-        """Return this batch's keys, in order of first appearance, and the items of each."""
+    def grouped(self, batch: list[pa.Array], skipped: Counter[str]) -> tuple[pa.Array, pa.ListArray]:
+        """Return the keys of this batch's baskets, in order of first appearance, and the rows of each."""
         *parts, items = batch
-        keyless = np.logical_or.reduce([self._is_missing(part) for part in parts])
+        keyless = np.logical_or.reduce([is_missing(part, self.placeholders) for part in parts])
         dropped = {"order lines without a basket": keyless}
-        if self.text:
-            totals = arrays.passing(
-                parts[0], lambda key: pc.match_substring_regex(key, r"(?i)^(grand |sub)?totals?:?$")
-            )
-            dropped["total lines"] = totals & self._is_missing(items) & ~keyless
+        if self.placeholders and arrays.is_text(parts[0].type):
+            totals = arrays.passing(parts[0], lambda key: pc.match_substring_regex(key, _TOTAL))
+            if totals.any():
+                dropped["total lines"] = totals & is_missing(items, True) & ~keyless
         skipped.update({reason: int(marked.sum()) for reason, marked in dropped.items()})
-        kept = pa.array(~np.logical_or.reduce(list(dropped.values())))
-        written = [_key_bytes(part.filter(kept)) for part in parts]
-        keys = pc.binary_join_element_wise(*written, pa.scalar(b"\0\x1f")).dictionary_encode()
+        kept = np.flatnonzero(~np.logical_or.reduce(list(dropped.values())))
+        keys = keys_of([part.take(kept) for part in parts]).dictionary_encode()
         numbers = arrays.to_numpy(keys.indices)
         lengths = np.bincount(numbers, minlength=len(keys.dictionary))
-        return keys.dictionary, arrays.lists_of(lengths, items.filter(kept).take(np.argsort(numbers, kind="stable")))
-
-    def _is_missing(self, values: pa.Array) -> np.ndarray:
-        missing = arrays.to_numpy(pc.is_null(arrays.decoded(values), nan_is_null=True))
-        return missing | arrays.among(values, ["", *NULL_WORDS]) if self.text else missing
-
-
-def _key_bytes(values: pa.Array) -> pa.Array:
-    values = arrays.decoded(values)
-    if pa.types.is_timestamp(values.type):
-        # Files may differ in unit, and writing out a zone needs a database that executors may lack.
-        values = values.cast(pa.timestamp("us", values.type.tz), safe=False).cast(pa.int64())
-    is_bytes = "binary" in str(values.type)
-    return (values if is_bytes else values.cast(pa.string())).cast(pa.binary())
+        return keys.dictionary, arrays.lists_of(lengths, pa.array(kept[np.argsort(numbers, kind="stable")]))
 
 
 Layout = Lines | ListColumn | OneHot | OrderLines

@@ -11,8 +11,9 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.layouts import Layout, Lines, ListColumn, OneHot, OrderLines, not_one_hot, presence
 from maxent_core.formats.baskets.lists import are_printed
-from maxent_core.formats.detection.columns import Columns, folded, listing, matching, plain_type
+from maxent_core.formats.detection.columns import Columns, folded, item_places, listing, matching, plain_type
 from maxent_core.formats.detection.separators import detect_separator
+from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import LINES, LIST, ONE_HOT, ReadOptions
 
 _NUMBER = r"(id|no|nr|num|number|key|code|#)?\.?"
@@ -44,8 +45,21 @@ def is_column_name(name: str) -> bool:
     return bool(known) or is_id_name(name)
 
 
+def choose_reading(table: Columns, options: ReadOptions) -> Reading:
+    reading = Reading.of(choose_layout(table, options), options, table.text, find=table.find)
+    for name in reading.group_columns:
+        if name == reading.layout.columns[-1]:
+            raise MaxentError(f"The column {name!r} holds the items. Give --control-for another one.")
+        if pa.types.is_nested(table.type_of(name)):
+            raise MaxentError(
+                f"The column {name!r} of {table.source} holds values of type {table.type_of(name)}. Give "
+                "--control-for a column with one value a row."
+            )
+    return reading
+
+
 def choose_layout(table: Columns, options: ReadOptions) -> Layout:
-    ignored = {table.find(name) for name in options.ignore_cols}
+    kept = [table.names[place] for place in item_places(table.names, options, table.source)]
     if options.item_col:
         columns = tuple(table.find(name) for name in options.named_columns)
         if columns[-1] in columns[:-1]:
@@ -54,7 +68,7 @@ def choose_layout(table: Columns, options: ReadOptions) -> Layout:
         return OrderLines(columns, types[-1], table.text)
     if options.items_col:
         return _list_column(table, table.find(options.items_col), options)
-    names = [name for name in table.names if name not in ignored and not is_index_name(name)]
+    names = [name for name in kept if not is_index_name(name)]
     if not names:
         raise MaxentError(f"{table.source} has no named column left to read. Check --ignore-cols and --header.")
     if options.layout == LINES:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.formats.arrays import one_array
 from maxent_core.formats.baskets.items import tidy_text
+from maxent_core.formats.options import ReadOptions
 
 SAMPLE_ROWS = 1000
 
@@ -39,6 +40,15 @@ def place_of(name: str, names: Sequence[str], source: object) -> int:
     if name.isdecimal() and 1 <= int(name) <= len(names):
         return int(name) - 1
     raise MaxentError(f"{source} has no column {name!r}. Its columns are {listing(names)}.{near_match(name, names)}")
+
+
+def item_places(names: Sequence[str], options: ReadOptions, source: object) -> list[int]:
+    """Return the places of the columns that the options leave to hold items."""
+    left_out = {
+        place for name in options.ignore_cols for place in matching(name, names) or [place_of(name, names, source)]
+    }
+    left_out |= {place_of(name, names, source) for name in options.group_columns}
+    return [place for place in range(len(names)) if place not in left_out]
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:

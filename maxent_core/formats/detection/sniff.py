@@ -1,6 +1,7 @@
 """Work out from their first lines how delimited files are to be read."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
@@ -9,8 +10,8 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.layouts import Layout, Lines, OneHot, presence
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection import header
-from maxent_core.formats.detection.choose import choose_layout, id_column, is_column_name, is_id_name, is_index_name
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, SampledColumns, folded, listing, place_of
+from maxent_core.formats.detection.choose import choose_reading, id_column, is_column_name, is_id_name, is_index_name
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, SampledColumns, folded, item_places, listing
 from maxent_core.formats.detection.header import Row
 from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.options import LINES, ReadOptions, separator_name
@@ -68,7 +69,7 @@ class Sample:
 
 def _names(options: ReadOptions) -> tuple[str, ...]:
     """Return the column names that a header must have."""
-    wanted = (*options.named_columns, *options.ignore_cols)
+    wanted = (*options.named_columns, *options.ignore_cols, *options.group_columns)
     return () if options.header is False else tuple(name for name in wanted if not name.isdecimal())
 
 
@@ -93,6 +94,12 @@ def sample_of(text: Text, head: list[str], options: ReadOptions, unsure: str | N
     return Sample.of(text, head, top, separator)
 
 
+def _refuse_headless(sample: Sample, row: int, options: ReadOptions) -> None:
+    cells, body = sample.rows[row], sample.below(row)
+    if not header.is_header(cells, body) and not header.is_numbered(cells, body):
+        options.refuse_columns(sample.text)
+
+
 def _header_row(sample: Sample, options: ReadOptions) -> int | None:
     rows = sample.rows
     if options.header is False:
@@ -102,11 +109,13 @@ def _header_row(sample: Sample, options: ReadOptions) -> int | None:
     first = next(number for number, row in enumerate(rows) if any(row))
     full = header.first_full_row(rows) if options.skip_lines is None else first
     if names:
+        if options.group_columns and not options.named_layout and not options.header:
+            _refuse_headless(sample, full, options)
         # The row with most of the names is the one whose columns the refusal should list.
         return next((found for name in names if (found := header.row_with((name,), rows)) is not None), full)
     if options.header:
         return first if options.layout == LINES else full
-    if options.named_columns:
+    if options.named_columns or options.group_columns:
         raise MaxentError(
             f"Columns are given by number. Say whether {sample.text} has a header: --header or --no-header."
         )
@@ -127,14 +136,19 @@ def _header_row(sample: Sample, options: ReadOptions) -> int | None:
     return None
 
 
+def _left_out(names: Sequence[str], has_header: bool, options: ReadOptions, source: object) -> set[int]:
+    """Return the places in a line that hold no items."""
+    index = {0} if has_header and is_index_name(names[0]) else set()
+    return index | (set(range(len(names))) - set(item_places(names, options, source)))
+
+
 def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
     """Return the syntax of baskets on lines, after refusing what only seems to be that."""
     body = sample.below(-1 if row is None else row)
     width = max(map(len, body), default=0)
     names = [str(place + 1) for place in range(width)] if row is None else header.trimmed(sample.rows[row])
-    ignored = {place_of(name, names, sample.text) for name in options.ignore_cols}
+    ignored = _left_out(names, row is not None, options, sample.text)
     if row is not None:
-        ignored |= {0} if is_index_name(names[0]) else set()
         for place, name in enumerate(names):
             if place not in ignored and len(names) > 1 and (is_id_name(name) or folded(name) == "item(s)"):
                 raise id_column(sample.text, name)
@@ -145,7 +159,7 @@ def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
         )
     if options.layout is None:
         kept = [[cell for place, cell in enumerate(cells) if place not in ignored] for cells in body]
-        if row is None or not header.is_numbered(sample.rows[row], body):
+        if row is None or not header.is_numbered([name for at, name in enumerate(names) if at not in ignored], kept):
             header.check_baskets(kept, sample.text, sample.separator == " ")
     is_fimi = sample.separator == " " and all(cell.isdecimal() for cells in body[:100] for cell in cells)
     comments = (b"#", b"%") if is_fimi else ()
@@ -161,9 +175,10 @@ def _holds_lines(sample: Sample, row: int | None, options: ReadOptions) -> bool:
         return True
     names, body = sample.names(row), sample.below(row)
     overflowing = sum(len(header.trimmed(cells)) > len(names) for cells in body) > len(body) / 10
-    flags = all(presence(cell, True) is not None for cells in body[:50] for cell in cells[1:])
-    if header.is_numbered(names, body):
-        return not flags
+    kept = item_places(names, options, sample.text)
+    shown = [[cells[place] for place in kept if place < len(cells)] + cells[len(names) :] for cells in body]
+    if header.is_numbered([*(names[place] for place in kept), *sample.rows[row][len(names) :]], shown):
+        return not all(presence(cell, True) is not None for cells in shown[:50] for cell in cells[1:])
     return overflowing and (bool(options.header) or len(names) == 1 or is_column_name(names[-1]))
 
 
@@ -184,7 +199,7 @@ def sniff(sample: Sample, options: ReadOptions) -> tuple[TextFile, Layout]:
         for place in range(len(names))
     ]
     table = SampledColumns(sample.text, pa.Table.from_arrays(columns, names), text=True)
-    layout = choose_layout(table, options)
+    layout = choose_reading(table, options).layout
     if "" in layout.columns and names.count("") > 1:
         raise MaxentError(f"{sample.text} has several columns without a name. Name them, or give --no-header.")
     syntax = Delimited(
@@ -208,7 +223,8 @@ def sniff_alike(text: Text, head: list[str], lead: TextFile, layout: Layout, opt
         names = tuple(sample.names(row))
         if isinstance(layout, OneHot) and (odd := set(map(folded, names)) ^ set(map(folded, syntax.names))):
             raise MaxentError(unlike.format(f"only one of them has the column {min(odd)!r}"))
-        return sample.file(replace(syntax, separator=sample.separator, names=names), row)
+        ignored = () if layout.columns else tuple(_left_out(names, True, options, text))
+        return sample.file(replace(syntax, separator=sample.separator, names=names, ignored=ignored), row)
     if not options.separator and not stated:
         own = detect_separator(head[top:], text, "--separator", syntax.separator)
         if (

@@ -16,8 +16,8 @@ from maxent_core.formats.baskets.layouts import Layout, Lines, not_one_hot, pres
 from maxent_core.formats.baskets.lists import QUOTED, split_literals, unquoted
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.choose import choose_layout, id_column, is_id_name
-from maxent_core.formats.detection.columns import SampledColumns, place_of
-from maxent_core.formats.inputs import Batch
+from maxent_core.formats.detection.columns import SampledColumns, item_places, place_of
+from maxent_core.formats.inputs import WHOLE_ROW, Batch
 from maxent_core.formats.options import ONE_HOT, ReadOptions
 from maxent_core.formats.readers import splitting
 from maxent_core.formats.readers.splits import Split, TextFile
@@ -61,13 +61,15 @@ class Arff:
             lines = pc.utf8_trim_whitespace(splitting.lines_of(block))
             lines = splitting.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
             rows, places = self._cells(lines, split)
-            if not columns:
-                yield [self._baskets(rows, places, split)]
-            elif arrays.any_true(pc.starts_with(lines, "{")):
+            batch = [self._baskets(rows, places, split)] if columns[0] == WHOLE_ROW else []
+            if not batch and arrays.any_true(pc.starts_with(lines, "{")):
                 raise MaxentError(f"{split} is sparse ARFF, with a basket a row. Leave out the column options.")
-            else:
-                values = arrays.renamed(rows.flatten(), lambda found: pc.if_else(pc.equal(found, "?"), None, found))
-                yield [values.filter(pa.array(places == place_of(name, names, split))) for name in columns]
+            yield batch + [self._column(rows, places, place_of(name, names, split)) for name in columns[len(batch) :]]
+
+    def _column(self, rows: pa.ListArray, places: np.ndarray, place: int) -> pa.Array:
+        values = arrays.decoded(arrays.value_at(arrays.keep_values(rows, places == place), 0))
+        values = values.fill_null(self.attributes[place].default)
+        return pc.if_else(pc.equal(values, "?"), None, values)
 
     def _cells(self, lines: pa.Array, split: Split) -> tuple[pa.ListArray, np.ndarray]:
         """Return each row's values, and the attribute of each value."""
@@ -136,7 +138,7 @@ def arff_file(text: Text, head: list[str], options: ReadOptions) -> tuple[TextFi
         raise MaxentError(f"{text} starts as ARFF but lacks @attribute lines or a @data line. Add them.")
     attributes = tuple(Attribute.parse(found[1], found[2]) for found in declared)
     names = [attribute.name for attribute in attributes]
-    ignored = frozenset(place_of(name, names, text) for name in options.ignore_cols)
+    ignored = frozenset(range(len(names))) - frozenset(item_places(names, options, text))
     file = TextFile.after(head[:top], text, Arff(attributes, ignored, options.layout == ONE_HOT), {})
     if options.named_columns:
         wanted = tuple(names[place_of(name, names, text)] for name in options.named_columns)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.detection.columns import place_of
-from maxent_core.formats.inputs import BATCH_CELLS, Batch
+from maxent_core.formats.inputs import BATCH_CELLS, WHOLE_ROW, Batch
 from maxent_core.formats.readers import splitting
 from maxent_core.formats.readers.splits import Split
 
@@ -29,14 +29,16 @@ class Delimited:
 
     def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         exact = {name: place for place, name in enumerate(self.names) if name}
-        places = [exact[name] if name in exact else place_of(name, self.names, split) for name in columns]
+        places = [
+            exact[name] if name in exact else place_of(name, self.names, split) for name in columns if name != WHOLE_ROW
+        ]
         for rows in splitting.rows_of(
             split.blocks(skipped, self.comments), self.separator, split, to_the_end=split.end is None
         ):
             if self.has_header:
                 rows = splitting.without(rows, self._repeats_header(rows), "repeated headers", skipped)
-            if not columns:
-                yield [self._baskets(rows)]
+            if columns[0] == WHOLE_ROW:
+                yield [self._baskets(rows), *(arrays.value_at(rows, place) for place in places)]
                 continue
             # Short rows under a wide header grow when they are filled out.
             step = max(1, BATCH_CELLS // len(columns))

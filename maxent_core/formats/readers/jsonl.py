@@ -13,11 +13,11 @@ import pyarrow.json
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
-from maxent_core.formats.baskets.layouts import Layout, OneHot
+from maxent_core.formats.baskets.layouts import OneHot
 from maxent_core.formats.bytes.text import Text
-from maxent_core.formats.detection.choose import choose_layout
+from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, plain_type
-from maxent_core.formats.inputs import Batch
+from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.readers import splitting
 from maxent_core.formats.readers.memory import check_held, to_array
@@ -121,16 +121,18 @@ class _Records(Columns):
         return to_array([record.get(name) for record in self._records], f"{name!r} in {self.source}")
 
 
-def jsonl_files(texts: list[Text], lead: Text, options: ReadOptions) -> tuple[list[TextFile], Layout]:
+def jsonl_files(texts: list[Text], lead: Text, options: ReadOptions) -> tuple[list[TextFile], Reading]:
     options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "JSON")
     rows: list[Any] = [row for row in map(_parsed, lead.head()) if isinstance(row, list | dict)]
     bare = not rows or isinstance(rows[0], list)
     table = _Records(lead, [{"items": row} if bare else row for row in rows if bare or isinstance(row, dict)])
-    layout = choose_layout(table, options)
-    schema = pa.schema([(name, table.type_of(name)) for name in layout.columns])
-    syntax = JsonLines(schema, bare, frozenset(table.names) if isinstance(layout, OneHot) else None)
+    if bare:
+        options.refuse_columns(lead)
+    reading = choose_reading(table, options)
+    schema = pa.schema({name: table.type_of(name) for name in reading.columns})
+    syntax = JsonLines(schema, bare, frozenset(table.names) if isinstance(reading.layout, OneHot) else None)
     for text in texts:
         first = next((row for row in map(_parsed, text.head()) if isinstance(row, dict)), None)
         if first and not set(first) & set(table.names):
             raise MaxentError(f"{text} has other keys than {lead}. Give files that are alike, with a glob.")
-    return [TextFile(text, syntax) for text in texts], layout
+    return [TextFile(text, syntax) for text in texts], reading

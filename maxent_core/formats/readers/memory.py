@@ -13,7 +13,7 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats.arrays import one_array
 from maxent_core.formats.baskets.layouts import OneHot
-from maxent_core.formats.detection.choose import choose_layout
+from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, SampledColumns, matching
 from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
 from maxent_core.formats.limits import MAX_HELD_BYTES
@@ -118,9 +118,8 @@ def held_input(held: Batch, reading: Reading, description: dict[str, Any]) -> In
 def table_input(table: pa.Table, options: ReadOptions, description: dict[str, Any]) -> Input:
     if table.column_names == ["items"] and options.layout == LINES:
         options = replace(options, layout=None)
-    layout = choose_layout(SampledColumns(description["source"], table), options)
-    held = [one_array(table[name]) for name in layout.columns]
-    return held_input(held, Reading.of(layout, options, text=False), description)
+    reading = choose_reading(SampledColumns(description["source"], table), options)
+    return held_input([one_array(table[name]) for name in reading.columns], reading, description)
 
 
 def is_pandas(source: Any) -> bool:
@@ -130,11 +129,11 @@ def is_pandas(source: Any) -> bool:
 def memory_input(source: Any, options: ReadOptions) -> Input:
     options.refuse((*TEXT_OPTIONS, "where"), "data held in Python")
     if is_pandas(source):
-        columns = PandasColumns(source, options.named_columns)
-        layout = choose_layout(columns, options)
-        reading = Reading.of(layout, options, text=columns.numbered and isinstance(layout, OneHot))
+        columns = PandasColumns(source, (*options.named_columns, *options.group_columns))
+        reading = choose_reading(columns, options)
+        reading = replace(reading, untyped=reading.untyped or (columns.numbered and isinstance(reading.layout, OneHot)))
         description = {"source": columns.source, "format": "pandas"}
-        return held_input([columns.column(name) for name in layout.columns], reading, description)
+        return held_input([columns.column(name) for name in reading.columns], reading, description)
     if isinstance(source, pa.Table):
         return table_input(source, options, {"source": "the Arrow table", "format": "arrow"})
     if isinstance(source, Mapping | bytes) or not isinstance(source, Iterable):
@@ -143,6 +142,8 @@ def memory_input(source: Any, options: ReadOptions) -> Input:
             "list of lists."
         )
     table = table_of(source, "the list")
+    if table.column_names == ["items"]:
+        options.refuse_columns("the list")
     if (
         options.layout is None
         and table.column_names == ["items"]

@@ -14,9 +14,9 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats.arrays import is_list
 from maxent_core.formats.baskets.layouts import OneHot
 from maxent_core.formats.bytes.files import DataFile
-from maxent_core.formats.detection.choose import choose_layout
+from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, place_of, plain_type
-from maxent_core.formats.inputs import BATCH_CELLS, Batch, Input, Reading, into_tasks, task_bytes
+from maxent_core.formats.inputs import BATCH_CELLS, Batch, Input, into_tasks, task_bytes
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
 
 _PACKING = 3  # text is about this many times the size of the same baskets in Parquet
@@ -50,7 +50,7 @@ class RowGroups:
             names = (
                 columns if set(columns) <= set(known) else [known[place_of(name, known, self.file)] for name in columns]
             )
-            inside = [name for name in names if name not in self.constants]
+            inside = [name for name in dict.fromkeys(names) if name not in self.constants]
             groups = reader.num_row_groups
             for group in range(groups * self.number // self.count, groups * (self.number + 1) // self.count):
                 stats = reader.metadata.row_group(group)
@@ -120,8 +120,8 @@ def parquet_input(
 ) -> Input:
     options.refuse(TEXT_OPTIONS, "Parquet")
     lead = max(files, key=lambda file: file.size)
-    layout = choose_layout(_ParquetColumns(source, RowGroups(lead, _folder_columns(lead, root))), options)
-    _check_alike(files, lead, None if isinstance(layout, OneHot) else layout.columns)
+    reading = choose_reading(_ParquetColumns(source, RowGroups(lead, _folder_columns(lead, root))), options)
+    _check_alike(files, lead, None if isinstance(reading.layout, OneHot) else reading.columns)
     size = split_bytes or task_bytes(_PACKING * sum(file.size for file in files))
     parts = []
     for file in files:
@@ -130,5 +130,5 @@ def parquet_input(
             with file.stored() as stored:
                 count = max(1, min(count, pq.ParquetFile(stored).num_row_groups))
         parts += [RowGroups(file, _folder_columns(file, root), number, count) for number in range(count)]
-    description = {"source": source, "format": "parquet", **layout.describe()}
-    return Input(into_tasks(parts, size), Reading.of(layout, options, text=False), description)
+    description = {"source": source, "format": "parquet", **reading.layout.describe()}
+    return Input(into_tasks(parts, size), reading, description)

@@ -67,7 +67,7 @@ def _holds_numbers(source: Source) -> bool:
 
 @option_fields.shows_keywords(ReadKeywords, ReadOptions)
 def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[ReadKeywords]") -> "DataFrame":
-    """Read baskets into a DataFrame with one array column, `items`.
+    """Read baskets into a DataFrame with the array column `items`, and each column of `control_for` as text.
 
     `source` is a file, folder or glob, a Spark or pandas DataFrame, or a list of lists; it is left out with
     `input_table`. docs/inputs.md describes the options. Text is scanned once here, to find its items' type.
@@ -82,7 +82,8 @@ def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[R
     log.info("Reading %s", opened)
     as_numbers = opened.untyped and _holds_numbers(opened)
     items = F.col("items").cast("array<bigint>") if as_numbers else F.col("items")
-    frame = dataframe_of(opened.frame()).select(F.array_distinct(items).alias("items"))
+    frame = dataframe_of(opened.frame()).withColumn("items", F.array_distinct(items))
+    frame = frame.toDF("items", *prepared.options.group_columns)
     vars(frame)[_ORIGIN] = prepared
     return frame
 
@@ -90,21 +91,28 @@ def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[R
 def prepare_again(baskets: Any, options: ReadOptions) -> Prepared:
     """Prepare whatever was passed as baskets. What `read_baskets` returned is read from its origin."""
     origin: Prepared | None = vars(baskets).get(_ORIGIN) if is_spark_frame(baskets) else None
-    changed = {known.name for known in fields(options) if getattr(options, known.name) != known.default}
+    changed = {known.name for known in fields(options) if getattr(options, known.name) is not known.default}
     if (
         origin is None
-        or changed - {"first_rows", "ignore_items", "items_col"}
+        or changed - {"first_rows", "ignore_items", "items_col", "control_for"}
         or options.items_col not in (None, "items")
     ):
         return prepare(baskets, options)
-    if not changed - {"items_col"}:
-        return origin
     earlier = origin.options
     limits = [limit for limit in (earlier.first_rows, options.first_rows) if limit]
-    ignored = (*earlier.ignore_items, *options.ignore_items)
-    merged = replace(earlier, first_rows=min(limits, default=None), ignore_items=ignored)
-    if origin.planned is None:
+    merged = replace(
+        earlier,
+        first_rows=min(limits, default=None),
+        ignore_items=(*earlier.ignore_items, *options.ignore_items),
+        # A column that was read as a group stays no item, whether or not this run controls for it.
+        ignore_cols=(
+            *earlier.ignore_cols,
+            *(name for name in earlier.group_columns if name not in earlier.basket_cols),
+        ),
+        control_for=options.control_for,
+    )
+    if origin.planned is None or merged.group_columns != earlier.group_columns:
         return prepare(origin.source, merged)
     reading = origin.planned.reading
-    reading = replace(reading, cleaning=replace(reading.cleaning, ignored=ignored))
-    return Prepared(origin.source, merged, replace(origin.planned, reading=reading))
+    reading = replace(reading, cleaning=replace(reading.cleaning, ignored=merged.ignore_items))
+    return replace(origin, options=merged, planned=replace(origin.planned, reading=reading))

@@ -14,12 +14,12 @@ from pyspark.sql.types import ArrayType, CharType, DataType, MapType, StructType
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.layouts import OrderLines
-from maxent_core.formats.detection.choose import choose_layout
+from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import ReadOptions
 from maxent_core.pipeline.engine import Frame
-from maxent_core.pipeline.sources import ChunkStep, OrderLinesSource, Source, fragments_schema
+from maxent_core.pipeline.sources import ChunkStep, OrderLinesSource, Source
 from maxent_core.spark.failures import first_line, plain_errors
 from maxent_core.spark.frame import SparkFrame
 from maxent_core.spark.read.names import quote_column, quote_table
@@ -48,11 +48,11 @@ def _unreadable(kind: DataType) -> pa.DataType:
 
 def select(frame: DataFrame, names: tuple[str, ...]) -> DataFrame:
     """Select by place, since Spark takes names that differ only in case to be ambiguous."""
-    places = {name: place for place, name in enumerate(frame.columns)}
-    if len({name.lower() for name in places}) == len(frame.columns):
-        return frame.select(*(F.col(quote_column(name)).alias(f"c{places[name]}") for name in names))
-    numbered = frame.toDF(*(f"c{place}" for place in range(len(frame.columns))))
-    return numbered.select(*(f"c{places[name]}" for name in names))
+    known = frame.columns
+    if len({name.lower() for name in known}) < len(known):
+        frame = frame.toDF(*(f"c{place}" for place in range(len(known))))
+    own = dict(zip(known, frame.columns, strict=True))
+    return frame.select(*(F.col(quote_column(own[name])).alias(f"c{place}") for place, name in enumerate(names)))
 
 
 class FrameColumns(Columns):
@@ -119,14 +119,13 @@ def open_frame(frame: DataFrame, options: ReadOptions, description: dict[str, An
         raise MaxentError("A streaming DataFrame has no end to count up to. Read the data with spark.read.")
     if options.where:
         frame, description = _filtered(frame, options.where), {**description, "where": options.where}
-    layout = choose_layout(FrameColumns(description["source"], frame), options)
-    reading = Reading.of(layout, options, text=False)
-    frame, description = select(frame, layout.columns), {**description, **layout.describe()}
-    if not isinstance(layout, OrderLines):
+    reading = choose_reading(FrameColumns(description["source"], frame), options)
+    frame, description = select(frame, reading.columns), {**description, **reading.layout.describe()}
+    if not isinstance(reading.layout, OrderLines):
         return FrameSource(frame, reading, description)
 
     def fragments(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         return reading.fragments((batch.columns for batch in batches), Counter(), 0)
 
-    joined = join_order_lines(SparkFrame(frame).map(fragments, fragments_schema(reading)).dataframe, None)
+    joined = join_order_lines(SparkFrame(frame).map(fragments, reading.fragments_schema).dataframe, None)
     return OrderLinesSource(SparkFrame(joined), reading, description)

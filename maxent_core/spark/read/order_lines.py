@@ -9,6 +9,7 @@ _LARGEST_LIMIT = 2**31 - 1
 def join_order_lines(fragments: DataFrame, first_rows: int | None) -> DataFrame:
     baskets = fragments.groupBy("key").agg(
         F.sort_array(F.array_distinct(F.flatten(F.collect_list("items")))).alias("items"),
+        F.sort_array(F.collect_set("group")).alias("groups"),
         F.min("position").alias("position"),
         F.collect_list("skipped").alias("skipped"),
     )
@@ -17,4 +18,4 @@ def join_order_lines(fragments: DataFrame, first_rows: int | None) -> DataFrame:
     else:
         # One more, for the row of counts that sorts first.
         baskets = baskets.orderBy("position").limit(first_rows + 1)
-    return baskets.select(F.when(F.col("key").isNotNull(), F.col("items")).alias("items"), "skipped")
+    return baskets.select("key", F.when(F.col("key").isNotNull(), F.col("items")).alias("items"), "groups", "skipped")

@@ -15,6 +15,7 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.pipeline.sources import Prepared, prepare
+from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.read import open_prepared, prepare_again, read_baskets
 from maxent_core.spark.read.names import quote_column, quote_table
 
@@ -91,6 +92,21 @@ def test_order_lines_are_joined_across_splits(spark, tmp_path):
     assert sorted(found) == sorted([*baskets, []])
     assert skipped == {"title lines": 2, "order lines without a basket": 1, "empty cells": 1}
     assert gathered(in_splits(spark, path, 700, first_rows=25, **columns))[0] == baskets[:25]
+
+
+def test_groups_of_order_lines_are_joined_checked_and_kept_by_read_baskets(spark, tmp_path):
+    path = tmp_path / "a.csv"
+    lines = "".join(f"{order},{item},{'ab'[order % 2] * (order > 0)}\n" for item in (7, 8) for order in range(20))
+    path.write_text("order,item,the.store\n" + lines)
+    columns = {"basket_cols": ("order",), "item_col": "item", "control_for": ("the.store",)}
+    frame = read_baskets(spark, path, **columns)
+    assert frame.dtypes == [("items", "array<bigint>"), ("the.store", "string")]
+    assert Counter(store for _, store in frame.collect()) == {"a": 9, "b": 10, None: 1}
+    assert source_of(frame, ReadOptions(control_for=("the.store",)), spark).group_columns == ("the.store",)
+    assert source_of(frame, ReadOptions(), spark).group_columns == ()
+    path.write_text("order,item,the.store\n" + lines + "3,9,a\n")
+    with pytest.raises(MaxentError, match=r"basket '3' disagree on the\.store: 'a' and 'b'"), plain_errors():
+        gathered(in_splits(spark, path, 70, **columns))
 
 
 def test_bad_bytes_on_an_executor_come_back_as_a_refusal(spark, tmp_path):
