@@ -4,10 +4,37 @@ import math
 
 import numpy as np
 
-from maxent_core.jit import kernel, readonly
+from maxent_core.jit import inner, kernel, readonly
 
 HUGE_DOF = 2e6
 """From here the series would take thousands of terms, and the normal form is good to nine digits."""
+
+
+@inner
+def _smaller_tail(x: float, shape: float, log_gamma: float) -> float:
+    """Return ln P(shape, x) where x < shape, else ln Q(shape, x), given ln Gamma(shape)."""
+    if shape == 0.5 and x < 600.0:
+        return math.log(math.erf(math.sqrt(x)) if x < shape else math.erfc(math.sqrt(x)))
+    if x < shape:
+        order = shape
+        total = term = 1.0 / shape
+        while term > 1e-16 * total:
+            order += 1.0
+            term *= x / order
+            total += term
+    else:
+        # Legendre's continued fraction, summed as the differences of its convergents.
+        order = 0.0
+        denominator = x + 1.0 - shape
+        total = term = ratio = 1.0 / denominator
+        while abs(term) > 1e-15 * total:
+            order += 1.0
+            denominator += 2.0
+            carried = order * (order - shape) * ratio
+            ratio = 1.0 / (denominator - carried)
+            term *= carried * ratio
+            total += term
+    return shape * math.log(x) - x - log_gamma + math.log(total)
 
 
 @kernel
@@ -15,33 +42,18 @@ def _smaller_tails(g2: np.ndarray, dof: np.ndarray, log_tail: np.ndarray) -> Non
     """Fill in ln P(a, x) where g2 < dof, else ln Q(a, x), for a = dof / 2 and x = g2 / 2. All are (n,)."""
     shape = log_gamma = 0.0
     for row in range(len(g2)):
-        x = 0.5 * g2[row]
         if shape != 0.5 * dof[row]:
             shape = 0.5 * dof[row]
             log_gamma = math.lgamma(shape)
-        if shape == 0.5 and x < 600.0:
-            log_tail[row] = math.log(math.erf(math.sqrt(x)) if x < shape else math.erfc(math.sqrt(x)))
-            continue
-        if x < shape:
-            order = shape
-            total = term = 1.0 / shape
-            while term > 1e-16 * total:
-                order += 1.0
-                term *= x / order
-                total += term
-        else:
-            # Legendre's continued fraction, summed as the differences of its convergents.
-            order = 0.0
-            denominator = x + 1.0 - shape
-            total = term = ratio = 1.0 / denominator
-            while abs(term) > 1e-15 * total:
-                order += 1.0
-                denominator += 2.0
-                carried = order * (order - shape) * ratio
-                ratio = 1.0 / (denominator - carried)
-                term *= carried * ratio
-                total += term
-        log_tail[row] = shape * math.log(x) - x - log_gamma + math.log(total)
+        log_tail[row] = _smaller_tail(0.5 * g2[row], shape, log_gamma)
+
+
+@inner
+def log_odds(g2: float, dof: float, log_gamma: float) -> float:
+    """Return ln cdf - ln sf, given ln Gamma(dof / 2), for a dof below HUGE_DOF."""
+    tail = _smaller_tail(0.5 * g2, 0.5 * dof, log_gamma)
+    odds = tail - math.log1p(0.0 - math.exp(tail))
+    return odds if g2 < dof else -odds
 
 
 def _normal_deviate(g2: np.ndarray, dof: np.ndarray) -> np.ndarray:

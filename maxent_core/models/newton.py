@@ -24,7 +24,9 @@ from maxent_core.models.newton_step import (
     OBSERVED,
     PER_LANE,
     STEP,
+    evaluate_fit,
     newton_step,
+    step_length,
     step_workspace,
 )
 
@@ -84,7 +86,9 @@ def _iterate(
         if busy == 0:
             return
 
-        deviance, gain, slack, unmet, longest = newton_step(work, masks, 0)
+        deviance = evaluate_fit(work)
+        gain, unmet, held_back = newton_step(work, masks, 0)
+        slack, longest = step_length(work, step, gain, held_back)
         scale = maximum(deviance, 1.0)
         descended = deviance <= per_lane[last_deviance] + 1e-9 * scale
         met = unmet <= minimum(2e-9 * scale, 1e-5)

@@ -150,7 +150,7 @@ from maxent_core.models import greedy
 from maxent_core.models import newton
 from maxent_core.models import measures
 from maxent_core.models import tree
-kernels = all_subsets._solve, newton._iterate, newton._clear_margins, greedy._screen, tree._grow_trees, exact._test
+kernels = all_subsets._solve, newton._iterate, newton._clear_margins, greedy.screen, tree._grow_trees, exact._test
 asked = measures.Measures(("pairwise",))
 batch.warm(asked)
 print(*(len(kernel.signatures) for kernel in kernels))

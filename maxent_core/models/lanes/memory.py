@@ -65,6 +65,14 @@ def gather_union(builder: Any, start: Any, masks: Any, first: Any, second: Any) 
     return _vector_of(builder, values)
 
 
+@operation(types.none, Plane, types.Array, types.Integer, Lanes)
+def scatter(builder: Any, start: Any, masks: Any, row: Any, value: Any) -> None:
+    """Set start[masks[row, lane], lane], for contiguous masks of shape (m, LANES)."""
+    for lane in range(LANES):
+        slot = builder.zext(load_slot(builder, masks.data, row, row.type(lane), 4), row.type)
+        builder.store(builder.extract_element(value, INDEX(lane)), address(builder, start, slot, row.type(lane)))
+
+
 def _as_doubles(builder: Any, value: Any) -> Any:
     wanted = DOUBLES if isinstance(value.type, ir.VectorType) else DOUBLE
     return value if value.type == wanted else builder.sitofp(value, wanted)
