@@ -18,7 +18,7 @@ from maxent_core.formats.baskets.layouts import Layout, ListColumn, OneHot, Orde
 from maxent_core.formats.options import ReadOptions
 
 Batch = list[pa.Array]
-BATCH_CELLS = 1 << 20
+BATCH_VALUES = 1 << 20
 WHOLE_ROW = "\0row"
 """The column of a text without a table's shape that has each row as a list of items. If asked for, it is first."""
 
@@ -44,13 +44,13 @@ def into_tasks(parts: Sequence[Part], size: int | None = None) -> list[list[Part
     """Let small parts that follow each other share a task."""
     size = size or task_bytes(sum(part.size for part in parts))
     tasks: list[list[Part]] = [[]]
-    held = 0
+    filled = 0
     for part in parts:
-        if tasks[-1] and held + part.size > size * 1.1:
+        if tasks[-1] and filled + part.size > size * 1.1:
             tasks.append([])
-            held = 0
+            filled = 0
         tasks[-1].append(part)
-        held += part.size
+        filled += part.size
     return tasks
 
 
@@ -131,8 +131,8 @@ def _bounded(batches: Iterable[Batch]) -> Iterator[Batch]:
     for batch in batches:
         rows = len(batch[0])
         text = sum(column.nbytes for column in batch if pa.types.is_string(column.type))
-        pieces = max(math.ceil(rows * len(batch) / (4 * BATCH_CELLS)), math.ceil(text / (8 * BATCH_CELLS)), 1)
-        step = max(1, math.ceil(rows / pieces))
+        slices = max(math.ceil(rows * len(batch) / (4 * BATCH_VALUES)), math.ceil(text / (8 * BATCH_VALUES)), 1)
+        step = max(1, math.ceil(rows / slices))
         for start in range(0, rows, step):
             yield batch if step == rows else [column.slice(start, step) for column in batch]
 

@@ -16,8 +16,8 @@ from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ReadOptions
 from maxent_core.formats.plan import format_of, open_texts, plan_text
-from maxent_core.formats.readers.memory import PandasColumns, held_input, is_pandas, table_of
-from maxent_core.formats.readers.splitting import sample_rows
+from maxent_core.formats.readers.memory import PandasColumns, batch_input, is_pandas, table_of
+from maxent_core.formats.readers.text_rows import sample_rows
 
 COLUMNS = ("items", "itemsets", "itemset")
 
@@ -48,13 +48,13 @@ def _separator(lines: list[str], source: object, unsure: str) -> str:
         ) from None
 
 
-def held_itemsets(itemsets: Any) -> Input:
+def memory_itemsets(itemsets: Any) -> Input:
     if is_pandas(itemsets):
         table = PandasColumns(itemsets)
         named = [name for name in table.names if matching(name, COLUMNS)]
         lists = named or [name for name in table.names if arrays.is_list(table.type_of(name))]
         column = itemsets_column(table.names, lists, "The frame of itemsets")
-        held = table.column(column)
+        values = table.column(column)
     elif isinstance(itemsets, bytes | dict) or not hasattr(itemsets, "__iter__"):
         raise MaxentError(
             f"Itemsets cannot be read from a {type(itemsets).__name__}. Give a path, a DataFrame or a list of lists."
@@ -62,15 +62,15 @@ def held_itemsets(itemsets: Any) -> Input:
     else:
         rows = table_of(itemsets, "the itemsets")
         column = itemsets_column(rows.column_names, [], "The list of itemsets")
-        held = arrays.one_array(rows[column])
-    kind = plain_type(held.type.value_type if arrays.is_list(held.type) else held.type)
-    if arrays.is_list(held.type) and not pa.types.is_nested(kind):
+        values = arrays.one_array(rows[column])
+    kind = plain_type(values.type.value_type if arrays.is_list(values.type) else values.type)
+    if arrays.is_list(values.type) and not pa.types.is_nested(kind):
         layout = ListColumn((column,), kind)
     elif kind == pa.string():
-        layout = text_layout(column, held[:1000].to_pylist())
+        layout = text_layout(column, values[:1000].to_pylist())
     else:
-        raise MaxentError(f"The itemsets are of type {held.type}. Give each as a list of numbers or of text.")
-    return held_input([held], Reading.of(layout, ReadOptions(), text=False), {"source": "the itemsets"})
+        raise MaxentError(f"The itemsets are of type {values.type}. Give each as a list of numbers or of text.")
+    return batch_input([values], Reading.of(layout, ReadOptions(), text=False), {"source": "the itemsets"})
 
 
 def text_itemsets(source: str, files: list[DataFile]) -> Input:
@@ -92,7 +92,7 @@ def _text_options(head: list[str], file: DataFile, options: ReadOptions) -> Read
             len(row),
             sign,
             row[places[0]],
-            [cells[places[0]] for _, cells in rows[number + 1 :] if len(cells) > places[0]],
+            [values[places[0]] for _, values in rows[number + 1 :] if len(values) > places[0]],
         )
         for sign in options.separator or SIGNS
         for rows in [sample_rows(head, sign, 1000)]
@@ -101,8 +101,8 @@ def _text_options(head: list[str], file: DataFile, options: ReadOptions) -> Read
         if (places := matching(name, row))
     ]
     if headers:
-        _, sign, column, cells = max(headers, key=lambda found: found[0])
-        layout = text_layout(column, list(cells))
+        _, sign, column, values = max(headers, key=lambda found: found[0])
+        layout = text_layout(column, list(values))
         return replace(options, separator=sign, items_col=column, item_separator=layout.separator)
     if any(
         matching(name, row) for sign in SIGNS for _, row in sample_rows(head, sign, 1) for name in ("support", "freq")

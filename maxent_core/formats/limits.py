@@ -5,4 +5,4 @@ MAX_BASKET_ITEMS = 500_000
 MAX_DISTINCT_ITEMS = 10_000_000
 
 # Workbooks, JSON documents, pandas frames and lists are held by the driver and travel with every task.
-MAX_HELD_BYTES = 128 << 20
+MAX_MEMORY_BYTES = 128 << 20

@@ -75,8 +75,8 @@ class ReadOptions:
                 "Order lines need both --basket-cols and --item-col. For a whole basket in one cell give --items-col."
             )
         if self.layout and self.named_layout != self.layout:
-            given = "--item-col" if order_lines else "--items-col"
-            raise MaxentError(f"{given} means --layout {self.named_layout}, not {self.layout}. Leave one of them out.")
+            named = "--item-col" if order_lines else "--items-col"
+            raise MaxentError(f"{named} means --layout {self.named_layout}, not {self.layout}. Leave one of them out.")
         if self.item_col in self.basket_cols:
             raise MaxentError(f"{self.item_col!r} is both --item-col and in --basket-cols. Name two different columns.")
         if both := set(self.ignore_cols) & set(self.named_columns):

@@ -10,6 +10,7 @@ from maxent_core.formats.baskets.items import tidy_text
 from maxent_core.formats.baskets.layouts import Layout, Lines, ListColumn
 from maxent_core.formats.baskets.lists import are_printed
 from maxent_core.formats.bytes.files import DataFile, find_files, identified
+from maxent_core.formats.bytes.table_logs import refuse_table_files
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.sniff import sample_of, sniff, sniff_alike
 from maxent_core.formats.inputs import Input, Reading
@@ -17,7 +18,7 @@ from maxent_core.formats.options import LINES, ReadOptions, separator_name
 from maxent_core.formats.readers import arff, jsonl, spmf
 from maxent_core.formats.readers.delimited import WholeLines
 from maxent_core.formats.readers.memory import memory_input
-from maxent_core.formats.readers.splits import TextFile, text_input
+from maxent_core.formats.readers.text_parts import TextFile, text_input
 from maxent_core.locations import locate
 
 
@@ -34,6 +35,8 @@ def files_of(source: str | os.PathLike[str]) -> list[DataFile]:
     if len({file.kind == "parquet" for file in files}) > 1:
         other = next(file for file in files if file.kind != "parquet")
         raise MaxentError(f"{source} has Parquet files and also {other}. Choose with a glob such as '*.parquet'.")
+    if files[0].kind == "parquet":
+        refuse_table_files(locate(source), [file.location for file in files])
     return files
 
 

@@ -12,7 +12,7 @@ from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy
 from maxent_core.formats.baskets.layouts import ListColumn
 from maxent_core.formats.inputs import Input, Reading
-from maxent_core.formats.itemsets import held_itemsets, itemsets_column, text_itemsets, text_layout
+from maxent_core.formats.itemsets import itemsets_column, memory_itemsets, text_itemsets, text_layout
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import files_of, is_path, plan
 from maxent_core.locations import locate
@@ -26,7 +26,7 @@ def prepare_itemsets(itemsets: Any) -> Any:
     if itemsets is None or is_spark_frame(itemsets):
         return itemsets
     if not is_path(itemsets):
-        return held_itemsets(itemsets)
+        return memory_itemsets(itemsets)
     place = locate(itemsets)
     if place.is_folder() and (place / RECORD_FILE).exists():
         read_record(place)

@@ -15,9 +15,10 @@ from maxent_core.formats.baskets.chunks import Cleaning, chunks_of
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import agreed_groups, columns_in
 from maxent_core.formats.baskets.layouts import OrderLines
+from maxent_core.formats.bytes.table_logs import left_to_spark
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
-from maxent_core.formats.plan import plan
+from maxent_core.formats.plan import is_path, plan
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
 
@@ -47,6 +48,8 @@ def prepare(source: Any, options: ReadOptions) -> Prepared:
     if source is None or is_spark_frame(source):
         what = "A table" if source is None else "A Spark DataFrame"
         options.refuse(TEXT_OPTIONS, what.replace("A", "a", 1))
+    elif is_path(source) and (what := left_to_spark(source) or ""):
+        options.refuse(TEXT_OPTIONS, what[0].lower() + what[1:])
     else:
         planned = plan(source, options)
         if not options.where:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.itemsets import held_itemsets, text_itemsets
+from maxent_core.formats.itemsets import memory_itemsets, text_itemsets
 from maxent_core.formats.plan import files_of
 from tests.formats.reading import as_csv, run
 
@@ -52,13 +52,13 @@ def test_a_space_separates_except_in_csv(saved):
 
 def test_itemsets_in_memory():
     for itemsets in (MLXTEND, MLXTEND["itemsets"], MLXTEND.astype(str), ITEMSETS):
-        assert run(held_itemsets(itemsets))[0] == ITEMSETS
+        assert run(memory_itemsets(itemsets))[0] == ITEMSETS
 
 
 def test_what_holds_no_itemsets(saved):
     with pytest.raises(MaxentError, match="Call that column 'items'"):
         from_text(saved("support,pattern\n0.5,a b\n"))
     with pytest.raises(MaxentError, match="Call the one"):
-        held_itemsets(pd.DataFrame({"antecedents": [{1}], "consequents": [{2}]}))
+        memory_itemsets(pd.DataFrame({"antecedents": [{1}], "consequents": [{2}]}))
     with pytest.raises(MaxentError, match="list of items"):
-        held_itemsets(["jam", "tea"])
+        memory_itemsets(["jam", "tea"])

@@ -109,15 +109,15 @@ class OneHot:
         filled = (place for place, column in enumerate(batch) if column.null_count < rows)
         for _, alike in itertools.groupby(filled, lambda place: batch[place].type):
             places = list(alike)
-            cells = arrays.encoded(pa.concat_arrays([batch[place] for place in places]))
+            marks = arrays.encoded(pa.concat_arrays([batch[place] for place in places]))
             meanings = pa.array(
-                [presence(value, self.quantities) for value in cells.dictionary.to_pylist()], pa.bool_()
+                [presence(value, self.quantities) for value in marks.dictionary.to_pylist()], pa.bool_()
             )
-            unclear = meanings.is_null().take(cells.indices)
+            unclear = meanings.is_null().take(marks.indices)
             if arrays.any_true(unclear):
                 first = pc.index(unclear, True).as_py()
-                raise not_one_hot(self.source, self.columns[places[first // rows]], cells[first].as_py())
-            present[places] = arrays.to_numpy(meanings.take(cells.indices).fill_null(False)).reshape(-1, rows)
+                raise not_one_hot(self.source, self.columns[places[first // rows]], marks[first].as_py())
+            present[places] = arrays.to_numpy(meanings.take(marks.indices).fill_null(False)).reshape(-1, rows)
         items = pa.array(np.nonzero(present.T)[1].astype(np.int32))
         return arrays.lists_of(present.sum(axis=0), pa.DictionaryArray.from_arrays(items, pa.array(self.columns)))
 

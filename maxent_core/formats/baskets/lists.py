@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import EDGES, NULL_WORDS, tidy
-from maxent_core.formats.readers import splitting
+from maxent_core.formats.readers import text_rows
 
 _OPENING = r"(?:(?:frozenset|set|array|list)\([\[{]|(?:frozenset|set|c)?\(|[\[{])"
 _PRINTED = rf"(?s)^{_OPENING}.*[\]}})]$"
@@ -88,6 +88,6 @@ def split_lists(texts: pa.Array, separator: str, printed: bool, column: str) -> 
     if arrays.any_true(pc.match_substring(texts, '"')):
         lists = split_literals(texts, separator, r'"(?:[^"]|"")*"')
     else:
-        lists = splitting.split(texts, separator)
+        lists = text_rows.split(texts, separator)
     lists = arrays.with_values(lists, arrays.renamed(lists.flatten(), tidy))
     return arrays.keep_values(lists, ~arrays.among(lists.flatten(), [""]))

@@ -21,15 +21,15 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def detect_encoding(head: bytes, given: str | None, source: object) -> str:
-    """A byte-order mark outranks `given`, so that one option can serve a folder of mixed files."""
+def detect_encoding(head: bytes, stated: str | None, source: object) -> str:
+    """A byte-order mark outranks `stated`, so that one option can serve a folder of mixed files."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
     if wide := _wide_encoding(head):
-        return wide if given in (None, "utf-16", "utf-32") else str(given)
-    if given:
-        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}.get(given, given)
+        return wide if stated in (None, "utf-16", "utf-32") else str(stated)
+    if stated:
+        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}.get(stated, stated)
     if (
         len(_CONTROLS.findall(head)) > len(head) / 100
         or head[257:262] == b"ustar"

@@ -99,7 +99,7 @@ def _is_visible(relative: str) -> bool:
 def _natural(file: DataFile) -> list[Any]:
     """Sort part-2 before part-10."""
     path = file.location.path
-    return [[int(piece) if odd % 2 else piece for odd, piece in enumerate(re.split(r"([0-9]+)", path))], path]
+    return [[int(run) if odd % 2 else run for odd, run in enumerate(re.split(r"([0-9]+)", path))], path]
 
 
 def _files_in(place: Location) -> list[DataFile]:

@@ -1,4 +1,4 @@
-"""Read a text file, or a byte range of one, as blocks of whole lines in UTF-8."""
+"""Read a text file, or a byte range of one, as passages: runs of whole lines in UTF-8."""
 
 import codecs
 import re
@@ -12,7 +12,7 @@ from maxent_core.formats.bytes.encoding import can_seek, detect_encoding
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.limits import MAX_LINE_BYTES
 
-BLOCK_BYTES = 1 << 20
+PASSAGE_BYTES = 1 << 20
 HEAD_BYTES = 1 << 18
 _WINDOW = 1 << 16
 _LINE_END = re.compile(rb"\r\n?|\n")
@@ -29,7 +29,7 @@ class Text:
     @classmethod
     def of(cls, file: DataFile, encoding: str | None) -> "Text":
         with file.unpacked() as stream:
-            return cls(file, detect_encoding(stream.read(BLOCK_BYTES), encoding, file))
+            return cls(file, detect_encoding(stream.read(PASSAGE_BYTES), encoding, file))
 
     @property
     def can_split(self) -> bool:
@@ -39,44 +39,44 @@ class Text:
         """Return the first lines: a sample of data, after however much metadata."""
         lines: list[str] = []
         size = 0
-        for block in self.blocks(Counter(), block_bytes=HEAD_BYTES):
-            added = block.decode().split("\n")[:-1]
+        for passage in self.passages(Counter(), passage_bytes=HEAD_BYTES):
+            added = passage.decode().split("\n")[:-1]
             lines += added
             size += sum(len(line) for line in added if not line.startswith(("@", "%")))
             if size > HEAD_BYTES // 8 and (len(lines) > 50 or size > MAX_LINE_BYTES // 2):
                 break
         return lines
 
-    def blocks(
-        self, skipped: Counter[str], start: int = 0, end: int | None = None, block_bytes: int = BLOCK_BYTES
+    def passages(
+        self, skipped: Counter[str], start: int = 0, end: int | None = None, passage_bytes: int = PASSAGE_BYTES
     ) -> Iterator[bytes]:
         """Yield the records that begin in [start, end). Every line ends in a line feed."""
-        for block in self._whole_lines(skipped, start, end, block_bytes):
+        for passage in self._whole_lines(skipped, start, end, passage_bytes):
             # Text that was copied from a page comes with its code fence.
-            if block := without_comments(block, (b"```",), skipped):
-                yield block
+            if passage := without_comments(passage, (b"```",), skipped):
+                yield passage
 
-    def _whole_lines(self, skipped: Counter[str], start: int, end: int | None, block_bytes: int) -> Iterator[bytes]:
-        held = b""
+    def _whole_lines(self, skipped: Counter[str], start: int, end: int | None, passage_bytes: int) -> Iterator[bytes]:
+        unfinished = b""
         at_start = start == 0
-        for read in self._decoded(start, end, block_bytes):
+        for read in self._decoded(start, end, passage_bytes):
             if at_start and read:
                 read, at_start = read.removeprefix(codecs.BOM_UTF8), False
             if b"\0" in read:
                 skipped["NUL bytes"] += read.count(0)
                 read = read.replace(b"\0", b"")
             first_end = _LINE_END.search(read)
-            if len(held) + (first_end.start() if first_end else len(read)) > MAX_LINE_BYTES:
+            if len(unfinished) + (first_end.start() if first_end else len(read)) > MAX_LINE_BYTES:
                 raise self._too_long()
-            held += read
+            unfinished += read
             # A carriage return at the very end may be half of a line end.
-            if cut := max(held.rfind(b"\n"), held.rfind(b"\r", 0, -1)) + 1:
-                yield _line_feeds(held[:cut])
-                held = held[cut:]
-        if held:
-            yield _line_feeds(held).removesuffix(b"\n") + b"\n"
+            if cut := max(unfinished.rfind(b"\n"), unfinished.rfind(b"\r", 0, -1)) + 1:
+                yield _line_feeds(unfinished[:cut])
+                unfinished = unfinished[cut:]
+        if unfinished:
+            yield _line_feeds(unfinished).removesuffix(b"\n") + b"\n"
 
-    def _decoded(self, start: int, end: int | None, block_bytes: int) -> Iterator[bytes]:
+    def _decoded(self, start: int, end: int | None, passage_bytes: int) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)()
         with self.file.unpacked() as stream:
             position, stop = 0, None
@@ -85,7 +85,7 @@ class Text:
                 stop = None if end is None else self._record_start(stream, end)
                 stream.seek(position)
             while True:
-                read = stream.read(block_bytes if stop is None else min(block_bytes, stop - position))
+                read = stream.read(passage_bytes if stop is None else min(passage_bytes, stop - position))
                 try:
                     yield decoder.decode(read, final=not read).encode()
                 except UnicodeDecodeError as error:
@@ -101,7 +101,7 @@ class Text:
     def _record_start(self, stream: IO[bytes], position: int) -> int:
         """Return the first start of a line after `position` that does not seem to be inside quotes.
 
-        The splits on both sides compute the same place. The earlier one parses up to it, so a wrong guess
+        The parts on both sides compute the same place. The earlier one parses up to it, so a wrong guess
         ends in its refusal of an unclosed quote and never in a misreading.
         """
         first = position
@@ -137,19 +137,19 @@ def _line_feeds(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def without_comments(block: bytes, marks: tuple[bytes, ...], skipped: Counter[str]) -> bytes:
+def without_comments(passage: bytes, marks: tuple[bytes, ...], skipped: Counter[str]) -> bytes:
     """Drop the lines that start with one of `marks`."""
-    if not any(mark in block for mark in marks):
-        return block
-    block, count = re.subn(rb"(?m)^[ \t]*(?:%b).*\n" % b"|".join(map(re.escape, marks)), b"", block)
+    if not any(mark in passage for mark in marks):
+        return passage
+    passage, count = re.subn(rb"(?m)^[ \t]*(?:%b).*\n" % b"|".join(map(re.escape, marks)), b"", passage)
     skipped["comment lines"] += count
-    return block
+    return passage
 
 
-def without_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
-    for block in blocks:
+def without_lines(passages: Iterator[bytes], count: int) -> Iterator[bytes]:
+    for passage in passages:
         if count:
-            *dropped, block = block.split(b"\n", count)
+            *dropped, passage = passage.split(b"\n", count)
             count -= len(dropped)
-        if block:
-            yield block
+        if passage:
+            yield passage

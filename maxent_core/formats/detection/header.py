@@ -22,15 +22,15 @@ _KEY = re.compile(rf"[A-Za-z#_-]{{0,8}}{_NUMBER.pattern}")
 
 
 def filled(row: Row) -> Row:
-    return [cell for cell in row if cell and cell not in NULL_WORDS]
+    return [text for text in row if text and text not in NULL_WORDS]
 
 
 def trimmed(row: Row) -> Row:
-    return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]
+    return row[: max((place + 1 for place, text in enumerate(row) if text), default=0)]
 
 
-def _share(cells: list[str], pattern: re.Pattern[str]) -> float:
-    return sum(bool(pattern.fullmatch(cell)) for cell in cells) / max(1, len(cells))
+def _share(texts: list[str], pattern: re.Pattern[str]) -> float:
+    return sum(bool(pattern.fullmatch(text)) for text in texts) / max(1, len(texts))
 
 
 def _column(rows: list[Row], place: int) -> list[str]:
@@ -69,8 +69,8 @@ def starts_with_units(rows: list[Row]) -> bool:
     unit = re.compile(r"""-+|[$€£%]|[(\[][^\d\s,'"]{1,8}[)\]]""")
     if not units or not all(map(unit.fullmatch, units)):
         return False
-    starts = {cell[0] for cell in units}
-    return not any(cell in units or cell[:1] in starts & set("([") for row in rows[1:] for cell in row)
+    starts = {text[0] for text in units}
+    return not any(text in units or text[:1] in starts & set("([") for row in rows[1:] for text in row)
 
 
 def is_numbered(row: Row, body: list[Row]) -> bool:
@@ -82,13 +82,13 @@ def is_numbered(row: Row, body: list[Row]) -> bool:
     numbers = [int(part[2]) for part in parts if part]
     if numbers[0] > 2 or numbers != list(range(numbers[0], numbers[0] + len(numbers))):
         return False
-    cells = [cell for other in body for cell in filled(other[0 if row[0] in names else 1 :])]
+    texts = [text for other in body for text in filled(other[0 if row[0] in names else 1 :])]
     stem = re.compile(re.escape(names[0].rstrip("0123456789")) + r"[0-9.]+")
-    return bool(cells) and _share(cells, stem) < 0.5 and all(len(trimmed(other)) <= len(row) for other in body)
+    return bool(texts) and _share(texts, stem) < 0.5 and all(len(trimmed(other)) <= len(row) for other in body)
 
 
-def _is_flags(cells: list[str]) -> bool:
-    return bool(cells) and all(presence(cell) is not None for cell in set(cells))
+def _is_flags(texts: list[str]) -> bool:
+    return bool(texts) and all(presence(text) is not None for text in set(texts))
 
 
 def _is_even(rows: list[Row]) -> bool:
@@ -101,7 +101,7 @@ def is_header(row: Row, body: list[Row]) -> bool:
     names = filled(row)
     if not body or not names:
         return len(names) > 1 and all(map(is_column_name, names))
-    seen = Counter(cell for other in body for cell in filled(other))
+    seen = Counter(text for other in body for text in filled(other))
     fresh = [name for name in names if seen[name] <= sum(other == row for other in body)]
     if any(map(is_column_name, fresh)) and (len(fresh) == len(names) or len(body) < 20):
         return True
@@ -129,8 +129,8 @@ def title_rows(rows: list[Row]) -> int:
     gap = next((number for number in range(start, min(len(rows), start + 6)) if not any(rows[number])), None)
     if gap is None:
         return 0
-    top = {cell for row in rows[:gap] for cell in filled(row)}
-    below = {cell for row in rows[gap:] for cell in filled(row)}
+    top = {text for row in rows[:gap] for text in filled(row)}
+    below = {text for row in rows[gap:] for text in filled(row)}
     spaced_out = sum(not any(row) for row in rows[gap:]) > max(2, len(rows) / 3)
     return gap if below and not top & below and not spaced_out and _share(list(top), _NUMBER) < 1 else 0
 
@@ -140,13 +140,13 @@ def check_baskets(rows: list[Row], source: object, spaced: bool) -> None:
     if len(rows) < 2:
         return
     cure = "If each line is a basket as it stands, give --layout lines."
-    cells = [cell for row in rows for cell in filled(row)]
+    texts = [text for row in rows for text in filled(row)]
     even = _is_even(rows)
-    if even and len(filled(rows[0])) > 2 and _is_flags(cells) and any(len(set(row)) < len(row) for row in rows):
+    if even and len(filled(rows[0])) > 2 and _is_flags(texts) and any(len(set(row)) < len(row) for row in rows):
         raise MaxentError(f"{source} looks one-hot but has no header. Give --layout one-hot --no-header. {cure}")
-    first, others = _column(rows, 0), [cell for row in rows for cell in filled(row[1:])]
+    first, others = _column(rows, 0), [text for row in rows for text in filled(row[1:])]
     keyed = len(first) == len(rows) and bool(others) and _is_key(first, others)
-    numbers = _share(cells, _NUMBER) == 1
+    numbers = _share(texts, _NUMBER) == 1
     if even and not (keyed and len(set(first)) == len(first)) and (keyed or _is_table(rows, spaced and numbers)):
         raise MaxentError(
             f"{source} looks like a table, with rows such as {', '.join(rows[0])[:60]!r}. For order lines give "
@@ -157,10 +157,10 @@ def check_baskets(rows: list[Row], source: object, spaced: bool) -> None:
             f"The lines of {source} seem to start with an id, such as {first[0][:40]!r}. Drop it with --ignore-cols 1; "
             f"for order lines give --no-header --basket-cols 1 --item-col 2. {cure}"
         )
-    distinct = set(cells)
-    if twice := sorted(cell for cell in distinct if cell.endswith(".0") and cell[:-2] in distinct):
+    distinct = set(texts)
+    if twice := sorted(text for text in distinct if text.endswith(".0") and text[:-2] in distinct):
         raise MaxentError(f"{source} has both {twice[0][:-2]} and {twice[0]} as items. Write them one way. {cure}")
-    joined = sum(bool(re.search("[,;|\t]", cell)) for cell in others or first)
+    joined = sum(bool(re.search("[,;|\t]", text)) for text in others or first)
     if (
         len(rows) > 3
         and all(len(filled(row)) <= 2 for row in rows)
@@ -179,7 +179,7 @@ def _is_key(first: list[str], others: list[str]) -> bool:
         return True
     if len(set(first)) < len(first):
         return False
-    if len(first) >= 8 and all(cell.isdecimal() and len(cell) < 19 for cell in first):
+    if len(first) >= 8 and all(text.isdecimal() and len(text) < 19 for text in first):
         steps = {int(after) - int(before) for before, after in itertools.pairwise(first)}
         if steps == {1} and len(set(others)) < len(others) / 2:
             return True
@@ -189,7 +189,7 @@ def _is_key(first: list[str], others: list[str]) -> bool:
 def _is_table(rows: list[Row], fimi: bool) -> bool:
     """Baskets of one size are rare, except in FIMI's dense files, where they are also long."""
     width = len(filled(rows[0]))
-    first, others = _column(rows, 0), {cell for row in rows for cell in row[1:]}
+    first, others = _column(rows, 0), {text for row in rows for text in row[1:]}
     runs = sum(before != after for before, after in itertools.pairwise(first)) + 1
     grouped = 2 < runs == len(set(first)) < len(first)
     if fimi:

@@ -32,7 +32,7 @@ def detect_separator(lines: list[str], source: object, flag: str, unsure: str | 
     if len(even) == 1 or len(rivals) == 1 or rivals[0] == "\t":
         return (even or rivals)[0]
     # The right sign leaves the same few names over and over.
-    spelled = {sign: sum(map(len, {cell.strip() for line in bare for cell in line.split(sign)})) for sign in rivals}
+    spelled = {sign: sum(map(len, {value.strip() for line in bare for value in line.split(sign)})) for sign in rivals}
     best, second = sorted(rivals, key=spelled.__getitem__)[:2]
     if spelled[best] > 0.8 * spelled[second]:
         first, other = separator_name(best), separator_name(second)

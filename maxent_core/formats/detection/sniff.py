@@ -16,8 +16,8 @@ from maxent_core.formats.detection.header import Row
 from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.options import LINES, ReadOptions, separator_name
 from maxent_core.formats.readers.delimited import Delimited
-from maxent_core.formats.readers.splits import TextFile
-from maxent_core.formats.readers.splitting import sample_rows
+from maxent_core.formats.readers.text_parts import TextFile
+from maxent_core.formats.readers.text_rows import sample_rows
 
 
 def _top(head: list[str], options: ReadOptions) -> tuple[int, str | None]:
@@ -50,12 +50,12 @@ class Sample:
 
     def below(self, row: int) -> list[Row]:
         rows = self.rows[row + 1 :]
-        return [cells for cells in rows[int(row >= 0 and header.starts_with_units(rows)) :] if any(cells)]
+        return [texts for texts in rows[int(row >= 0 and header.starts_with_units(rows)) :] if any(texts)]
 
     def names(self, row: int) -> Row:
         """Return a header without its padding, though with a last column that has values but no name."""
         body = self.below(row)
-        widths = sorted(len(header.trimmed(cells)) for cells in body) or [0]
+        widths = sorted(len(header.trimmed(texts)) for texts in body) or [0]
         return self.rows[row][: max(len(header.trimmed(self.rows[row])), widths[len(widths) // 10])]
 
     def file(self, syntax: Delimited, header_row: int | None) -> TextFile:
@@ -95,8 +95,8 @@ def sample_of(text: Text, head: list[str], options: ReadOptions, unsure: str | N
 
 
 def _refuse_headless(sample: Sample, row: int, options: ReadOptions) -> None:
-    cells, body = sample.rows[row], sample.below(row)
-    if not header.is_header(cells, body) and not header.is_numbered(cells, body):
+    texts, body = sample.rows[row], sample.below(row)
+    if not header.is_header(texts, body) and not header.is_numbered(texts, body):
         options.refuse_columns(sample.text)
 
 
@@ -120,7 +120,7 @@ def _header_row(sample: Sample, options: ReadOptions) -> int | None:
             f"Columns are given by number. Say whether {sample.text} has a header: --header or --no-header."
         )
     if options.layout not in (None, LINES):
-        if all(presence(cell) is not None for cell in rows[full]):
+        if all(presence(value) is not None for value in rows[full]):
             raise MaxentError(f"The first row of {sample.text} names no items. Give --no-header to number them.")
         return full
     for row in dict.fromkeys((first, full)):
@@ -158,10 +158,10 @@ def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
             f"--skip-lines {sample.ends[title]} to pass over it, or --skip-lines 0 if it is a basket."
         )
     if options.layout is None:
-        kept = [[cell for place, cell in enumerate(cells) if place not in ignored] for cells in body]
+        kept = [[value for place, value in enumerate(texts) if place not in ignored] for texts in body]
         if row is None or not header.is_numbered([name for at, name in enumerate(names) if at not in ignored], kept):
             header.check_baskets(kept, sample.text, sample.separator == " ")
-    is_fimi = sample.separator == " " and all(cell.isdecimal() for cells in body[:100] for cell in cells)
+    is_fimi = sample.separator == " " and all(value.isdecimal() for texts in body[:100] for value in texts)
     comments = (b"#", b"%") if is_fimi else ()
     return Delimited(
         sample.separator, tuple(names), row is not None, tuple(ignored), options.keep_blank_lines, comments=comments
@@ -174,11 +174,11 @@ def _holds_lines(sample: Sample, row: int | None, options: ReadOptions) -> bool:
     if row is None:
         return True
     names, body = sample.names(row), sample.below(row)
-    overflowing = sum(len(header.trimmed(cells)) > len(names) for cells in body) > len(body) / 10
+    overflowing = sum(len(header.trimmed(texts)) > len(names) for texts in body) > len(body) / 10
     kept = item_places(names, options, sample.text)
-    shown = [[cells[place] for place in kept if place < len(cells)] + cells[len(names) :] for cells in body]
+    shown = [[texts[place] for place in kept if place < len(texts)] + texts[len(names) :] for texts in body]
     if header.is_numbered([*(names[place] for place in kept), *sample.rows[row][len(names) :]], shown):
-        return not all(presence(cell, True) is not None for cells in shown[:50] for cell in cells[1:])
+        return not all(presence(value, True) is not None for texts in shown[:50] for value in texts[1:])
     return overflowing and (bool(options.header) or len(names) == 1 or is_column_name(names[-1]))
 
 
@@ -190,12 +190,12 @@ def sniff(sample: Sample, options: ReadOptions) -> tuple[TextFile, Layout]:
         return sample.file(_lines(sample, row, options), row), Lines()
     body = sample.below(-1 if row is None else row)
     if row is None:
-        names = [str(place + 1) for place in range(max(len(header.trimmed(cells)) for cells in body))]
+        names = [str(place + 1) for place in range(max(len(header.trimmed(texts)) for texts in body))]
     else:
         names = sample.names(row)
-        body = [cells for cells in body if cells != sample.rows[row]]
+        body = [texts for texts in body if texts != sample.rows[row]]
     columns = [
-        pa.array([cells[place] if place < len(cells) else "" for cells in body], pa.string())
+        pa.array([texts[place] if place < len(texts) else "" for texts in body], pa.string())
         for place in range(len(names))
     ]
     table = SampledColumns(sample.text, pa.Table.from_arrays(columns, names), text=True)
@@ -230,7 +230,7 @@ def sniff_alike(text: Text, head: list[str], lead: TextFile, layout: Layout, opt
         if (
             own != syntax.separator
             and any(own in line.strip() for line in head[top:])
-            and (syntax.separator == " " or all(len(cells) < 2 for cells in sample.rows))
+            and (syntax.separator == " " or all(len(texts) < 2 for texts in sample.rows))
             and (own != " " or all(re.fullmatch(r"[0-9\s]*", line) for line in head[top:]))
         ):
             raise MaxentError(unlike.format(f"it is separated by {separator_name(own)}"))

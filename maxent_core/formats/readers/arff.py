@@ -19,8 +19,8 @@ from maxent_core.formats.detection.choose import choose_layout, id_column, is_id
 from maxent_core.formats.detection.columns import SampledColumns, item_places, place_of
 from maxent_core.formats.inputs import WHOLE_ROW, Batch
 from maxent_core.formats.options import ONE_HOT, ReadOptions
-from maxent_core.formats.readers import splitting
-from maxent_core.formats.readers.splits import Split, TextFile
+from maxent_core.formats.readers import text_rows
+from maxent_core.formats.readers.text_parts import TextFile, TextPart
 
 _ATTRIBUTE = re.compile(rf"@attribute\s+({QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
 
@@ -55,23 +55,23 @@ class Arff:
     ignored: frozenset[int]
     quantities: bool
 
-    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+    def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         names = [attribute.name for attribute in self.attributes]
-        for block in split.blocks(skipped, (b"%",)):
-            lines = pc.utf8_trim_whitespace(splitting.lines_of(block))
-            lines = splitting.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
-            rows, places = self._cells(lines, split)
-            batch = [self._baskets(rows, places, split)] if columns[0] == WHOLE_ROW else []
+        for passage in part.passages(skipped, (b"%",)):
+            lines = pc.utf8_trim_whitespace(text_rows.lines_of(passage))
+            lines = text_rows.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
+            rows, places = self._values(lines, part)
+            batch = [self._baskets(rows, places, part)] if columns[0] == WHOLE_ROW else []
             if not batch and arrays.any_true(pc.starts_with(lines, "{")):
-                raise MaxentError(f"{split} is sparse ARFF, with a basket a row. Leave out the column options.")
-            yield batch + [self._column(rows, places, place_of(name, names, split)) for name in columns[len(batch) :]]
+                raise MaxentError(f"{part} is sparse ARFF, with a basket a row. Leave out the column options.")
+            yield batch + [self._column(rows, places, place_of(name, names, part)) for name in columns[len(batch) :]]
 
     def _column(self, rows: pa.ListArray, places: np.ndarray, place: int) -> pa.Array:
         values = arrays.decoded(arrays.value_at(arrays.keep_values(rows, places == place), 0))
         values = values.fill_null(self.attributes[place].default)
         return pc.if_else(pc.equal(values, "?"), None, values)
 
-    def _cells(self, lines: pa.Array, split: Split) -> tuple[pa.ListArray, np.ndarray]:
+    def _values(self, lines: pa.Array, part: TextPart) -> tuple[pa.ListArray, np.ndarray]:
         """Return each row's values, and the attribute of each value."""
         sparse = arrays.to_numpy(pc.starts_with(lines, "{"))
         lines = pc.replace_substring_regex(lines, r",\s*\{[0-9.]+\}$", "")
@@ -88,7 +88,7 @@ class Arff:
         )
         if odd.any():
             raise MaxentError(
-                f"{split} declares {len(self.attributes)} attributes, which the row "
+                f"{part} declares {len(self.attributes)} attributes, which the row "
                 f"{lines[int(odd.argmax())].as_py()[:60]!r} does not fit. Correct the row."
             )
         meant = [unquoted(token) or "None" for token in (*written, *(pair[2] if pair else "?" for pair in pairs))]
@@ -97,28 +97,28 @@ class Arff:
         )
         return arrays.with_values(rows, arrays.renamed(values, tidy)), places
 
-    def _item(self, place: int, value: str, split: Split) -> str | None:
+    def _item(self, place: int, value: str, part: TextPart) -> str | None:
         attribute = self.attributes[place]
         if place in self.ignored or value == "?":
             return None
         if attribute.labelled:
             return f"{attribute.name}={value}"
         if (present := presence(value, self.quantities)) is None:
-            raise not_one_hot(split, attribute.name, value)
+            raise not_one_hot(part, attribute.name, value)
         return attribute.name if present else None
 
-    def _baskets(self, rows: pa.ListArray, places: np.ndarray, split: Split) -> pa.ListArray:
+    def _baskets(self, rows: pa.ListArray, places: np.ndarray, part: TextPart) -> pa.ListArray:
         values = rows.flatten()
         texts = values.dictionary.to_pylist()
         pairs = pa.array(places * len(texts) + arrays.to_numpy(values.indices)).dictionary_encode()
         names = [
-            self._item(pair // len(texts), texts[pair % len(texts)], split) for pair in pairs.dictionary.to_pylist()
+            self._item(pair // len(texts), texts[pair % len(texts)], part) for pair in pairs.dictionary.to_pylist()
         ]
         owners = [np.repeat(np.arange(len(rows)), arrays.lengths_of(rows))]
         codes = [arrays.to_numpy(pairs.indices)]
         for place, attribute in enumerate(self.attributes):
             if len(values) < len(rows) * len(self.attributes) and (
-                implied := self._item(place, attribute.default, split)
+                implied := self._item(place, attribute.default, part)
             ):
                 owners.append(np.flatnonzero(arrays.count_in_each(rows, places == place) == 0))
                 codes.append(np.full(len(owners[-1]), len(names), np.int32))
@@ -142,7 +142,7 @@ def arff_file(text: Text, head: list[str], options: ReadOptions) -> tuple[TextFi
     file = TextFile.after(head[:top], text, Arff(attributes, ignored, options.layout == ONE_HOT), {})
     if options.named_columns:
         wanted = tuple(names[place_of(name, names, text)] for name in options.named_columns)
-        first = next(Split(file, 0, None, 0).batches(wanted, Counter()), [pa.array([], pa.string())] * len(wanted))
+        first = next(TextPart(file, 0, None, 0).batches(wanted, Counter()), [pa.array([], pa.string())] * len(wanted))
         sample = {name: arrays.decoded(column) for name, column in zip(wanted, first, strict=True)}
         table = pa.table({name: sample.get(name, pa.nulls(len(first[0]))) for name in names})
         return file, choose_layout(SampledColumns(text, table, text=True), options)

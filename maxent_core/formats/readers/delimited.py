@@ -10,9 +10,9 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.detection.columns import place_of
-from maxent_core.formats.inputs import BATCH_CELLS, WHOLE_ROW, Batch
-from maxent_core.formats.readers import splitting
-from maxent_core.formats.readers.splits import Split
+from maxent_core.formats.inputs import BATCH_VALUES, WHOLE_ROW, Batch
+from maxent_core.formats.readers import text_rows
+from maxent_core.formats.readers.text_parts import TextPart
 
 
 @dataclass(frozen=True)
@@ -27,23 +27,23 @@ class Delimited:
     complete: bool = False
     comments: tuple[bytes, ...] = ()
 
-    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+    def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         exact = {name: place for place, name in enumerate(self.names) if name}
         places = [
-            exact[name] if name in exact else place_of(name, self.names, split) for name in columns if name != WHOLE_ROW
+            exact[name] if name in exact else place_of(name, self.names, part) for name in columns if name != WHOLE_ROW
         ]
-        for rows in splitting.rows_of(
-            split.blocks(skipped, self.comments), self.separator, split, to_the_end=split.end is None
+        for rows in text_rows.rows_of(
+            part.passages(skipped, self.comments), self.separator, part, to_the_end=part.end is None
         ):
             if self.has_header:
-                rows = splitting.without(rows, self._repeats_header(rows), "repeated headers", skipped)
+                rows = text_rows.without(rows, self._repeats_header(rows), "repeated headers", skipped)
             if columns[0] == WHOLE_ROW:
                 yield [self._baskets(rows), *(arrays.value_at(rows, place) for place in places)]
                 continue
             # Short rows under a wide header grow when they are filled out.
-            step = max(1, BATCH_CELLS // len(columns))
+            step = max(1, BATCH_VALUES // len(columns))
             for start in range(0, len(rows), step):
-                yield self._table(rows[start : start + step], places, split, skipped)
+                yield self._table(rows[start : start + step], places, part, skipped)
 
     def _repeats_header(self, rows: pa.Array) -> np.ndarray:
         """Files that were joined end to end have a header in the middle."""
@@ -56,25 +56,25 @@ class Delimited:
         return same
 
     def _baskets(self, rows: pa.Array) -> pa.Array:
-        blank = splitting.is_blank(rows)
+        blank = text_rows.is_blank(rows)
         if self.ignored:
             rows = arrays.keep_values(rows, ~np.isin(arrays.places_of(rows), self.ignored))
-        return splitting.as_baskets(rows, self.keep_blank_lines, blank)
+        return text_rows.as_baskets(rows, self.keep_blank_lines, blank)
 
-    def _table(self, rows: pa.Array, places: list[int], split: Split, skipped: Counter[str]) -> Batch:
-        blank = splitting.is_blank(rows)
+    def _table(self, rows: pa.Array, places: list[int], part: TextPart, skipped: Counter[str]) -> Batch:
+        blank = text_rows.is_blank(rows)
         if self.complete:
             short = ~blank & (arrays.lengths_of(rows) <= max(places))
-            rows, blank = splitting.without(rows, short, "incomplete lines", skipped), blank[~short]
+            rows, blank = text_rows.without(rows, short, "incomplete lines", skipped), blank[~short]
         if not self.keep_blank_lines:
-            rows = splitting.without(rows, blank, "blank lines", skipped)
+            rows = text_rows.without(rows, blank, "blank lines", skipped)
         lengths, values = arrays.lengths_of(rows), rows.flatten()
         if lengths.max(initial=0) > len(self.names):
             extra = (arrays.places_of(rows) >= len(self.names)) & ~arrays.among(values, [""])
             if extra.any():
                 row = rows[int(arrays.count_in_each(rows, extra).argmax())].as_py()
                 raise MaxentError(
-                    f"{split} has {len(self.names)} columns, but more cells in {self.separator.join(row)[:80]!r}. Put "
+                    f"{part} has {len(self.names)} columns, but more cells in {self.separator.join(row)[:80]!r}. Put "
                     "quotes around cells that hold the separator; for baskets of any length give --layout lines."
                 )
         starts = arrays.offsets_of(lengths)[:-1]
@@ -91,11 +91,13 @@ class WholeLines:
 
     keep_blank_lines: bool
 
-    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
-        for block in split.blocks(skipped):
-            rows = splitting.tidied(
-                pa.ListArray.from_arrays(np.arange(block.count(b"\n") + 1, dtype=np.int32), splitting.lines_of(block))
+    def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+        for passage in part.passages(skipped):
+            rows = text_rows.tidied(
+                pa.ListArray.from_arrays(
+                    np.arange(passage.count(b"\n") + 1, dtype=np.int32), text_rows.lines_of(passage)
+                )
             )
             if not self.keep_blank_lines:
-                rows = splitting.without(rows, splitting.is_blank(rows), "blank lines", skipped)
+                rows = text_rows.without(rows, text_rows.is_blank(rows), "blank lines", skipped)
             yield [rows.flatten()]

@@ -19,9 +19,9 @@ from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, plain_type
 from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.readers import splitting
-from maxent_core.formats.readers.memory import check_held, to_array
-from maxent_core.formats.readers.splits import Split, TextFile
+from maxent_core.formats.readers import text_rows
+from maxent_core.formats.readers.memory import check_fits_memory, to_array
+from maxent_core.formats.readers.text_parts import TextFile, TextPart
 
 
 def _parsed(line: str) -> Any:
@@ -53,7 +53,7 @@ def document_lines(text: Text) -> bytes:
         stored = bytearray()
         while read := stream.read(1 << 20):
             stored += read
-            check_held(len(stored), text, "Save it as JSON Lines")
+            check_fits_memory(len(stored), text, "Save it as JSON Lines")
     try:
         rows = json.loads(stored.decode(text.encoding).lstrip("\ufeff"))
     except (ValueError, RecursionError) as error:
@@ -77,19 +77,19 @@ class JsonLines:
     bare_arrays: bool
     unread: frozenset[str] | None
 
-    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+    def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         others = "ignore" if self.unread is None else "infer"
         parse = pyarrow.json.ParseOptions(explicit_schema=self.schema, unexpected_field_behavior=others)
-        for block in split.blocks(skipped, (b"#", b"//")):
-            lines = pc.utf8_trim(splitting.lines_of(block), " \t\ufeff\x1a")
-            lines = splitting.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
+        for passage in part.passages(skipped, (b"#", b"//")):
+            lines = pc.utf8_trim(text_rows.lines_of(passage), " \t\ufeff\x1a")
+            lines = text_rows.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
             if not len(lines):
                 continue
             if self.bare_arrays:
                 lines = pc.binary_join_element_wise('{"items":', lines, "}", "")
             elif arrays.any_true(odd := pc.invert(pc.starts_with(lines, "{"))):
                 raise MaxentError(
-                    f"{split} has the line {lines.filter(odd)[0].as_py()[:60]!r} among JSON objects. Remove it."
+                    f"{part} has the line {lines.filter(odd)[0].as_py()[:60]!r} among JSON objects. Remove it."
                 )
             joined = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
             read = pyarrow.json.ReadOptions(use_threads=False, block_size=joined.size + 1)
@@ -98,12 +98,12 @@ class JsonLines:
             except pa.ArrowInvalid as error:
                 cause = str(error).partition(" in row")[0]
                 raise MaxentError(
-                    f"{split} has a line that is not JSON like its first ones ({cause}). Give each key one type, "
+                    f"{part} has a line that is not JSON like its first ones ({cause}). Give each key one type, "
                     "and each record a line."
                 ) from None
             if self.unread is not None and (late := set(table.column_names) - set(columns) - self.unread):
                 raise MaxentError(
-                    f"{split} has the key {min(late)!r}, which its first lines lack. Give every line all keys."
+                    f"{part} has the key {min(late)!r}, which its first lines lack. Give every line all keys."
                 )
             yield [_tidied(arrays.one_array(table[name])) for name in columns]
 

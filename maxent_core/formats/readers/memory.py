@@ -16,15 +16,17 @@ from maxent_core.formats.baskets.layouts import OneHot
 from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, SampledColumns, matching
 from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
-from maxent_core.formats.limits import MAX_HELD_BYTES
+from maxent_core.formats.limits import MAX_MEMORY_BYTES
 from maxent_core.formats.options import LINES, TEXT_OPTIONS, ReadOptions
 
 _COLLECTIONS = (list, tuple, set, frozenset, np.ndarray, range)
 
 
-def check_held(size: int, source: object, cure: str) -> None:
-    if size > MAX_HELD_BYTES:
-        raise MaxentError(f"{source} takes more than the {MAX_HELD_BYTES >> 20} MiB that the driver may hold. {cure}.")
+def check_fits_memory(size: int, source: object, cure: str) -> None:
+    if size > MAX_MEMORY_BYTES:
+        raise MaxentError(
+            f"{source} takes more than the {MAX_MEMORY_BYTES >> 20} MiB that the driver may hold. {cure}."
+        )
 
 
 def to_array(values: Any, what: str) -> pa.Array:
@@ -92,26 +94,26 @@ def table_of(rows: Iterable[Any], source: object) -> pa.Table:
 
 
 @dataclass(frozen=True)
-class HeldRows:
-    """Parts share one `held` batch, because pickling a slice would copy all that it is a slice of."""
+class MemoryPart:
+    """Parts share one `batch`, because pickling a slice would copy all that it is a slice of."""
 
-    held: Batch
+    batch: Batch
     start: int
     stop: int
     size: int
 
     def batches(self, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
-        yield [column[self.start : self.stop] for column in self.held]
+        yield [column[self.start : self.stop] for column in self.batch]
 
 
-def held_input(held: Batch, reading: Reading, description: dict[str, Any]) -> Input:
-    source, rows, size = description["source"], len(held[0]), sum(column.nbytes for column in held)
+def batch_input(batch: Batch, reading: Reading, description: dict[str, Any]) -> Input:
+    source, rows, size = description["source"], len(batch[0]), sum(column.nbytes for column in batch)
     if not rows:
         raise MaxentError(f"There are no rows in {source}. Give one with data in it.")
-    check_held(size, source, "Save it as Parquet, or make it a Spark DataFrame")
+    check_fits_memory(size, source, "Save it as Parquet, or make it a Spark DataFrame")
     count = max(1, math.ceil(size / task_bytes(size)))
     step = math.ceil(rows / count)
-    parts = [HeldRows(held, start, start + step, size // count) for start in range(0, rows, step)]
+    parts = [MemoryPart(batch, start, start + step, size // count) for start in range(0, rows, step)]
     return Input(into_tasks(parts), reading, {**description, **reading.layout.describe()})
 
 
@@ -119,7 +121,7 @@ def table_input(table: pa.Table, options: ReadOptions, description: dict[str, An
     if table.column_names == ["items"] and options.layout == LINES:
         options = replace(options, layout=None)
     reading = choose_reading(SampledColumns(description["source"], table), options)
-    return held_input([one_array(table[name]) for name in reading.columns], reading, description)
+    return batch_input([one_array(table[name]) for name in reading.columns], reading, description)
 
 
 def is_pandas(source: Any) -> bool:
@@ -133,7 +135,7 @@ def memory_input(source: Any, options: ReadOptions) -> Input:
         reading = choose_reading(columns, options)
         reading = replace(reading, untyped=reading.untyped or (columns.numbered and isinstance(reading.layout, OneHot)))
         description = {"source": columns.source, "format": "pandas"}
-        return held_input([columns.column(name) for name in reading.columns], reading, description)
+        return batch_input([columns.column(name) for name in reading.columns], reading, description)
     if isinstance(source, pa.Table):
         return table_input(source, options, {"source": "the Arrow table", "format": "arrow"})
     if isinstance(source, Mapping | bytes) or not isinstance(source, Iterable):

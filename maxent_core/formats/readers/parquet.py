@@ -16,7 +16,7 @@ from maxent_core.formats.baskets.layouts import OneHot
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, place_of, plain_type
-from maxent_core.formats.inputs import BATCH_CELLS, Batch, Input, into_tasks, task_bytes
+from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, into_tasks, task_bytes
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
 
 _PACKING = 3  # text is about this many times the size of the same baskets in Parquet
@@ -31,7 +31,7 @@ def _folder_columns(file: DataFile, root: str) -> dict[str, str | None]:
 
 
 @dataclass(frozen=True)
-class RowGroups:
+class ParquetPart:
     """The `number`-th of `count` equal runs of a file's row groups."""
 
     file: DataFile
@@ -55,7 +55,7 @@ class RowGroups:
             for group in range(groups * self.number // self.count, groups * (self.number + 1) // self.count):
                 stats = reader.metadata.row_group(group)
                 values = sum(stats.column(place).num_values for place in range(stats.num_columns))
-                rows = min(most, max(1, 2 * BATCH_CELLS * stats.num_rows // max(1, values)))
+                rows = min(most, max(1, 2 * BATCH_VALUES * stats.num_rows // max(1, values)))
                 for batch in reader.iter_batches(rows, [group], inside, use_threads=False):
                     yield [
                         pa.repeat(pa.scalar(self.constants[name], pa.string()), len(batch))
@@ -71,7 +71,7 @@ def read_schema(file: DataFile) -> pa.Schema:
 
 
 class _ParquetColumns(Columns):
-    def __init__(self, source: str, part: RowGroups) -> None:
+    def __init__(self, source: str, part: ParquetPart) -> None:
         schema = read_schema(part.file)
         self._types = {
             **{name: pa.string() for name in part.constants},
@@ -120,7 +120,7 @@ def parquet_input(
 ) -> Input:
     options.refuse(TEXT_OPTIONS, "Parquet")
     lead = max(files, key=lambda file: file.size)
-    reading = choose_reading(_ParquetColumns(source, RowGroups(lead, _folder_columns(lead, root))), options)
+    reading = choose_reading(_ParquetColumns(source, ParquetPart(lead, _folder_columns(lead, root))), options)
     _check_alike(files, lead, None if isinstance(reading.layout, OneHot) else reading.columns)
     size = split_bytes or task_bytes(_PACKING * sum(file.size for file in files))
     parts = []
@@ -129,6 +129,6 @@ def parquet_input(
         if count > 1:
             with file.stored() as stored:
                 count = max(1, min(count, pq.ParquetFile(stored).num_row_groups))
-        parts += [RowGroups(file, _folder_columns(file, root), number, count) for number in range(count)]
+        parts += [ParquetPart(file, _folder_columns(file, root), number, count) for number in range(count)]
     description = {"source": source, "format": "parquet", **reading.layout.describe()}
     return Input(into_tasks(parts, size), reading, description)

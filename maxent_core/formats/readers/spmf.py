@@ -15,8 +15,8 @@ from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.header import check_baskets
 from maxent_core.formats.inputs import Batch
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.readers import splitting
-from maxent_core.formats.readers.splits import Split, TextFile
+from maxent_core.formats.readers import text_rows
+from maxent_core.formats.readers.text_parts import TextFile, TextPart
 
 _MARKS = ("@", "#", "%")
 _NAME = re.compile(r"@ITEM=([0-9]+)=(.*)", re.IGNORECASE)
@@ -54,30 +54,30 @@ class Spmf:
     utilities: bool
     keep_blank_lines: bool
 
-    def batches(self, split: Split, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+    def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         numbers, names = pa.array(list(self.names), pa.string()), pa.array(list(self.names.values()), pa.string())
 
         def named(items: pa.Array) -> pa.Array:
             return pc.coalesce(names.take(pc.index_in(items, numbers)), items)
 
-        for block in split.blocks(skipped):
-            lines = splitting.lines_of(block)
-            if any(mark.encode() in block for mark in _MARKS):
-                lines = self._without_comments(lines, split, skipped)
+        for passage in part.passages(skipped):
+            lines = text_rows.lines_of(passage)
+            if any(mark.encode() in passage for mark in _MARKS):
+                lines = self._without_comments(lines, part, skipped)
             if self.utilities:
                 lines = pc.replace_substring_regex(lines, ":.*", "")
-            rows = splitting.tidied(splitting.split(lines, " "))
+            rows = text_rows.tidied(text_rows.split(lines, " "))
             rows = arrays.with_values(rows, arrays.renamed(rows.flatten(), named))
-            yield [splitting.as_baskets(rows, self.keep_blank_lines)]
+            yield [text_rows.as_baskets(rows, self.keep_blank_lines)]
 
-    def _without_comments(self, lines: pa.Array, split: Split, skipped: Counter[str]) -> pa.Array:
+    def _without_comments(self, lines: pa.Array, part: TextPart, skipped: Counter[str]) -> pa.Array:
         comments = pc.match_substring_regex(lines, r"^\s*[@#%]")
         for line in lines.filter(comments).to_pylist():
             if (late := _NAME.match(line.strip())) and late[1] not in self.names:
                 raise MaxentError(
-                    f"{split} names an item below the baskets, in {line[:60]!r}. Move such lines to the top."
+                    f"{part} names an item below the baskets, in {line[:60]!r}. Move such lines to the top."
                 )
-        lines = splitting.without(lines, arrays.to_numpy(comments), "comment lines", skipped)
+        lines = text_rows.without(lines, arrays.to_numpy(comments), "comment lines", skipped)
         return pc.replace_substring_regex(lines, _TAIL, "")
 
 

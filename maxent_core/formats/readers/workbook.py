@@ -12,7 +12,7 @@ from xml.etree.ElementTree import ParseError
 from maxent_core.errors import MaxentError
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection.columns import listing, matching
-from maxent_core.formats.readers.memory import check_held
+from maxent_core.formats.readers.memory import check_fits_memory
 
 
 def _shown(cell: Any) -> str:
@@ -61,7 +61,7 @@ def sheet_text(file: DataFile, name: str | None) -> tuple[bytes, str]:
             sheet = _chosen(openpyxl.load_workbook(stored, read_only=True, data_only=True), name, file)
             for row in sheet.iter_rows():
                 writer.writerow([_shown(cell) for cell in row])
-                check_held(written.tell(), file, "Save it as CSV")
+                check_fits_memory(written.tell(), file, "Save it as CSV")
         except (KeyError, ValueError, TypeError, IndexError, ParseError, zipfile.BadZipFile) as error:
             raise MaxentError(f"{file} is a damaged workbook ({error}). Save it again, or as CSV.") from None
     return written.getvalue().encode(), sheet.title

@@ -13,7 +13,6 @@ from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import Chunk, whole_numbers
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path
-from maxent_core.locations import locate
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.keywords import ReadKeywords
 from maxent_core.pipeline.sources import Prepared, Source, is_spark_frame, open_input, prepare
@@ -31,6 +30,7 @@ _SURVEY = pa.schema({"numbers": pa.bool_(), "skipped": pa.string()})
 def open_prepared(spark: "SparkSession", prepared: Prepared) -> Source:
     from maxent_core.spark.engine import SparkEngine
     from maxent_core.spark.read.frames import open_frame, read_table
+    from maxent_core.spark.read.paths import read_path
 
     source, options = prepared.source, prepared.options
     if prepared.planned is not None:
@@ -39,9 +39,8 @@ def open_prepared(spark: "SparkSession", prepared: Prepared) -> Source:
     if table := options.input_table:
         return open_frame(read_table(spark, table), options, {"source": table, "format": "table"})
     if is_path(source):
-        place = locate(source)
-        frame = spark.read.parquet(place.pattern if place.exists() else place.uri)
-        return open_frame(frame, options, {"source": str(place), "format": "parquet"})
+        frame, described = read_path(spark, source)
+        return open_frame(frame, options, described)
     return open_frame(source, options, {"source": "the DataFrame", "format": "spark"})
 
 

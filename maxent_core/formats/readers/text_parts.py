@@ -13,7 +13,7 @@ _PACKING = 4  # about what compression saves
 
 
 class Syntax(Protocol):
-    def batches(self, split: "Split", columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]: ...
+    def batches(self, part: "TextPart", columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]: ...
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class TextFile:
 
 
 @dataclass(frozen=True)
-class Split:
+class TextPart:
     file: TextFile
     start: int
     end: int | None
@@ -45,24 +45,24 @@ class Split:
     def __str__(self) -> str:
         return str(self.file.text)
 
-    def blocks(self, skipped: Counter[str], comments: tuple[bytes, ...] = ()) -> Iterator[bytes]:
-        blocks = self.file.text.blocks(skipped, self.start, self.end)
+    def passages(self, skipped: Counter[str], comments: tuple[bytes, ...] = ()) -> Iterator[bytes]:
+        passages = self.file.text.passages(skipped, self.start, self.end)
         if not self.start:
             skipped.update(self.file.passed)
-            blocks = without_lines(blocks, self.file.skip)
-        return filter(None, (without_comments(block, comments, skipped) for block in blocks))
+            passages = without_lines(passages, self.file.skip)
+        return filter(None, (without_comments(passage, comments, skipped) for passage in passages))
 
     def batches(self, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         return self.file.syntax.batches(self, columns, skipped)
 
 
-def _splits(file: TextFile, size: int) -> list[Split]:
+def _parts(file: TextFile, size: int) -> list[TextPart]:
     count = math.ceil(file.size / size) if file.text.can_split else 1
     # An even number keeps pairs of cores busy to the end.
     count += count % 2 if count > 1 else 0
     starts = [0, *(start for number in range(1, count) if (start := file.size * number // count) > file.skip_bytes)]
     ends: list[int | None] = [*starts[1:], None]
-    return [Split(file, start, end, (end or file.size) - start) for start, end in zip(starts, ends, strict=True)]
+    return [TextPart(file, start, end, (end or file.size) - start) for start, end in zip(starts, ends, strict=True)]
 
 
 def text_input(files: list[TextFile], reading: Reading, description: dict[str, Any], split_bytes: int | None) -> Input:
@@ -70,5 +70,5 @@ def text_input(files: list[TextFile], reading: Reading, description: dict[str, A
     described = {**description, "encoding": ", ".join(dict.fromkeys(file.text.encoding for file in files))}
     if packed := sorted({file.text.file.kind for file in files} - {"plain"}):
         described["compression"] = ", ".join(packed)
-    tasks = into_tasks([split for file in files for split in _splits(file, size)], size)
+    tasks = into_tasks([part for file in files for part in _parts(file, size)], size)
     return Input(tasks, reading, {**reading.layout.describe(), **described})

@@ -1,4 +1,4 @@
-"""Split blocks of text into rows of tidy cells."""
+"""Split passages of text into rows of tidy values."""
 
 import csv
 import io
@@ -17,8 +17,8 @@ from maxent_core.formats.baskets.items import tidy, tidy_text
 from maxent_core.formats.limits import MAX_LINE_BYTES
 
 
-def lines_of(block: bytes) -> pa.Array:
-    return pc.split_pattern(pa.array([block[:-1]], pa.binary()).view(pa.string()), "\n").flatten()
+def lines_of(passage: bytes) -> pa.Array:
+    return pc.split_pattern(pa.array([passage[:-1]], pa.binary()).view(pa.string()), "\n").flatten()
 
 
 def split(lines: pa.Array, separator: str) -> pa.ListArray:
@@ -55,10 +55,10 @@ def _reader(text: str, separator: str, strict: bool) -> Any:
 def _mended(text: str, separator: str) -> str:
     """Drop spaces after a closing quote, and take the quotes of `"Best" tea` as a part of the name."""
 
-    def mend(cell: re.Match[str]) -> str:
-        if not cell[2].strip():
-            return cell[1]
-        return cell[0] if separator in cell[1] or "\n" in cell[1] else '"' + cell[0].replace('"', '""') + '"'
+    def mend(found: re.Match[str]) -> str:
+        if not found[2].strip():
+            return found[1]
+        return found[0] if separator in found[1] or "\n" in found[1] else '"' + found[0].replace('"', '""') + '"'
 
     edge = re.escape(separator)
     return re.sub(rf'(?<![^{edge}\n]) *("[^"]*(?:""[^"]*)*")(?!")([^{edge}\n]*)', mend, text)
@@ -90,14 +90,16 @@ def _bad_quote(source: object, rest: str, cure: str = "") -> MaxentError:
     )
 
 
-def rows_of(blocks: Iterable[bytes], separator: str, source: object, to_the_end: bool = True) -> Iterator[pa.ListArray]:
+def rows_of(
+    passages: Iterable[bytes], separator: str, source: object, to_the_end: bool = True
+) -> Iterator[pa.ListArray]:
     rest = ""
-    for block in blocks:
-        if rest or b'"' in block:
-            rows, rest = _quoted_rows(rest + block.decode(), separator, source)
+    for passage in passages:
+        if rest or b'"' in passage:
+            rows, rest = _quoted_rows(rest + passage.decode(), separator, source)
             yield tidied(pa.array(rows, pa.list_(pa.string())))
         else:
-            yield tidied(split(lines_of(block), separator))
+            yield tidied(split(lines_of(passage), separator))
     if rest:
         cure = "" if to_the_end else " If the cell does run over lines, gzip the file, so that it is read in one piece."
         raise _bad_quote(source, rest, cure)
@@ -106,7 +108,7 @@ def rows_of(blocks: Iterable[bytes], separator: str, source: object, to_the_end:
 def sample_rows(lines: list[str], separator: str, most: int) -> list[tuple[int, list[str]]]:
     """Return the first records, each with the number of lines up to its end."""
     reader = _reader(_mended("\n".join(lines[:most]), separator), separator, strict=False)
-    return [(reader.line_num, [tidy_text(cell) for cell in row]) for row in reader]
+    return [(reader.line_num, [tidy_text(found) for found in row]) for row in reader]
 
 
 def as_baskets(rows: pa.Array, keep_blank_lines: bool, blank: np.ndarray | None = None) -> pa.ListArray:
