@@ -26,6 +26,7 @@ from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.core.types import unliteral
 from numba.extending import is_jitted
 from numpy.typing import ArrayLike, DTypeLike
@@ -172,7 +173,8 @@ class StampedCache(NullCache):
         return folder and folder / f"{self.name}-{_digest((str(signature), platform))}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Machine code needs numba's runtime alone. numba's own cache also imports all that compiling takes.
+        rtsys.initialize(target_context)
         if file := self._file(sig, target_context.codegen()):
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
                 stamp, _, stored = file.read_bytes().partition(b"\n")

@@ -79,5 +79,7 @@ def advance(done: int) -> None:
     """Move the bar. A task in another process, as on Spark, has none to move."""
     if (drawn := _bar.get()) is not None:
         with _advancing:
-            drawn.bar_format = None
             drawn.update(done)
+            if drawn.bar_format:
+                drawn.bar_format = None
+                drawn.refresh()

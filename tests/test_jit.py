@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
@@ -108,3 +109,30 @@ def test_readonly_leaves_the_callers_array_writable():
     view = jit.readonly(values, np.int64)
     assert (np.shares_memory(view, values), view.flags.writeable, values.flags.writeable) == (True, False, True)
     assert jit.readonly(values[::2], np.int64).flags.c_contiguous
+
+
+def test_the_first_compile_is_announced_once_and_a_load_is_not(sandbox, monkeypatch):
+    sandbox.blocker.unlink()
+    announce = "from sample.jit import on_first_compile\nwith on_first_compile(lambda: print('first')):\n    "
+    monkeypatch.setitem(globals(), "REPORT", announce + REPORT)
+    assert [sandbox.run(), sandbox.run()] == ["first\n22 compiled", "22 loaded"]
+
+
+def test_an_inner_function_refuses_a_call_from_python_also_once_compiled():
+    @jit.inner
+    def doubled(value):
+        return 2 * value
+
+    with pytest.raises(TypeError, match="py_func"):
+        doubled(1)
+    assert numba.njit(lambda value: doubled(value))(2) == 4
+    with pytest.raises(TypeError, match="py_func"):
+        doubled(1)
+
+
+def test_switching_the_compiler_off_is_refused_by_name(tmp_path):
+    (tmp_path / "in.dat").write_text("1 2\n1\n3\n")
+    command = [sys.executable, "-m", "maxent_core", "mine", tmp_path / "in.dat", "--output", tmp_path / "out"]
+    done = subprocess.run(command, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+    assert done.stderr.splitlines()[-1].startswith("error: NUMBA_DISABLE_JIT is set")

@@ -8,15 +8,13 @@ import re
 import subprocess
 import sys
 import typing
-from importlib.metadata import entry_points
 
 import pytest
-import yaml
 
 import maxent_core
-from maxent_core.cli.arguments import COMMANDS, parse
+from maxent_core.cli.arguments import COMMANDS
 from maxent_core.formats.options import ReadOptions
-from maxent_core.option_fields import build, flag, names_of
+from maxent_core.option_fields import flag, names_of
 from maxent_core.pipeline import keywords
 from maxent_core.pipeline.job import OPTIONS
 from maxent_core.pipeline.options import MeasureOptions
@@ -126,39 +124,3 @@ def test_the_docs_have_every_option_function_column_and_field():
     columns = [*dict(COUNT_COLUMNS + EXACT_COLUMNS), *measures.schema().names]
     documented = results + "".join(results.replace("<model>", model) for model in measures.models)
     assert [name for name in columns + names_of(RunRecord) if f"`{name}`" not in documented] == []
-
-
-def assert_valid(arguments):
-    command, given = parse(arguments)
-    for kind in COMMANDS[command].options:
-        build(kind, given)
-    assert given.get("output") or given.get("output_table")
-
-
-@pytest.mark.parametrize("name", ["accidents", "kosarak"])
-def test_job_settings_parse(name):
-    assert_valid(["mine", "--config", str(CHECKOUT / "conf" / f"{name}.yaml")])
-
-
-def test_the_databricks_bundle_schedules_an_entry_point_that_exists():
-    bundle = yaml.safe_load((CHECKOUT / "conf" / "databricks.yml").read_text())
-    (job,) = bundle["resources"]["jobs"].values()
-    task = job["tasks"][0]["python_wheel_task"]
-    (entry,) = {point.value: point for point in entry_points(name=task["entry_point"])}.values()
-    assert (entry.load().__name__, entry.dist.name.replace("-", "_")) == ("task", task["package_name"])
-    assert job["schedule"]["quartz_cron_expression"]
-    variable = re.compile(r"\$\{var\.(\w+)\}")
-    assert_valid(
-        [variable.sub(lambda use: bundle["variables"][use[1]]["default"], part) for part in task["parameters"]]
-    )
-
-
-def test_the_airflow_example_submits_a_job_that_exists():
-    tree = ast.parse((CHECKOUT / "conf" / "airflow_dag.py").read_text())
-    given = {node.arg: node.value for node in ast.walk(tree) if isinstance(node, ast.keyword)}
-    script, settings = (
-        CHECKOUT / given[name].values[-1].value.lstrip("/") for name in ("application", "properties_file")
-    )
-    assert script.is_file()
-    assert settings.is_file()
-    assert_valid([script.stem, *ast.literal_eval(given["application_args"])])

@@ -39,8 +39,9 @@ class Block:
             encoded = pc.dictionary_encode(items)
         rows = np.arange(len(baskets) + 1, dtype=np.int64) << 32
         entries = np.repeat(rows[:-1], np.diff(baskets.offsets.to_numpy())) | encoded.indices.to_numpy()
-        entries.sort()
-        entries = entries[np.diff(entries, prepend=-1) != 0]
+        entries.sort(kind="stable")  # it gains from the baskets being in order already
+        if len(repeats := np.flatnonzero(entries[1:] == entries[:-1])):
+            entries = np.delete(entries, repeats)
         offsets, codes = np.searchsorted(entries, rows), entries.astype(np.int32)
         if groups is None:
             return cls(encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes))
