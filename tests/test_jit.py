@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import pytest
 
-from maxent_core import jit
+from maxent_core import errors, jit
 
 SOURCES = {
     "__init__.py": "",
@@ -29,7 +29,9 @@ class Sandbox:
     def __init__(self, root):
         self.root, self.package = root, root / "source" / "sample"
         self.package.mkdir(parents=True)
-        shutil.copy(jit.__file__, self.package)
+        for module in (jit, errors):
+            source = Path(module.__file__)
+            (self.package / source.name).write_text(source.read_text().replace("maxent_core.", "sample."))
         for name, source in SOURCES.items():
             (self.package / name).write_text(source)
         self.blocker = self.package / "__pycache__"

@@ -24,7 +24,7 @@ def run(bench):
     python = _peers_python(bench.folder)
     # The peers' minimum supports give about as many itemsets as we rank. mlxtend cannot hold Accidents.
     cases = {
-        "Groceries": (bench.groceries, [], 0.0005, {"mlxtend": "at least 2", "pyfim": "none", "rusket": "none"}),
+        "Groceries": (bench.groceries, [], 0.0003, {"mlxtend": "at least 2", "pyfim": "none", "rusket": "none"}),
         "accidents-full": (
             bench.stand_in("accidents"),
             ["--width-threshold=3400"],
