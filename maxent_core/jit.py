@@ -79,7 +79,8 @@ def on_first_compile(callback: Callable[[], None]) -> Iterator[None]:
 
 def readonly(values: ArrayLike, dtype: DTypeLike) -> np.ndarray:
     """Return a contiguous read-only view or copy, since numba compiles anew for every mix of array flags."""
-    view = np.require(values, dtype, ["C", "A", "E"]).view()
+    array = np.asarray(values, dtype, order="C")
+    view = array.view() if array.flags.aligned else array.copy()
     view.flags.writeable = False
     return view
 

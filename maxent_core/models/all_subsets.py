@@ -38,7 +38,7 @@ def _solve(cells: np.ndarray, signed: np.ndarray, g2: np.ndarray, expected: np.n
 
     The root can lie closer to a bound than a double resolves, so the unknown is the logarithm of its distance
     from the nearer bound. In that the equation is convex and increasing: Newton's method descends to the root
-    from the middle of the range, and needs no bracket.
+    from anywhere between it and the middle of the range, and needs no bracket.
     """
     tables, half = len(cells), signed.shape[1]
     near, far, observed_cells = plane(work, 0), plane(work, 1), plane(work, 2)
@@ -52,6 +52,7 @@ def _solve(cells: np.ndarray, signed: np.ndarray, g2: np.ndarray, expected: np.n
         width = least_near + least_far
         distance = 0.5 * maximum(width, 1.0)
         log_distance, direction, unsettled = log(distance), broadcast(1.0), width
+        middle = log_distance
         for iteration in range(MOST_ITERATIONS):
             balance = slope = broadcast(0.0)
             product = broadcast(1.0)
@@ -74,7 +75,11 @@ def _solve(cells: np.ndarray, signed: np.ndarray, g2: np.ndarray, expected: np.n
                 least_near, direction = where(turned, least_far, least_near), where(turned, -1.0, 1.0)
                 balance = abs(balance)
             step = where(unsettled > 0.0, balance / slope, 0.0)
-            log_distance -= step
+            log_distance = minimum(log_distance - step, middle)
+            if iteration == 0:
+                # The observed table is mostly close. From below the root, the next step lands above it again.
+                seen = log(maximum(least_near, 1.0))
+                log_distance = where((least_near > 0.0) & (abs(step) > 0.01), minimum(seen, middle), log_distance)
             distance = exp_and_expm1(log_distance)[0]
             unsettled = where(abs(step) < 1e-6, 0.0, unsettled)
             if count(unsettled > 0.0) == 0:

@@ -72,6 +72,7 @@ class _Search:
         self.cells, sizes = readonly(cells, np.int64), subset_sizes(size)
         # lacking[X] counts the subsets of X, one item short, that are not in the family; it is negative within it.
         self.lacking = np.tile(np.select([sizes < 2, sizes == 2], [-1, 0], sizes).astype(np.int8), (tables, 1))
+        self.borders = np.zeros(tables, np.int8)  # up to a constant
         self.families = np.zeros((tables, width - 2), np.int64)
         self.families[:, :size] = 1 << np.arange(size)
         self.lengths = np.full(tables, size)
@@ -92,9 +93,11 @@ class _Search:
         if unsettled.any():
             grows[unsettled] = self._settle(rows[unsettled], length)
         rows = rows[grows]
-        admit(rows, self.families, length, self.lacking)
+        admit(rows, self.families, length, self.lacking, self.borders)
         self.lengths[rows] = length + 1
-        return rows[self.bounds[rows, 1] > ZERO]
+        rows = rows[self.bounds[rows, 1] > ZERO]
+        # Lanes wait for the longest border among them.
+        return rows[self.borders[rows].argsort(kind="stable")]
 
     def fit(self, rows: np.ndarray, length: int) -> None:
         rows = rows[self.bounds[rows, 0] < self.bounds[rows, 1]]

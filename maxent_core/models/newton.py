@@ -16,6 +16,7 @@ from maxent_core.models.lanes.memory import (
     fill_lane,
     plane,
     save_lane,
+    set_mask,
 )
 from maxent_core.models.lanes.vector import LANES
 from maxent_core.models.newton_step import (
@@ -59,6 +60,12 @@ def _iterate(
     per_lane[held] = -1.0
     result = floor = broadcast(math.nan)
     following = busy = 0
+    alike = families.shape[1]
+    for row in range(rows):
+        for i in range(alike):
+            if families[row, i] != families[0, i]:
+                alike = i
+                break
     while True:
         for lane in range(LANES):
             row = int(per_lane[held, lane])
@@ -77,7 +84,7 @@ def _iterate(
                 fill_lane(observed, lane, cells, following)
                 fill_lane(log_ratio, lane, log_ratios, following)
                 for i in range(families.shape[1]):
-                    masks[i + 1, lane] = families[following, i]
+                    set_mask(masks, i + 1, lane, families[following, i])
                 per_lane[held, lane] = float(following)
                 per_lane[iterations, lane] = 0.0
                 per_lane[last_deviance, lane] = math.inf
@@ -87,7 +94,7 @@ def _iterate(
             return
 
         deviance = evaluate_fit(work)
-        gain, unmet, held_back = newton_step(work, masks, 0)
+        gain, unmet, held_back = newton_step(work, masks, alike + 1, 0)
         slack, longest = step_length(work, step, gain, held_back)
         scale = maximum(deviance, 1.0)
         descended = deviance <= per_lane[last_deviance] + 1e-9 * scale
@@ -140,7 +147,7 @@ def fit_families(
     ceilings = np.full(len(cells), np.inf) if ceilings is None else ceilings
     work, masks = step_workspace(cells.shape[1], families.shape[1] + 1)
     _iterate(readonly(cells, np.int64), readonly(families, np.int64), log_ratios, ceilings, g2, work, masks)
-    for row in np.flatnonzero(np.isnan(g2)):
+    for row in np.isnan(g2).nonzero()[0]:
         g2[row], log_ratios[row] = fit_graded(cells[row], families[row], log_ratios[row])
     return np.where(g2 < ROUNDING, 0.0, g2)
 

@@ -91,10 +91,11 @@ def _sum_over_nested(values: Any, cells: int, flip: int) -> None:
 
 
 @inner
-def newton_step(work: np.ndarray, masks: np.ndarray, reused: int) -> tuple[Any, Any, Any]:
+def newton_step(work: np.ndarray, masks: np.ndarray, alike: int, reused: int) -> tuple[Any, Any, Any]:
     """After `evaluate_fit`, set STEP to e = sum of theta[X] over the masks X in a cell: H theta = supports(q - p).
 
-    masks is (m, LANES): the empty set and the family. H[X, Y] is p's support of X | Y, factored as L D L'.
+    masks is (m, LANES), from `set_mask`: the empty set and the family, of which the first `alike` are those of all
+    lanes. H[X, Y] is p's support of X | Y, factored as L D L'.
     If `reused` is not 0, that many rows of the factor stand from the last call.
 
     Returns, by lane:
@@ -122,18 +123,18 @@ def newton_step(work: np.ndarray, masks: np.ndarray, reused: int) -> tuple[Any, 
     for i in range(reused, parameters):
         own, j = i * (i - 1) >> 1, i & 1
         if j:
-            row[0] = gather_union(support, masks, i, 0)
+            row[0] = gather_union(support, masks, i, 0, alike)
         while j < i:
             earlier = j * (j - 1) >> 1
-            entry, following = gather_union(support, masks, i, j), gather_union(support, masks, i, j + 1)
+            entry, following = gather_union(support, masks, i, j, alike), gather_union(support, masks, i, j + 1, alike)
             for before in range(j):
                 entry = multiply_add(row[before], factor[earlier + before], entry)
                 following = multiply_add(row[before], factor[earlier + j + before], following)
             row[j], row[j + 1] = entry, multiply_add(entry, factor[earlier + 2 * j], following)
             j += 2
-        diagonal = gather_union(support, masks, i, 0)
+        diagonal = row[0] if i else support[0]
         ridges[i] = ridge = RIDGE * diagonal + 1e-30
-        pivot, solved = diagonal + ridge, gather_union(residual, masks, i, 0)
+        pivot, solved = diagonal + ridge, gather_union(residual, masks, i, 0, alike)
         for j in range(i):
             factor[own + j] = multiplier = row[j] * inverse_pivot[j]
             pivot = multiply_add(multiplier, row[j], pivot)
@@ -150,7 +151,7 @@ def newton_step(work: np.ndarray, masks: np.ndarray, reused: int) -> tuple[Any, 
     for cell in range(cells):
         step[cell] = 0.0
     for i in range(parameters):
-        scatter(step, masks, i, row[i])
+        scatter(step, masks, i, row[i], alike)
         missed = row[i] * ridges[i]
         unmet, held_back = unmet + abs(missed), multiply_add(missed, row[i], held_back)
     _sum_over_nested(step, cells, 0)

@@ -11,7 +11,7 @@ import numpy as np
 from maxent_core.jit import inner, kernel
 from maxent_core.models.chi_square import log_odds
 from maxent_core.models.lanes.arithmetic import broadcast, count, maximum, minimum, where
-from maxent_core.models.lanes.memory import fill_lane, plane, save_lane
+from maxent_core.models.lanes.memory import fill_lane, plane, save_lane, set_mask
 from maxent_core.models.lanes.vector import LANES
 from maxent_core.models.newton import UNMET_MARGIN
 from maxent_core.models.newton_step import (
@@ -83,7 +83,7 @@ def screen(
     log_gamma, next_log_gamma = math.lgamma(0.5 * dof), math.lgamma(0.5 * (dof - 1.0))
     observed, log_ratio, floor_of = plane(work, OBSERVED), plane(work, LOG_RATIO), plane(work, FLOORS)
     step, leading_step = plane(work, STEP), plane(work, KEPT_STEP)
-    unsettled = 0
+    unsettled, singles = 0, 1 + int(math.log2(width))  # the empty set is counted with them
     for first in range(0, len(rows), LANES):
         lanes, longest = min(LANES, len(rows) - first), 0
         # The whole itemset is on no border, and marks a lane that has run out of sets.
@@ -93,22 +93,24 @@ def screen(
             fill_lane(observed, lane, cells, row)
             fill_lane(log_ratio, lane, log_ratios, row)
             for i in range(last - 1):
-                masks[i + 1, lane] = families[row, i]
+                set_mask(masks, i + 1, lane, families[row, i])
             for mask in range(width - 1):
                 border[found, lane] = mask
                 found += np.uint64(lacking[row, mask] == 0)
             border[found, lane] = width - 1
             longest = max(longest, np.int64(found))
 
-        current = evaluate_fit(work)
+        current, least = evaluate_fit(work), broadcast(1.0)
+        for cell in range(width):
+            least = minimum(least, observed[cell])
         lowest = second = broadcast(math.inf)
         leader = leading_gain = leading_held_back = broadcast(0.0)
         for place in range(longest):
             for lane in range(LANES):
                 floor_of[place, lane] = float(border[place, lane])
-                masks[last, lane] = border[place, lane]
+                set_mask(masks, last, lane, border[place, lane])
             candidate = floor_of[place]
-            gain, unmet, held_back = newton_step(work, masks, last if place else 0)
+            gain, unmet, held_back = newton_step(work, masks, singles, last if place else 0)
             floor = current * (1.0 - 1e-12) - gain - UNMET_MARGIN * unmet
             floor_of[place] = floor = where(candidate < width - 1, maximum(floor, -math.inf), math.inf)
             leads = floor < lowest
@@ -134,7 +136,8 @@ def screen(
                 if lower:
                     is_best = high * (1.0 + TIE) + ZERO < second[lane] and high - low < LOOSEST * (below - low)
                     # An empty margin forces cells to 0, which a fit sees to.
-                    outcome = GROWN if is_best and not _has_empty_margin(cells, row, best) else UNSETTLED
+                    if is_best and (least[lane] > 0.0 or not _has_empty_margin(cells, row, best)):
+                        outcome = GROWN
                 elif log_odds(low, dof - 1.0, next_log_gamma) > log_odds(above, dof, log_gamma):
                     outcome = STOPPED
             outcomes[first + lane] = outcome
@@ -151,11 +154,16 @@ def screen(
 
 
 @kernel
-def admit(rows: np.ndarray, families: np.ndarray, column: int, lacking: np.ndarray) -> None:
-    """Note that families[row, column] is a member: it and its supersets of one more item lack one subset fewer."""
+def admit(rows: np.ndarray, families: np.ndarray, column: int, lacking: np.ndarray, borders: np.ndarray) -> None:
+    """Note that families[row, column] is a member: it and its supersets of one more item lack one subset fewer.
+
+    `borders` (n,) counts the sets that lack none.
+    """
     for row in rows:
         added, item = families[row, column], 1
         lacking[row, added] -= 1
+        borders[row] -= 1
         while item < lacking.shape[1]:
             lacking[row, added | item] -= not added & item
+            borders[row] += lacking[row, added | item] == 0
             item *= 2

@@ -1,6 +1,7 @@
 """Move values between NumPy arrays and lanes."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ from maxent_core.models.lanes.vector import (
     operation,
     spread,
 )
+
+DOUBLE_BYTES = 8
 
 
 def workspace(planes: int, slots: int) -> np.ndarray:
@@ -53,24 +56,49 @@ def gather(builder: Any, start: Any, slots: Any) -> Any:
     )
 
 
-@operation(Lanes, Plane, types.Array, types.Integer, types.Integer)
-def gather_union(builder: Any, start: Any, masks: Any, first: Any, second: Any) -> Any:
-    """Return start[masks[first, lane] | masks[second, lane], lane], for contiguous masks of shape (m, LANES)."""
-    values = []
-    for lane in map(first.type, range(LANES)):
-        union = builder.or_(
-            load_slot(builder, masks.data, first, lane, 4), load_slot(builder, masks.data, second, lane, 4)
-        )
-        values.append(load_slot(builder, start, builder.zext(union, first.type), lane))
-    return _vector_of(builder, values)
+@operation(types.none, types.Array, types.Integer, types.Integer, types.Integer)
+def set_mask(builder: Any, masks: Any, row: Any, lane: Any, mask: Any) -> None:
+    """Put a mask in masks (m, LANES) of int32, as the byte offset of its slot, which spares the loads a shift."""
+    offset = builder.mul(mask, mask.type(LANES * DOUBLE_BYTES))
+    builder.store(builder.trunc(offset, INDEX), address(builder, masks.data, row, lane))
 
 
-@operation(types.none, Plane, types.Array, types.Integer, Lanes)
-def scatter(builder: Any, start: Any, masks: Any, row: Any, value: Any) -> None:
-    """Set start[masks[row, lane], lane], for contiguous masks of shape (m, LANES)."""
-    for lane in range(LANES):
-        slot = builder.zext(load_slot(builder, masks.data, row, row.type(lane), 4), row.type)
-        builder.store(builder.extract_element(value, INDEX(lane)), address(builder, start, slot, row.type(lane)))
+def _at_mask(builder: Any, start: Any, masks: Any, rows: Sequence[Any], lane: int) -> Any:
+    """Return the address of start[union of masks[row, lane] over the rows, lane]."""
+    wide = rows[0].type
+    offset = functools.reduce(builder.or_, (load_slot(builder, masks.data, row, wide(lane), 4) for row in rows))
+    slot = builder.gep(builder.bitcast(start, ir.IntType(8).as_pointer()), [builder.zext(offset, wide)])
+    return builder.gep(builder.bitcast(slot, DOUBLE.as_pointer()), [wide(lane)])
+
+
+@operation(Lanes, Plane, types.Array, types.Integer, types.Integer, types.Integer)
+def gather_union(builder: Any, start: Any, masks: Any, first: Any, second: Any, alike: Any) -> Any:
+    """Return start[masks[first, lane] | masks[second, lane], lane], for second <= first.
+
+    All lanes agree on the first `alike` masks, for which one load does.
+    """
+    with builder.if_else(builder.icmp_signed("<", first, alike)) as (same, different):
+        with same:
+            slot = builder.bitcast(_at_mask(builder, start, masks, (first, second), 0), DOUBLES.as_pointer())
+            loaded = builder.load(slot, align=8), builder.block
+        with different:
+            places = (_at_mask(builder, start, masks, (first, second), lane) for lane in range(LANES))
+            gathered = _vector_of(builder, [builder.load(place) for place in places]), builder.block
+    value = builder.phi(DOUBLES)
+    value.add_incoming(*loaded)
+    value.add_incoming(*gathered)
+    return value
+
+
+@operation(types.none, Plane, types.Array, types.Integer, Lanes, types.Integer)
+def scatter(builder: Any, start: Any, masks: Any, row: Any, value: Any, alike: Any) -> None:
+    """Set start[masks[row, lane], lane]. All lanes agree on the first `alike` masks."""
+    with builder.if_else(builder.icmp_signed("<", row, alike)) as (same, different):
+        with same:
+            builder.store(value, builder.bitcast(_at_mask(builder, start, masks, [row], 0), DOUBLES.as_pointer()), 8)
+        with different:
+            for lane in range(LANES):
+                builder.store(builder.extract_element(value, INDEX(lane)), _at_mask(builder, start, masks, [row], lane))
 
 
 def _as_doubles(builder: Any, value: Any) -> Any:
