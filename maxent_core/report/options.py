@@ -1,18 +1,25 @@
 """The options of `show` and `report`. This module loads no numerical library, so that the command starts quickly."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypedDict
 
-from maxent_core.option_fields import listed, one_of, option, switch, text, whole
+from maxent_core.option_fields import Parser, listed, one_of, option, switch, text, whole
+
+ORDERS = {"surprise": "most surprising", "effect": "largest effect", "strength": "strongest"}
 
 
-def _risk(value: Any) -> float:
-    try:
-        if not isinstance(value, bool) and 0 < float(value) <= 1:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError("a number above 0 and at most 1, such as 0.05")
+def number(is_allowed: Callable[[float], bool], allowed: str) -> Parser:
+    def parse(value: Any) -> float:
+        try:
+            if not isinstance(value, bool) and is_allowed(float(value)):
+                return float(value)
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(f"a number {allowed}")
+
+    return parse
 
 
 @dataclass(frozen=True)
@@ -27,14 +34,41 @@ class FindingOptions:
     direction: str | None = option(
         None, one_of("more", "less"), "more|less", "only itemsets in more, or in fewer, baskets than expected"
     )
-    max_q: float | None = option(None, _risk, "Q", "only itemsets with a q-value of at most Q")
+    max_q: float | None = option(
+        None,
+        number(lambda q: 0 < q <= 1, "above 0 and at most 1, such as 0.05"),
+        "Q",
+        "only itemsets with a q-value of at most Q",
+    )
+    min_effect: float | None = option(
+        None,
+        number(lambda factor: 1 <= factor < math.inf, "of at least 1, such as 1.5"),
+        "R",
+        "only itemsets with a strength of at least R: surely R times more, or less, than expected",
+    )
     order: str = option(
         "surprise",
-        one_of("surprise", "effect"),
-        "surprise|effect",
-        "smallest p-value first, or largest ratio between observed and expected first",
+        one_of(*ORDERS),
+        "|".join(ORDERS),
+        "first the smallest p-value, the largest ratio between observed and expected, or the largest such ratio "
+        "that the data can vouch for",
     )
     top: int = option(20, whole(1), "N", "the first N findings")
+    controlled: bool = option(True, switch, "", "use the controlled test where the run had --control-for")
+
+
+class FindingKeywords(TypedDict, total=False):
+    """FindingOptions as Python callers give them."""
+
+    model: str | None
+    size: int | None
+    item: Any
+    direction: Literal["more", "less"] | None
+    max_q: float | None
+    min_effect: float | None
+    order: Literal["surprise", "effect", "strength"]
+    top: int
+    controlled: bool
 
 
 @dataclass(frozen=True)

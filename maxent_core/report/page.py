@@ -15,9 +15,10 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from maxent_core.report import wording
-from maxent_core.report.findings import RISK, Finding, select_findings
+from maxent_core.report.findings import Finding, select_findings
 from maxent_core.report.options import FindingOptions, ReportOptions
 from maxent_core.report.plots import OVERVIEWS, PLOTTED_FINDINGS, plot_findings
+from maxent_core.report.yardstick import RISK
 from maxent_core.results.opening import open_folder
 from maxent_core.results.record import RunRecord
 from maxent_core.saving import free_target, save

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.report.findings import EXACT, RISK, Findings, finding_options, select_findings
+from maxent_core.option_fields import shows_keywords
+from maxent_core.report.findings import Findings, finding_options, select_findings
+from maxent_core.report.options import FindingKeywords, FindingOptions
 from maxent_core.report.wording import itemset_label, printable
-from maxent_core.results.opening import open_results
+from maxent_core.report.yardstick import EXACT, RISK
+from maxent_core.results.opening import ResultsSource, open_results
 from maxent_core.results.table import Formula, Results, known
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 PLOTTED_FINDINGS = 10
 MOST_FINDINGS = 100
@@ -37,7 +43,8 @@ COLOURS = {
 MEASURES = {"frequency": "frequency", "brin": "Brin's measure", "collective_strength": "collective strength"}
 
 
-def plot(results: Any, kind: str = "findings", **options: Any) -> Figure:
+@shows_keywords(FindingKeywords, FindingOptions)
+def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[FindingKeywords]") -> Figure:
     """Draw a results folder, or a pandas or Spark DataFrame of results.
 
     `kind` is "findings" (observed against expected; takes the options of `top_findings`), "significance" (the share

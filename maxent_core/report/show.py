@@ -1,14 +1,15 @@
 """The top findings as a table for the terminal, and as CSV."""
 
-import csv
-import io
-import json
 import math
 import os
+from itertools import compress
 
-from maxent_core.report.findings import RISK, Findings, select_findings
+from maxent_core.errors import counted
+from maxent_core.report.findings import COLUMNS, Findings, select_findings
 from maxent_core.report.options import ShowOptions
-from maxent_core.report.wording import expected_text, item_text, itemset_label, p_text, q_text, text_table
+from maxent_core.report.spreadsheet import csv_bytes, items_cell
+from maxent_core.report.wording import expected_text, factor_text, itemset_label, p_text, q_text, text_table
+from maxent_core.report.yardstick import RISK
 from maxent_core.results.opening import open_folder
 from maxent_core.saving import free_target, save
 
@@ -17,41 +18,50 @@ def show(results: str | os.PathLike[str], options: ShowOptions) -> str:
     """Return the findings as a table, or the reason why there are none."""
     opened, _ = open_folder(results)
     target = free_target(options.csv, options.overwrite, "--csv") if options.csv else None
-    findings = select_findings(opened, options)
-    lines = [f"{findings.heading}:", "", *_table(findings), "", *_legend(findings)] if findings.rows else []
+    findings = select_findings(opened, options, intervals=target is not None)
+    shown = {
+        "ratio": options.order == "effect",
+        "strength": options.order == "strength" or options.min_effect is not None,
+        "q": findings.yardstick.q is not None,
+    }
+    lines = [f"{findings.heading}:", "", *_table(findings, shown), "", *_legend(findings, shown)]
+    lines = lines if findings.rows else []
     lines += findings.remarks
     if target is not None:
         save(target, [_csv(findings)], "--csv")
-        lines.append(f"Wrote these {len(findings.rows):,} findings to {target}")
+        lines.append(f"Wrote {counted(len(findings.rows), 'finding')} to {target}")
     return "\n".join(lines).rstrip()
 
 
-def _table(findings: Findings) -> list[str]:
-    rows = [["items", "observed", "expected", "", "ratio", "p", "q"]]
+def _table(findings: Findings, shown: dict[str, bool]) -> list[str]:
+    rows = [["items", "observed", "expected", "", "ratio", "strength", "p", "q"]]
     for row in findings.rows:
-        counts = f"{row.support:,}", expected_text(row.expected), row.direction, f"{row.ratio:.3g}"
-        rows.append([itemset_label(row.items), *counts, p_text(row.log_p), q_text(row.q_value)])
-    hidden = {"ratio": findings.order != "effect", "q": not findings.has_q}
-    return text_table([[cell for name, cell in zip(rows[0], row, strict=True) if not hidden.get(name)] for row in rows])
+        counts = f"{row.support:,}", expected_text(row.expected), row.direction
+        factors = f"{row.ratio:.3g}", factor_text(row.strength)
+        rows.append([itemset_label(row.items), *counts, *factors, p_text(row.log_p), q_text(row.q_value)])
+    return text_table([list(compress(row, (shown.get(name, True) for name in rows[0]))) for row in rows])
 
 
-def _legend(findings: Findings) -> list[str]:
-    lines = ["ratio is (observed + 1) / (expected + 1)."] if findings.order == "effect" else []
-    if not findings.has_q:
+def _legend(findings: Findings, shown: dict[str, bool]) -> list[str]:
+    meanings = {
+        "ratio": "ratio is (observed + 1) / (expected + 1).",
+        "strength": "strength is the factor between observed and expected that the data can vouch for, at 95%.",
+    }
+    lines = [meaning for name, meaning in meanings.items() if shown[name]]
+    if not shown["q"]:
         lines.append("p is not adjusted for the number of itemsets tested, as the exact test was off.")
-    elif not findings.is_exact:
+    elif not findings.yardstick.is_exact:
         lines.append("q is that of the exact test against all subsets, whatever the model.")
     elif weak := sum(map(findings.could_be_chance, findings.rows)):
-        lines.append(f"Chance can explain {weak:,} of these: their q is {RISK} or more.")
+        lines.append(f"Chance can explain {weak:,} of these: {'its' if weak == 1 else 'their'} q is {RISK} or more.")
     return lines
 
 
 def _csv(findings: Findings) -> bytes:
-    """No cell can start a formula: items are inside a JSON array, and p is given as a number that is not negative."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["items", "size", "support", "expected", "direction", "ratio", "minus_log10_p", "q_value"])
-    for items, size, support, expected, direction, ratio, log_p, q_value in findings.rows:
-        listed = json.dumps(items, ensure_ascii=False, default=item_text)
-        writer.writerow([listed, size, support, abs(expected), direction, ratio, abs(log_p) / math.log(10), q_value])
-    return text.getvalue().encode("utf-8-sig")
+    """p is given as a number that is not negative, so that no cell starts with a minus."""
+    rows = (
+        row._replace(expected=abs(row.expected), log_p=abs(row.log_p) / math.log(10))[: len(COLUMNS)]
+        for row in findings.rows
+    )
+    header = ["minus_log10_p" if name == "log_p" else name for name in COLUMNS]
+    return csv_bytes(header, ([items_cell(items), *others] for items, *others in rows))

@@ -46,6 +46,18 @@ def find_items(names: Iterable[Any], items: Collection[Any]) -> tuple[list[Any],
     return list(dict.fromkeys(found)), " ".join(unknown)
 
 
+def agreeing(count: int, words: str) -> str:
+    """Put the verb that starts `words` in the singular where the count is 1."""
+    verb, space, rest = words.partition(" ")
+    return {"are": "is", "have": "has"}.get(verb, f"{verb}s") + space + rest if count == 1 else words
+
+
+def factor_text(factor: float | None) -> str:
+    if factor is None:
+        return "-"
+    return f"{factor:.2f}" if factor < 10 else f"{factor:,.0f}" if factor < 1e6 else f"{factor:.1e}"
+
+
 def expected_text(value: float) -> str:
     return f"{value:,.2f}" if value < 10 else f"{value:,.1f}"
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,12 @@ import pyarrow.parquet as pq
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import Location
+from maxent_core.results.buffers import to_arrow, to_doubles, to_integers
+from maxent_core.results.intervals import INTERVAL, add_intervals
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Formula, Results, Row
 
+REQUIRED = ("items", "size", "support")
 BATCH_ROWS = 1 << 16
 BATCH_VALUES = 1 << 21  # one row's cells can be 65,536 values
 
@@ -29,6 +33,7 @@ class StreamedResults(Results):
     columns: Sequence[str]
     parts: Sequence[Part]
     filters: Sequence[Filter] = ()
+    record: RunRecord | None = None
 
     @classmethod
     def of_folder(cls, folder: Location, record: RunRecord) -> "StreamedResults":
@@ -40,19 +45,23 @@ class StreamedResults(Results):
                 metadata = pq.read_metadata(file.path, filesystem=file.filesystem)
             except (OSError, pa.ArrowException) as error:
                 raise _damaged(file, error) from None
-            columns = metadata.schema.to_arrow_schema().names
+            names = metadata.schema.to_arrow_schema().names
+            if not set(REQUIRED) <= set(names):  # a file of the user's own
+                continue
+            columns = names
             parts += [partial(_row_group, file, metadata, group) for group in range(metadata.num_row_groups)]
             rows += metadata.num_rows
         if rows != record.itemsets:
             raise _damaged(folder, f"it holds {rows:,} itemsets, and its record says {record.itemsets:,}")
-        return cls(columns, parts)
+        return cls(columns, parts, record=record)
 
     @classmethod
-    def of_pandas(cls, frame: Any) -> "StreamedResults":
+    def of_pandas(cls, frame: Any, record: RunRecord | None = None) -> "StreamedResults":
         def part(start: int, columns: list[str]) -> Iterator[pa.RecordBatch]:
             yield pa.RecordBatch.from_pandas(frame.iloc[start : start + BATCH_ROWS][columns], preserve_index=False)
 
-        return cls(list(map(str, frame.columns)), [partial(part, start) for start in range(0, len(frame), BATCH_ROWS)])
+        parts = [partial(part, start) for start in range(0, len(frame), BATCH_ROWS)]
+        return cls(list(map(str, frame.columns)), parts, record=record)
 
     def batches(self, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """Yield batches that have these columns at least, and no batch that is empty."""
@@ -60,7 +69,7 @@ class StreamedResults(Results):
         for part in self.parts:
             for batch in part(needed):
                 if self.filters:
-                    batch = batch.filter(np.logical_and.reduce([mask(batch) for _, mask in self.filters]))
+                    batch = batch.filter(to_arrow(np.logical_and.reduce([mask(batch) for _, mask in self.filters])))
                 if len(batch):
                     yield batch
 
@@ -70,19 +79,30 @@ class StreamedResults(Results):
         return replace(self, parts=passing)
 
     def where(self, test: Formula) -> "StreamedResults":
-        return replace(self, filters=[*self.filters, (test.columns, partial(_evaluate, test))])
+        return replace(self, filters=[*self.filters, (test.columns, partial(evaluate, test))])
 
     def containing(self, items: Collection[Any]) -> "StreamedResults":
         return self._by_overlap(items, lambda shared, _: shared == len(items))
 
     def within(self, items: Collection[Any]) -> "StreamedResults":
-        """Keep the subsets of these items."""
         return self._by_overlap(items, np.equal)
+
+    def with_intervals(self, columns: Sequence[str]) -> "StreamedResults":
+        def part(stored: StreamedResults, names: list[str]) -> Iterator[pa.RecordBatch]:
+            if set(INTERVAL).isdisjoint(names):
+                return stored.batches(names)
+            return map(add_intervals, stored.batches(["cells", *(name for name in names if name not in INTERVAL)]))
+
+        parts = [partial(part, stored) for stored in self._split()]
+        return replace(self, columns=[*self.columns, *INTERVAL], parts=parts, filters=())
+
+    def _split(self) -> list["StreamedResults"]:
+        return [replace(self, parts=[part]) for part in self.parts]
 
     def _by_overlap(self, items: Collection[Any], test: Callable[..., np.ndarray]) -> "StreamedResults":
         def mask(batch: pa.RecordBatch) -> np.ndarray:
             flat, sizes = _flatten(batch["items"])
-            hits = pc.is_in(flat, value_set=pa.array(list(items), flat.type)).to_numpy(zero_copy_only=False)
+            hits = to_integers(pc.is_in(flat, value_set=pa.array(list(items), flat.type))) > 0
             return test(np.bincount(np.repeat(np.arange(len(sizes)), sizes)[hits], minlength=len(sizes)), sizes)
 
         return replace(self, filters=[*self.filters, (["items"], mask)])
@@ -96,31 +116,42 @@ class StreamedResults(Results):
     def tally(self, tests: Sequence[Formula]) -> dict[int, list[int]]:
         counts: dict[int, np.ndarray] = {}
         for batch in self.batches(["size", *(name for test in tests for name in test.columns)]):
-            sizes = batch["size"].to_numpy()
-            passed = np.column_stack([np.ones(len(sizes), bool), *(_evaluate(test, batch) for test in tests)])
-            for size in np.unique(sizes).tolist():
-                counts[size] = counts.get(size, 0) + passed[sizes == size].sum(axis=0)
+            sizes = to_integers(batch["size"])
+            rows = np.bincount(sizes)
+            passed = [np.bincount(sizes[evaluate(test, batch)], minlength=len(rows)) for test in tests]
+            for size in np.flatnonzero(rows).tolist():
+                counts[size] = counts.get(size, 0) + np.array([found[size] for found in (rows, *passed)])
         return {size: counts[size].tolist() for size in sorted(counts)}
 
     def first(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> list[Row]:
         names = list(dict.fromkeys(["items", "size", *columns, *(name for key in keys for name in key.columns)]))
+        bar, contenders = self._contenders(count, keys[0])
         best: list[pa.Table] = []
-        bar = np.inf
-        for batch in self.batches(names):
-            leading = _evaluate(keys[0], batch)
-            if len(leading) >= count:
-                bar = min(bar, np.partition(leading, count - 1)[count - 1])
-            if (close := leading <= bar).any():
-                best = [_smallest([*best, pa.table(batch.filter(close)).select(names)], count, keys)]
+        for batch in contenders.batches(names):
+            if (close := evaluate(keys[0], batch) <= bar).any():
+                rows = pa.Table.from_batches([batch.filter(to_arrow(close))]).select(names)
+                best = [_smallest([*best, rows], count, keys)]
         return best[0].select(columns).to_pylist() if best else []
+
+    def _contenders(self, count: int, key: Formula) -> tuple[float, "StreamedResults"]:
+        """Read the key alone. Return its value at place `count`, and the row groups that reach it."""
+        leaders, least = np.empty(0), np.full(len(self.parts), np.nan)
+        for at, part in enumerate(self._split()):
+            for batch in part.batches(key.columns):
+                values = evaluate(key, batch)
+                least[at] = np.fmin.reduce(values, initial=least[at])
+                leaders = np.append(leaders, values[~np.isnan(values)])
+                leaders = np.partition(leaders, count - 1)[:count] if len(leaders) > count else leaders
+        bar = leaders.max(initial=-np.inf)
+        return bar, replace(self, parts=list(compress(self.parts, least <= bar)))
 
     def sample(self, shares: Mapping[int, float], columns: Sequence[str]) -> list[Sequence[Any]]:
         random = np.random.default_rng(0)
         rows: list[Sequence[Any]] = []
         for batch in self.batches(["size", *columns]):
-            sizes, inverse = np.unique(batch["size"].to_numpy(), return_inverse=True)
+            sizes, inverse = np.unique(to_integers(batch["size"]), return_inverse=True)
             chances = np.array([shares.get(size, 0) for size in sizes.tolist()])[inverse]
-            drawn = batch.filter(random.random(len(batch)) < chances)
+            drawn = batch.filter(to_arrow(random.random(len(batch)) < chances))
             rows += zip(*(drawn[name].to_pylist() for name in columns), strict=True)
         return rows
 
@@ -142,13 +173,12 @@ def _row_group(file: Location, metadata: pq.FileMetaData, group: int, columns: l
         raise _damaged(file, error) from None
 
 
-def _evaluate(formula: Formula, rows: pa.RecordBatch | pa.Table) -> np.ndarray:
-    """Nulls arrive as NaN, which fails comparisons as a null does on Spark."""
-    return formula.of(lambda name: np.asarray(rows[name].cast(pa.float64(), safe=False)))
+def evaluate(formula: Formula, rows: pa.RecordBatch | pa.Table) -> np.ndarray:
+    return formula.of(lambda name: to_doubles(rows[name]))
 
 
 def _flatten(itemsets: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    return itemsets.flatten(), pc.list_value_length(itemsets).to_numpy()
+    return itemsets.flatten(), to_integers(pc.list_value_length(itemsets))
 
 
 def _smallest(tables: list[pa.Table], count: int, keys: Sequence[Formula]) -> pa.Table:
@@ -157,6 +187,8 @@ def _smallest(tables: list[pa.Table], count: int, keys: Sequence[Formula]) -> pa
     flat, sizes = _flatten(table["items"].combine_chunks())
     starts = np.cumsum(sizes) - sizes
     # Arrow cannot sort lists, so each place in the itemset becomes a key.
-    places = [flat.take(starts + np.minimum(place, sizes - 1)) for place in range(sizes.max())]
-    order = {str(at): key for at, key in enumerate([*(_evaluate(key, table) for key in keys), sizes, *places])}
-    return table.take(pc.sort_indices(pa.table(order), [(name, "ascending") for name in order])[:count])
+    places = [flat.take(to_arrow(starts + np.minimum(place, sizes - 1))) for place in range(sizes.max())]
+    order = [*(to_arrow(evaluate(key, table)) for key in keys), to_arrow(sizes), *places]
+    names = list(map(str, range(len(order))))
+    ordered = pc.sort_indices(pa.Table.from_arrays(order, names), [(name, "ascending") for name in names])
+    return table.take(ordered[:count])

@@ -2,7 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import reduce
+from operator import and_
 from typing import Any
+
+from maxent_core.results.record import RunRecord
 
 Row = dict[str, Any]
 
@@ -16,20 +20,42 @@ class Formula:
     def of(self, column: Callable[[str], Any]) -> Any:
         return self._function(*map(column, self.columns))
 
+    def then(self, function: Callable[[Any], Any]) -> "Formula":
+        return Formula(lambda *values: function(self._function(*values)), *self.columns)
+
 
 def known(column: str) -> Formula:
     """True where the column is not null."""
     return Formula(lambda value: value < float("inf"), column)
 
 
+def every(tests: Collection[Formula]) -> Formula:
+    """True where all of one or more tests are."""
+    names = list(dict.fromkeys(name for test in tests for name in test.columns))
+
+    def passes(*values: Any) -> Any:
+        columns = dict(zip(names, values, strict=True))
+        return reduce(and_, (test.of(columns.__getitem__) for test in tests))
+
+    return Formula(passes, *names)
+
+
+def indicator(passed: Any) -> Any:
+    """A comparison as 1 or 0, for use in a formula."""
+    return passed.cast("double") if hasattr(type(passed), "cast") else 1.0 * passed
+
+
 class Results(ABC):
     """No method holds more rows than it returns, but for a batch."""
 
     columns: Sequence[str]
+    record: RunRecord | None
+    """A DataFrame has one only as `mine` or `rank` returned it."""
 
     @property
     def models(self) -> list[str]:
-        return [name.removesuffix("_expected") for name in self.columns if name.endswith("_expected")]
+        prefixes = (name.removesuffix("_expected") for name in self.columns if name.endswith("_expected"))
+        return [prefix for prefix in prefixes if prefix != "controlled"]
 
     def count(self) -> int:
         return sum(rows for (rows,) in self.tally([]).values())
@@ -41,6 +67,14 @@ class Results(ABC):
     @abstractmethod
     def containing(self, items: Collection[Any]) -> "Results":
         """Keep the itemsets that have all of these, which are values from `distinct_items`."""
+
+    @abstractmethod
+    def within(self, items: Collection[Any]) -> "Results":
+        """Keep the subsets of these items, which are values from `distinct_items`."""
+
+    @abstractmethod
+    def with_intervals(self, columns: Sequence[str]) -> "Results":
+        """Add `support_low` and `support_high`, worked out from `cells`. Other columns than these may be lost."""
 
     @abstractmethod
     def distinct_items(self) -> Collection[Any]: ...

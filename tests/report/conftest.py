@@ -11,11 +11,11 @@ from maxent_core.results.record import RunRecord, write_record
 
 
 @pytest.fixture(scope="session")
-def shop(spark, tmp_path_factory):
+def shop(tmp_path_factory):
     """The results of the demo: the shop, mined with default options."""
     folder = tmp_path_factory.mktemp("shop")
     generate("shop", GenerateOptions(output=str(folder / "shop.csv")))
-    maxent_core.mine(str(folder / "shop.csv"), spark=spark, output=str(folder / "results"))
+    maxent_core.mine(str(folder / "shop.csv"), engine="embedded", output=str(folder / "results"))
     return folder / "results"
 
 
@@ -23,12 +23,12 @@ def shop(spark, tmp_path_factory):
 def store(tmp_path_factory):
     """Write made-up results, in two files of small row groups.
 
-    A row is (items, support, expected, log p, q). Every model gets the same values.
+    A row is (items, support, expected, log p, q). Every model gets the same values. `columns` adds others, by name.
     """
 
-    def write(rows, models=("all_subsets",), exact=True, **record):
+    def write(rows, models=("all_subsets",), exact=True, columns=None, **record):
         items, support, expected, log_p, q = zip(*rows, strict=True) if rows else [[]] * 5
-        columns = {
+        stored = {
             "items": pa.array(items, None if rows else pa.list_(pa.string())),
             "size": pa.array(map(len, items), pa.int32()),
             "support": pa.array(support, pa.int64()),
@@ -37,7 +37,9 @@ def store(tmp_path_factory):
         doubles = {"exact_log_p": log_p, "q_value": q} if exact else {}
         for model in models:
             doubles |= {f"{model}_expected": expected, f"{model}_log_p": log_p}
-        table = pa.table(columns | {name: pa.array(values, pa.float64()) for name, values in doubles.items()})
+        table = pa.table(
+            stored | {name: pa.array(values, pa.float64()) for name, values in doubles.items()} | (columns or {})
+        )
         folder = tmp_path_factory.mktemp("results")
         for name, part in enumerate([table[: len(table) // 2], table[len(table) // 2 :]]):
             pq.write_table(part, folder / f"part-{name}.parquet", row_group_size=max(7, len(table) // 10))

@@ -65,14 +65,19 @@ def test_the_explained_triple(shop):
     assert list(map(float, cells["parmesan, pasta, tomato sauce"])) == pytest.approx(expected, abs=0.051)
 
 
-def test_itemsets_past_the_limits_and_extra_models(spark, tmp_path):
+def test_itemsets_past_the_limits_and_extra_models(tmp_path):
     baskets = [np.flatnonzero(row).tolist() for row in np.random.default_rng(0).random((200, 20)) < 0.5]
     itemsets = [list(range(size)) for size in (4, 9, 20)]
     results = tmp_path / "ranked"
     # As in the command that explain prints for an absent itemset.
     (tmp_path / "itemsets.txt").write_text("".join(f"{json.dumps(items)}\n" for items in itemsets))
     maxent_core.rank(
-        baskets, str(tmp_path / "itemsets.txt"), spark=spark, output=str(results), subsets_up_to=2, family=[[0, 1]]
+        baskets,
+        str(tmp_path / "itemsets.txt"),
+        engine="embedded",
+        output=str(results),
+        subsets_up_to=2,
+        family=[[0, 1]],
     )
     small, medium, large = (explain(results, list(map(str, items))) for items in itemsets)
     assert re.search("holds .* up_to", small) and "cells of family cannot be rebuilt" in small
@@ -101,7 +106,7 @@ def test_why_an_itemset_is_absent(shop):
     ],
 )
 def test_the_limit_of_the_run_is_named(names, fields, words, tmp_path):
-    pairs = [{"items": list(pair), "size": 2, "cells": [4, 5, 6, 7]} for pair in combinations("abcd", 2)]
+    pairs = [{"items": list(pair), "size": 2, "support": 7, "cells": [4, 5, 6, 7]} for pair in combinations("abcd", 2)]
     pd.DataFrame(pairs).to_parquet(tmp_path / "part.parquet")
     record = RunRecord(
         **{"command": "mine", "input": {}, "options": {}, "models": [], "itemsets_by_size": {"2": 6}} | fields

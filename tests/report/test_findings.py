@@ -36,7 +36,7 @@ def plain_selection(rows, size=None, item=(), direction=None, max_q=None, order=
     return [row[-1] for row in sorted(kept, key=lambda row: (round(row[0], 9), *row[1:]))[:top]]
 
 
-@pytest.mark.parametrize("source", ["folder", "pandas", "spark"])
+@pytest.mark.parametrize("source", ["folder", "pandas", pytest.param("spark", marks=pytest.mark.spark)])
 def test_every_source_gives_the_plain_selection(source, store, request):
     rows = tied_rows()
     results = store(rows)

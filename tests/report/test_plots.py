@@ -10,9 +10,9 @@ from maxent_core.report import plots
 KINDS = ["findings", *plots.OVERVIEWS]
 
 
-@pytest.fixture(params=["folder", "spark"])
-def results(request, shop, spark):
-    return shop if request.param == "folder" else spark.read.parquet(str(shop))
+@pytest.fixture(params=["folder", pytest.param("spark", marks=pytest.mark.spark)])
+def results(request, shop):
+    return shop if request.param == "folder" else request.getfixturevalue("spark").read.parquet(str(shop))
 
 
 def test_bars_are_the_shares_significant(results, shop):

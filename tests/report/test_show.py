@@ -28,8 +28,8 @@ def test_the_table(store):
         "=1+1, crème           2      40.0   less    2.0e-9   6.0e-7",
         '-2, @x, "a,b"         7      7.00  equal         1        1',
         "",
-        "Chance can explain 1 of these: their q is 0.05 or more.",
-        "1 itemsets are too large for all_subsets and are left out. independence and tree reach further.",
+        "Chance can explain 1 of these: its q is 0.05 or more.",
+        "1 itemset is too large for all_subsets and is left out. independence and tree reach further.",
     ]
 
 
@@ -52,7 +52,7 @@ def test_it_says_what_it_lists(store):
         (
             ROWS,
             {"size": 2, "direction": "less", "max_q": 1e-9},
-            "1 occur less often than expected; of those, none have q",
+            "1 occurs less often than expected; of those, none have q",
         ),
     ],
 )
@@ -81,11 +81,11 @@ def test_csv_is_safe_in_a_spreadsheet(store, tmp_path):
         show(results, ShowOptions(csv=str(path)))
 
 
-def test_rank_reads_the_csv_back(store, spark, tmp_path):
+def test_rank_reads_the_csv_back(store, tmp_path):
     show(store(ROWS), ShowOptions(csv=str(tmp_path / "findings.csv")))
     baskets = [["a", "b", "=1+1", "crème"], ["a", "b", "-2", "@x", "a,b"]]
-    ranked = maxent_core.rank(baskets, str(tmp_path / "findings.csv"), spark=spark, models="independence")
-    supports = {tuple(row["items"]): row["support"] for row in ranked.collect()}
+    ranked = maxent_core.rank(baskets, str(tmp_path / "findings.csv"), engine="embedded", models="independence")
+    supports = dict(zip(ranked["items"].map(tuple), ranked["support"], strict=True))
     assert supports == {("a", "b"): 2, ("=1+1", "crème"): 1, ("-2", "@x", "a,b"): 1}
 
 
@@ -96,7 +96,7 @@ import maxent_core.generate, maxent_core.report.options
 assert not {{"pandas", "matplotlib", "numba"}} & set(sys.modules)
 from maxent_core.report import options, show
 show.show({str(store(ROWS))!r}, options.ShowOptions())
-assert not {{"matplotlib", "numba"}} & set(sys.modules)
+assert not {{"matplotlib", "numba", "pandas", "scipy", "jinja2"}} & set(sys.modules)
 from maxent_core.report import explain, page
 assert "pyspark" not in sys.modules
 """
