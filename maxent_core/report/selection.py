@@ -11,7 +11,7 @@ from maxent_core.errors import MaxentError, counted
 from maxent_core.report.options import FindingOptions
 from maxent_core.report.wording import agreeing, find_items, itemset_label
 from maxent_core.report.yardstick import ROUNDING, Yardstick, choose_yardstick, controls_of
-from maxent_core.results.intervals import INTERVAL, intervals_of
+from maxent_core.results.intervals import INTERVAL, interval_columns, intervals_of
 from maxent_core.results.table import Formula, Results, Row, every, known
 
 NO_ITEMSETS = "These results hold no itemsets. Check the input, and loosen --min-support, --min-size or --must-contain."
@@ -122,7 +122,7 @@ def _derive_intervals(results: Results, columns: list[str]) -> Results:
             "Strength needs the columns support_low and support_high, or else cells, and these results have neither. "
             "Give them with all their columns."
         )
-    return results.with_intervals(columns)
+    return results.extended(dict.fromkeys(INTERVAL, "double"), interval_columns, ["cells"], columns)
 
 
 def _size_test(wanted: int | None) -> Formula:

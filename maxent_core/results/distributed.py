@@ -4,9 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from maxent_core.results.intervals import INTERVAL, add_intervals
 from maxent_core.results.record import RunRecord
-from maxent_core.results.table import Formula, Results, Row
+from maxent_core.results.table import Computation, Formula, Results, Row, appended
 
 # An item enters SQL as hexadecimal digits, which need no quoting and serve every item type.
 SPELLED = "hex(cast(item as string))"
@@ -43,11 +42,14 @@ class DistributedResults(Results):
         spellings = ", ".join(f"'{self._spellings[item]}'" for item in items)
         return self._filtered(f"forall(items, item -> {SPELLED} in ({spellings}))")
 
-    def with_intervals(self, columns: Sequence[str]) -> Results:
+    def extended(
+        self, kinds: Mapping[str, str], compute: Computation, needs: Sequence[str], kept: Sequence[str]
+    ) -> Results:
         # Spark cannot prune what goes through Python.
-        read = self.frame.select(*dict.fromkeys([*columns, "cells"]))
-        schema = read.selectExpr("*", *(f"cast(null as double) as {name}" for name in INTERVAL)).schema
-        return DistributedResults(read.mapInArrow(lambda batches: map(add_intervals, batches), schema), self.record)
+        read = self.frame.select(*dict.fromkeys([*kept, *needs]))
+        schema = read.selectExpr("*", *(f"cast(null as {kind}) as {name}" for name, kind in kinds.items())).schema
+        frame = read.mapInArrow(lambda batches: (appended(batch, kinds, compute) for batch in batches), schema)
+        return DistributedResults(frame, self.record)
 
     def distinct_items(self) -> Collection[Any]:
         return self._spellings.keys()

@@ -23,6 +23,5 @@ def intervals_of(cells: pa.Array) -> np.ndarray:
     return ends
 
 
-def add_intervals(batch: pa.RecordBatch) -> pa.RecordBatch:
-    ends = [pa.array(values, from_pandas=True) for values in intervals_of(batch["cells"])]
-    return pa.RecordBatch.from_arrays([*batch.columns, *ends], [*batch.schema.names, *INTERVAL])
+def interval_columns(batch: pa.RecordBatch) -> list[pa.Array]:
+    return [pa.array(values, from_pandas=True) for values in intervals_of(batch["cells"])]

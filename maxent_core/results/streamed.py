@@ -14,9 +14,8 @@ import pyarrow.parquet as pq
 from maxent_core.errors import MaxentError
 from maxent_core.locations import Location
 from maxent_core.results.buffers import to_arrow, to_doubles, to_integers
-from maxent_core.results.intervals import INTERVAL, add_intervals
 from maxent_core.results.record import RunRecord
-from maxent_core.results.table import Formula, Results, Row
+from maxent_core.results.table import Computation, Formula, Results, Row, appended
 
 REQUIRED = ("items", "size", "support")
 BATCH_ROWS = 1 << 16
@@ -87,14 +86,17 @@ class StreamedResults(Results):
     def within(self, items: Collection[Any]) -> "StreamedResults":
         return self._by_overlap(items, np.equal)
 
-    def with_intervals(self, columns: Sequence[str]) -> "StreamedResults":
+    def extended(
+        self, kinds: Mapping[str, str], compute: Computation, needs: Sequence[str], kept: Sequence[str]
+    ) -> "StreamedResults":
         def part(stored: StreamedResults, names: list[str]) -> Iterator[pa.RecordBatch]:
-            if set(INTERVAL).isdisjoint(names):
+            if set(kinds).isdisjoint(names):
                 return stored.batches(names)
-            return map(add_intervals, stored.batches(["cells", *(name for name in names if name not in INTERVAL)]))
+            read = stored.batches([*needs, *(name for name in names if name not in kinds)])
+            return (appended(batch, kinds, compute) for batch in read)
 
         parts = [partial(part, stored) for stored in self._split()]
-        return replace(self, columns=[*self.columns, *INTERVAL], parts=parts, filters=())
+        return replace(self, columns=[*self.columns, *kinds], parts=parts, filters=())
 
     def _split(self) -> list["StreamedResults"]:
         return [replace(self, parts=[part]) for part in self.parts]

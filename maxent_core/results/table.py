@@ -6,9 +6,12 @@ from functools import reduce
 from operator import and_
 from typing import Any
 
+import pyarrow as pa
+
 from maxent_core.results.record import RunRecord
 
 Row = dict[str, Any]
+Computation = Callable[[pa.RecordBatch], list[pa.Array]]
 
 
 class Formula:
@@ -45,6 +48,10 @@ def indicator(passed: Any) -> Any:
     return passed.cast("double") if hasattr(type(passed), "cast") else 1.0 * passed
 
 
+def appended(batch: pa.RecordBatch, names: Collection[str], compute: Computation) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([*batch.columns, *compute(batch)], [*batch.schema.names, *names])
+
+
 class Results(ABC):
     """No method holds more rows than it returns, but for a batch."""
 
@@ -73,8 +80,10 @@ class Results(ABC):
         """Keep the subsets of these items, which are values from `distinct_items`."""
 
     @abstractmethod
-    def with_intervals(self, columns: Sequence[str]) -> "Results":
-        """Add `support_low` and `support_high`, worked out from `cells`. Other columns than these may be lost."""
+    def extended(
+        self, kinds: Mapping[str, str], compute: Computation, needs: Sequence[str], kept: Sequence[str]
+    ) -> "Results":
+        """Add the columns `kinds` (name: SQL type), computed from `needs`. Columns other than `kept` may be lost."""
 
     @abstractmethod
     def distinct_items(self) -> Collection[Any]: ...
