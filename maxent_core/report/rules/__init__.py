@@ -1,0 +1,1 @@
+"""Association rules from findings, and suggestions from rules."""

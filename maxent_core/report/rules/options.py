@@ -1,0 +1,52 @@
+"""The options of `rules` and `apply_rules`. This module loads no numerical library."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+from maxent_core.option_fields import listed, option, text, whole
+from maxent_core.report.listing_options import CsvOptions, ListOptions, reworded
+from maxent_core.report.options import number
+
+
+@dataclass(frozen=True)
+class RuleOptions(ListOptions):
+    """Which rules to list."""
+
+    size: int | None = option(None, whole(2), "K", "only rules of K items, the consequent included")
+    max_q: float | None = reworded("max_q", "only findings with a q-value of at most Q (otherwise 0.05); 1 takes all")
+    order: str = reworded("order", default="strength")
+    consequent: tuple[Any, ...] = option((), listed, "ITEM", "only rules whose consequent is one of these items")
+    min_confidence: float | None = option(
+        None,
+        number(lambda share: 0 <= share <= 1, "from 0 to 1, such as 0.3"),
+        "C",
+        "only rules with a confidence of at least C",
+    )
+
+
+class RuleKeywords(TypedDict, total=False):
+    """RuleOptions as Python callers give them."""
+
+    model: str | None
+    size: int | None
+    item: Any
+    direction: Literal["more", "less"] | None
+    max_q: float | None
+    min_effect: float | None
+    order: Literal["surprise", "effect", "strength"]
+    top: int | None
+    controlled: bool
+    consequent: Any
+    min_confidence: float | None
+
+
+@dataclass(frozen=True)
+class SuggestionOptions:
+    """How rules are applied to baskets."""
+
+    top: int = option(3, whole(1), "N", "at most N suggestions a basket")
+    by: str = option("confidence", text, "COLUMN", "the rule with the largest value in this column is the best")
+    items_col: str = option("items", text, "COLUMN", "the column with each basket's list of items")
+
+
+RULES_OPTIONS = (RuleOptions, CsvOptions)
