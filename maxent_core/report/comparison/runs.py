@@ -1,0 +1,93 @@
+"""The two runs of a comparison, and whether they can be compared."""
+
+from dataclasses import dataclass
+
+from maxent_core.errors import MaxentError
+from maxent_core.formats.options import BASKET_SIZE
+from maxent_core.models.measures import CELLS_LIMIT
+from maxent_core.report.comparison.options import ChangeOptions
+from maxent_core.report.comparison.testing import SIDES
+from maxent_core.report.yardstick import CONTROLLED, PREDICTORS, Yardstick, choose_yardstick, controls_of
+from maxent_core.results.table import Formula, Results, known
+
+OFFSET = "controlled_offset"
+GROUPS = "groups"
+SAME_BASKETS = "The two runs are on the same baskets ({}). Compare runs that share none, such as those of two periods."
+
+
+@dataclass(frozen=True)
+class Run:
+    """`sizes` counts the itemsets that have a table to compare, and `too_large` those past the limit of tables."""
+
+    side: str
+    results: Results
+    yardstick: Yardstick
+    has_offset: bool
+    sizes: dict[int, int]
+    too_large: int
+
+    @property
+    def numbers(self) -> dict[str, str]:
+        """The columns that go with each table, by the names that they have in a comparison."""
+        stored = self.yardstick.expected, self.yardstick.log_p, self.yardstick.q, OFFSET if self.has_offset else None
+        return {name: own for name, own in zip(("expected", "log_p", "q_value", "offset"), stored, strict=True) if own}
+
+    def repeats(self) -> MaxentError:
+        return MaxentError(f"The {self.side} results have an itemset twice, so they mix several runs. Give one run.")
+
+
+def pair_up(old: Results, new: Results, options: ChangeOptions) -> tuple[list[Run], list[str]]:
+    """Return the two runs, and remarks on how they are compared."""
+    if old.record and new.record and old.record.fingerprint and old.record.fingerprint == new.record.fingerprint:
+        raise MaxentError(SAME_BASKETS.format("their fingerprints are equal"))
+    controls = _common_controls(old, new) if options.controlled else set()
+    remarks = []
+    if controls - {BASKET_SIZE}:
+        remarks.append(
+            "The comparison pools the groups, so a change in their mix can show as a change. It does not control for "
+            "basket size either. Only the expected supports are controlled."
+        )
+    common = [model for model in PREDICTORS if model in old.models and model in new.models]
+    model = options.model or (common[0] if common and not controls else None)
+    runs = []
+    for side, results in zip(SIDES, (old, new), strict=True):
+        has_offset = controls == {BASKET_SIZE}
+        counts = {size: rows for size, (rows,) in results.tally([]).items()}
+        if not counts:
+            raise MaxentError(f"The {side} results hold no itemsets. Check that run's input and thresholds.")
+        if missing := [name for name in ("cells", *[OFFSET] * has_offset) if name not in results.columns]:
+            raise MaxentError(f"The {side} results have no column {missing[0]}. Give them with all their columns.")
+        sizes = {size: rows for size, rows in counts.items() if 2 <= size <= CELLS_LIMIT}
+        too_large = sum(rows for size, rows in counts.items() if size > CELLS_LIMIT)
+        runs.append(Run(side, results, choose_yardstick(results, model, bool(controls)), has_offset, sizes, too_large))
+    return runs, remarks
+
+
+def _common_controls(old: Results, new: Results) -> set[str]:
+    controls = [_controls(old), _controls(new)]
+    if not (old.record and new.record):
+        controls = [{GROUPS} if names - {BASKET_SIZE} else names for names in controls]
+    if controls[0] != controls[1]:
+        words = [
+            controls_of(results) if results.record else GROUPS if GROUPS in names else "basket size"
+            for results, names in zip((old, new), controls, strict=True)
+        ]
+        old_words, new_words = (said if names else "nothing" for said, names in zip(words, controls, strict=True))
+        raise MaxentError(
+            f"The old run controls for {old_words} and the new one for {new_words}. Run both with the same "
+            "--control-for, or give --no-controlled (controlled=False) to compare them without."
+        )
+    return controls[0]
+
+
+def _controls(results: Results) -> set[str]:
+    """Without a record, the offsets tell: they are null with groups, and 0 where nothing could be controlled for."""
+    if not set(CONTROLLED) <= set(results.columns):
+        return set()
+    if results.record:
+        return set(results.record.controlled_for)
+    if OFFSET not in results.columns:
+        raise MaxentError(f"Controlled results need their column {OFFSET}. Give them with all their columns.")
+    counts = results.tally([known(OFFSET), Formula(lambda offset: offset * offset > 0, OFFSET)]).values()
+    _, offsets, moved = map(sum, zip([0] * 3, *counts, strict=True))
+    return {BASKET_SIZE} if moved else set() if offsets else {GROUPS}
