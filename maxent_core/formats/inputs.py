@@ -3,8 +3,8 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,9 +12,12 @@ import pyarrow as pa
 
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.chunks import Cleaning, chunks_of, drain
+from maxent_core.formats.baskets.condition import Condition
+from maxent_core.formats.baskets.item_map import ItemMap
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import agreed_groups, group_keys
-from maxent_core.formats.baskets.layouts import Layout, ListColumn, OneHot, OrderLines
+from maxent_core.formats.baskets.layouts import Categories, Layout, ListColumn, OneHot, OrderLines
+from maxent_core.formats.detection.columns import Columns, plain_type
 from maxent_core.formats.options import ReadOptions
 
 Batch = list[pa.Array]
@@ -66,34 +69,51 @@ class Reading:
     untyped: bool
     placeholders: bool = False
     group_columns: tuple[str, ...] = ()
+    condition: Condition | None = None
+    types: tuple[pa.DataType, ...] = ()
+    """Those of `columns`, where there is a condition, for which the batches pass through Spark."""
 
     @classmethod
-    def of(
-        cls,
-        layout: Layout,
-        options: ReadOptions,
-        text: bool,
-        null_baskets: str = "null baskets",
-        find: Callable[[str], str] = str,
-    ) -> "Reading":
-        """`find` gives a column's own name for the one that the user typed."""
-        untyped = text or (isinstance(layout, ListColumn) and layout.separator is not None)
-        cleaning = Cleaning(
-            layout.item_type, untyped and not isinstance(layout, OneHot), options.ignore_items, null_baskets
-        )
-        return cls(layout, cleaning, untyped, text, tuple(map(find, options.group_columns)))
+    def of(cls, layout: Layout, options: ReadOptions, table: Columns, null_baskets: str = "null baskets") -> "Reading":
+        untyped = table.text or (isinstance(layout, ListColumn) and layout.separator is not None)
+        has_words = untyped or (table.placeholders and layout.item_type == pa.string())
+        has_words = has_words and not isinstance(layout, OneHot | Categories)
+        cleaning = Cleaning(layout.item_type, has_words, null_baskets=null_baskets)
+        if options.item_map is not None:
+            cleaning, untyped = replace(cleaning, item_type=pa.string()), True
+        cleaning = replace(cleaning, ignored=options.ignore_items)
+        reading = cls(layout, cleaning, untyped, table.placeholders, tuple(map(table.find, options.group_columns)))
+        if not options.where:
+            return reading
+        reading = replace(reading, condition=Condition.of(options.where, table.names))
+        types = (pa.list_(pa.string()) if name == WHOLE_ROW else table.type_of(name) for name in reading.columns)
+        return replace(reading, types=tuple(map(plain_type, types)))
+
+    def mapped(self, item_map: ItemMap | None) -> "Reading":
+        return replace(self, cleaning=replace(self.cleaning, item_map=item_map)) if item_map else self
+
+    def without_condition(self) -> "Reading":
+        """For batches that have been filtered."""
+        return replace(self, condition=None, types=())
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """What a batch holds: the layout's columns, then those of the group."""
-        return (*(self.layout.columns or (WHOLE_ROW,)), *self.group_columns)
+        """What a batch holds: the layout's columns, then those of the group, then those of the condition."""
+        tested = self.condition.columns if self.condition else ()
+        return (*(self.layout.columns or (WHOLE_ROW,)), *self.group_columns, *tested)
 
     @property
     def fragments_schema(self) -> pa.Schema:
         items, key = pa.list_(self.cleaning.item_type), pa.binary()
         return pa.schema({"key": key, "items": items, "group": key, "position": pa.int64(), "skipped": pa.string()})
 
+    @classmethod
+    def plain(cls, layout: Layout, untyped: bool) -> "Reading":
+        """For lists of items that no option applies to."""
+        return cls(layout, Cleaning(layout.item_type, untyped), untyped)
+
     def _apart(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, pa.Array | None]]:
+        assert self.condition is None, "only Spark can apply a condition"
         width = len(self.columns) - len(self.group_columns)
         return ((batch[:width], group_keys(batch[width:], self.placeholders)) for batch in _bounded(batches))
 
@@ -150,6 +170,9 @@ class Input:
     def chunks(self, task: int, limit: int | None = None) -> Iterator[Chunk]:
         skipped: Counter[str] = Counter()
         return self.reading.chunks(self.batches(task, skipped), skipped, limit)
+
+    def mapped(self, item_map: ItemMap | None) -> "Input":
+        return replace(self, reading=self.reading.mapped(item_map))
 
     def fragments(self, task: int) -> Iterator[pa.RecordBatch]:
         skipped: Counter[str] = Counter()

@@ -8,7 +8,7 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.layouts import ListColumn
-from maxent_core.formats.baskets.lists import are_printed
+from maxent_core.formats.baskets.lists import are_from_r, are_printed
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection.columns import listing, matching, plain_type
 from maxent_core.formats.detection.header import TITLE_ROWS
@@ -16,7 +16,8 @@ from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ReadOptions
 from maxent_core.formats.plan import format_of, open_texts, plan_text
-from maxent_core.formats.readers.memory import PandasColumns, batch_input, is_pandas, table_of
+from maxent_core.formats.readers.memory import batch_input
+from maxent_core.formats.readers.python_tables import PandasColumns, RecordColumns, is_pandas, records_of
 from maxent_core.formats.readers.text_rows import sample_rows
 
 COLUMNS = ("items", "itemsets", "itemset")
@@ -34,8 +35,8 @@ def itemsets_column(names: list[str], lists: list[str], source: object) -> str:
 
 def text_layout(column: str, texts: list[str | None]) -> ListColumn:
     filled = [text.strip() for text in texts if text and text.strip()]
-    if are_printed(filled):
-        return ListColumn((column,), separator=",", printed=True)
+    if are_printed(filled) or are_from_r(filled):
+        return ListColumn((column,), separator=",", printed=True, bare_items=are_from_r(filled))
     return ListColumn((column,), separator=_separator(filled, f"the column {column!r}", ","))
 
 
@@ -60,9 +61,9 @@ def memory_itemsets(itemsets: Any) -> Input:
             f"Itemsets cannot be read from a {type(itemsets).__name__}. Give a path, a DataFrame or a list of lists."
         )
     else:
-        rows = table_of(itemsets, "the itemsets")
-        column = itemsets_column(rows.column_names, [], "The list of itemsets")
-        values = arrays.one_array(rows[column])
+        rows = RecordColumns("the itemsets", records_of(itemsets, "the itemsets"))
+        column = itemsets_column(rows.names or ["items"], [], "The list of itemsets")
+        values = rows.column(column) if rows.names else pa.array([], pa.list_(pa.string()))
     kind = plain_type(values.type.value_type if arrays.is_list(values.type) else values.type)
     if arrays.is_list(values.type) and not pa.types.is_nested(kind):
         layout = ListColumn((column,), kind)
@@ -70,7 +71,7 @@ def memory_itemsets(itemsets: Any) -> Input:
         layout = text_layout(column, values[:1000].to_pylist())
     else:
         raise MaxentError(f"The itemsets are of type {values.type}. Give each as a list of numbers or of text.")
-    return batch_input([values], Reading.of(layout, ReadOptions(), text=False), {"source": "the itemsets"})
+    return batch_input([values], Reading.plain(layout, layout.separator is not None), {"source": "the itemsets"})
 
 
 def text_itemsets(source: str, files: list[DataFile]) -> Input:

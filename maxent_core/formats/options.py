@@ -1,26 +1,47 @@
 """The options that say how to read the input."""
 
 import codecs
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import pyarrow as pa
 
 from maxent_core.errors import MaxentError
 from maxent_core.option_fields import flag, listed, one_of, option, switch, text, whole
 
-LINES, ORDER_LINES, LIST, ONE_HOT = LAYOUTS = ("lines", "order-lines", "list", "one-hot")
+LINES, ORDER_LINES, LIST, ONE_HOT, CATEGORIES = LAYOUTS = ("lines", "order-lines", "list", "one-hot", "categories")
 BASKET_SIZE = "basket-size"
-SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "newline": "\n"}
 
 
 def separator_name(separator: str) -> str:
     return next((name for name, character in SEPARATORS.items() if character == separator), separator)
 
 
+def _item_separator(value: Any) -> str:
+    signs = {**SEPARATORS, "\\t": "\t", "\\n": "\n"}.get(value.lower(), value) if isinstance(value, str) else ""
+    if not signs or any(sign in '"\r\0' or sign.isalnum() for sign in signs) or (len(signs) > 1 and "\n" in signs):
+        raise ValueError(f"one of {', '.join(SEPARATORS)}, or other signs such as ::")
+    return signs if signs.strip(" ") else " "
+
+
 def _separator(value: Any) -> str:
-    character = {**SEPARATORS, "\\t": "\t"}.get(value.lower(), value) if isinstance(value, str) else ""
-    if len(character) != 1 or character in '"\r\n\0' or character.isalnum():
-        raise ValueError(f"one of {', '.join(SEPARATORS)}, or another single sign")
-    return character
+    if (signs := _item_separator(value)) == "\n":
+        raise ValueError("a sign within a line; for an item a line inside a cell, give --item-separator")
+    return signs
+
+
+def _item_map(value: Any) -> Any:
+    if isinstance(value, Mapping) or (hasattr(value, "iloc") and value.ndim == 1):
+        pairs = [[None if own is None or own != own else str(own) for own in pair] for pair in value.items()]
+        return pa.table([pa.array([pair[place] for pair in pairs], pa.string()) for place in (0, 1)], ["key", "name"])
+    if isinstance(value, str | os.PathLike):
+        return text(value)
+    if not hasattr(value, "columns"):
+        raise ValueError("a file, a table's name, a DataFrame or a dict")
+    return value
 
 
 def _encoding(value: Any) -> str:
@@ -40,15 +61,17 @@ class ReadOptions:
     """How to read the input. What is not given is detected."""
 
     input_table: str | None = option(None, text, "TABLE", "read this catalog table instead of files")
-    where: str | None = option(None, text, "SQL", "use only the rows of a table or of Parquet that meet this condition")
+    where: str | None = option(None, text, "SQL", "use only the rows that meet this condition, in Spark SQL")
     layout: str | None = option(None, one_of(*LAYOUTS), "LAYOUT", f"how baskets are laid out: {', '.join(LAYOUTS)}")
     basket_cols: tuple[str, ...] = option((), _columns, "COLUMN", "order lines: the columns that identify a basket")
     item_col: str | None = option(None, text, "COLUMN", "order lines: the column with the item")
     items_col: str | None = option(
         None, text, "COLUMN", "the column with a whole basket, as an array or a list in text"
     )
-    separator: str | None = option(None, _separator, "SIGN", f"between cells: {', '.join(SEPARATORS)}, or any sign")
-    item_separator: str | None = option(None, _separator, "SIGN", "between the items inside a cell of --items-col")
+    separator: str | None = option(
+        None, _separator, "SIGN", "between cells: comma, semicolon, tab, pipe, space, or any signs"
+    )
+    item_separator: str | None = option(None, _item_separator, "SIGN", "between the items inside a cell of --items-col")
     encoding: str | None = option(None, _encoding, "NAME", "the encoding of text, such as utf-8 or cp1252")
     header: bool | None = option(
         None, switch, "", "whether the first row names the columns; without one they are called 1, 2, ..."
@@ -56,8 +79,11 @@ class ReadOptions:
     skip_lines: int | None = option(None, whole(0), "N", "pass over N lines at the top of each file, such as a title")
     sheet: str | None = option(None, text, "NAME", "the sheet of a workbook")
     keep_blank_lines: bool = option(False, switch, "", "take a blank line as an empty basket instead of skipping it")
+    use_cols: tuple[str, ...] = option((), _columns, "COLUMN", "the only columns that hold items")
     ignore_cols: tuple[str, ...] = option((), _columns, "COLUMN", "columns that hold no items, such as an id")
     ignore_items: tuple[Any, ...] = option((), listed, "ITEM", "items to drop, such as a placeholder; baskets stay")
+    item_map: Any = option(None, _item_map, "FILE", "a file or table that renames items, or rolls them up")
+    map_cols: tuple[str, ...] = option((), _columns, "COLUMN", "the columns of --item-map with the key and the name")
     first_rows: int | None = option(None, whole(1), "N", "use only the first N baskets, in file order")
     control_for: tuple[str, ...] = option(
         (), _columns, "WHAT", f"also test each itemset given {BASKET_SIZE}, or within the groups of these columns"
@@ -79,11 +105,18 @@ class ReadOptions:
             raise MaxentError(f"{named} means --layout {self.named_layout}, not {self.layout}. Leave one of them out.")
         if self.item_col in self.basket_cols:
             raise MaxentError(f"{self.item_col!r} is both --item-col and in --basket-cols. Name two different columns.")
-        if both := set(self.ignore_cols) & set(self.named_columns):
+        if both := set(self.ignore_cols) & {*self.named_columns, *self.use_cols}:
             raise MaxentError(
                 f"The column {both.pop()!r} is to be read, but is in --ignore-cols. Take it out of there."
             )
-        if both := {self.item_col or self.items_col or ""} & set(self.group_columns):
+        if self.use_cols and self.named_columns:
+            named = "--item-col" if order_lines else "--items-col"
+            raise MaxentError(f"{named} already says where the items are. Leave out --use-cols.")
+        if self.map_cols and self.item_map is None:
+            raise MaxentError("--map-cols names the columns of --item-map. Give that too.")
+        if self.item_map is not None and not len(self.key_and_name) == len(set(self.key_and_name)) == 2:
+            raise MaxentError("--item-map needs its two columns, the key and then the name, as in --map-cols id,name.")
+        if both := {self.item_col or self.items_col or "", *self.use_cols} & set(self.group_columns):
             raise MaxentError(f"The column {both.pop()!r} holds the items. Give --control-for another one.")
         if order_lines and self.keep_blank_lines:
             raise MaxentError("A blank line among order lines is no basket. Leave out --keep-blank-lines.")
@@ -98,6 +131,12 @@ class ReadOptions:
     @property
     def named_columns(self) -> tuple[str, ...]:
         return (*self.basket_cols, *(name for name in (self.item_col, self.items_col) if name))
+
+    @property
+    def key_and_name(self) -> tuple[str, ...]:
+        """The two columns of the item map. A DataFrame that has no others need not name them."""
+        columns = getattr(self.item_map, "column_names" if isinstance(self.item_map, pa.Table) else "columns", ())
+        return self.map_cols or (tuple(map(str, columns)) if len(columns) == 2 else ())
 
     @property
     def controls_size(self) -> bool:
@@ -115,7 +154,7 @@ class ReadOptions:
                 f"--control-for names the column {self.group_columns[0]!r}, but {source} has no columns. Give the "
                 f"baskets as a table with that column, or control for {BASKET_SIZE} alone."
             )
-        self.refuse(("ignore_cols", "where"), f"{source}, which has no columns")
+        self.refuse(("use_cols", "ignore_cols", "where"), f"{source}, which has no columns")
 
     def refuse(self, names: tuple[str, ...], source: object) -> None:
         """Refuse options that would have no effect on `source`, rather than pass over them."""

@@ -1,25 +1,36 @@
 """From a path or data in memory to an Input: everything that can be found out or refused without Spark."""
 
+import contextlib
 import os
+import re
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.item_map import ItemMap
 from maxent_core.formats.baskets.items import tidy_text
-from maxent_core.formats.baskets.layouts import Layout, Lines, ListColumn
+from maxent_core.formats.baskets.layouts import Lines, ListColumn
 from maxent_core.formats.baskets.lists import are_printed
 from maxent_core.formats.bytes.files import DataFile, find_files, identified
-from maxent_core.formats.bytes.table_logs import refuse_table_files
+from maxent_core.formats.bytes.table_logs import left_to_spark, refuse_table_files
 from maxent_core.formats.bytes.text import Text
-from maxent_core.formats.detection.sniff import sample_of, sniff, sniff_alike
+from maxent_core.formats.detection.columns import TextColumns, listing
+from maxent_core.formats.detection.sample import sample_of
+from maxent_core.formats.detection.sniff import sniff, sniff_alike
 from maxent_core.formats.inputs import Input, Reading
-from maxent_core.formats.options import LINES, ReadOptions, separator_name
+from maxent_core.formats.options import LINES, ONE_HOT, ReadOptions, separator_name
 from maxent_core.formats.readers import arff, jsonl, spmf
 from maxent_core.formats.readers.delimited import WholeLines
 from maxent_core.formats.readers.memory import memory_input
 from maxent_core.formats.readers.text_parts import TextFile, text_input
 from maxent_core.locations import locate
+
+_PREVIEW_ROWS = 3000
+_CUT = {"cut_short": True}
+_TABLE_NAME = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`)){0,2}")
+_FILE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|dat|jsonl?|parquet|xlsx?|arff|gz|bz2|xz|zst|lz4|zip)$")
 
 
 def is_path(source: Any) -> bool:
@@ -40,8 +51,22 @@ def files_of(source: str | os.PathLike[str]) -> list[DataFile]:
     return files
 
 
-def plan(source: Any, options: ReadOptions, split_bytes: int | None = None) -> Input:
-    """`split_bytes` sets how much of the input a task reads, which otherwise follows from its size."""
+def plan(source: Any, options: ReadOptions, split_bytes: int | None = None, preview: bool = False) -> Input:
+    """`split_bytes` sets how much of the input a task reads, which otherwise follows from its size.
+
+    With `preview`, only the start is kept of what has to be converted whole, and the description says `cut_short`.
+    """
+    planned = _plan(source, options, split_bytes, preview)
+    condition = planned.reading.condition
+    if condition and not condition.columns and planned.description["format"] != "parquet":
+        raise MaxentError(
+            f"--where {condition.sql!r} names no column of {planned.description['source']}. Those are "
+            f"{listing(condition.names)}; put backticks around a name with spaces, or a number."
+        )
+    return planned if map_needs_spark(options) else planned.mapped(read_item_map(options))
+
+
+def _plan(source: Any, options: ReadOptions, split_bytes: int | None, preview: bool) -> Input:
     if not is_path(source):
         return memory_input(source, options)
     files, place = files_of(source), locate(source)
@@ -50,10 +75,58 @@ def plan(source: Any, options: ReadOptions, split_bytes: int | None = None) -> I
 
         root = place.path if place.exists() else os.path.commonpath([place.path, files[0].location.path])
         return parquet_input(str(place), root, files, options, split_bytes)
-    if options.where:
-        raise MaxentError(f"--where is for tables, Parquet and Spark DataFrames, and {place} is none. Leave it out.")
-    texts, options, described = open_texts(str(place), files, options)
-    return plan_text(texts, options, described, split_bytes)
+    texts, options, described = open_texts(str(place), files, options, preview)
+    return plan_text(texts, options, described, split_bytes, preview)
+
+
+def is_spark_frame(source: Any) -> bool:
+    return callable(getattr(type(source), "mapInArrow", None))
+
+
+def map_is_table(options: ReadOptions) -> bool:
+    """Whether --item-map is no file, and is written as a catalog table's name would be."""
+    name = options.item_map
+    return (
+        isinstance(name, str)
+        and bool(_TABLE_NAME.fullmatch(name))
+        and not _FILE_NAME.search(name)
+        and not locate(name).exists()
+    )
+
+
+def map_needs_spark(options: ReadOptions) -> bool:
+    source = options.item_map
+    return is_spark_frame(source) or map_is_table(options) or (is_path(source) and left_to_spark(source) is not None)
+
+
+def map_options(options: ReadOptions) -> ReadOptions:
+    """A map's two columns are read as those of order lines are."""
+    key, name = options.key_and_name
+    return ReadOptions(basket_cols=(key,), item_col=name)
+
+
+def read_item_map(options: ReadOptions) -> ItemMap | None:
+    if (source := options.item_map) is None:
+        return None
+    own = map_options(options)
+    try:
+        if is_path(source) and (first := files_of(source)[0]).kind != "parquet":
+            own = replace(own, encoding=None if first.kind == "xlsx" else _map_encoding(first, options))
+            # A header that is taken for a row only adds a key that no item has.
+            own = replace(own, header=False) if all(map(str.isdecimal, own.named_columns)) else own
+        planned = _plan(source, own, None, False)
+        batches = [batch for task in range(len(planned.tasks)) for batch in planned.batches(task, Counter())]
+    except MaxentError as error:
+        raise MaxentError(f"In --item-map: {error}") from None
+    return ItemMap.of(batches, planned.description["source"])
+
+
+def _map_encoding(file: DataFile, options: ReadOptions) -> str | None:
+    """--encoding is the input's. It holds for the map too, unless that is plainly Unicode."""
+    with contextlib.suppress(MaxentError):
+        if Text.of(file, None).encoding.startswith("utf"):
+            return None
+    return options.encoding
 
 
 def _rewritten(file: DataFile, content: bytes) -> Text:
@@ -61,7 +134,7 @@ def _rewritten(file: DataFile, content: bytes) -> Text:
 
 
 def open_texts(
-    source: str, files: list[DataFile], options: ReadOptions
+    source: str, files: list[DataFile], options: ReadOptions, preview: bool = False
 ) -> tuple[list[Text], ReadOptions, dict[str, Any]]:
     """Return the files that hold something, as text, with the options and description that this leads to."""
     described: dict[str, Any] = {"source": source}
@@ -71,10 +144,10 @@ def open_texts(
         if other := next((file for file in files if file.kind != "xlsx"), None):
             raise MaxentError(f"{source} has workbooks and also {other}. Choose with a glob such as '*.xlsx'.")
         options.refuse(("separator", "encoding"), "a workbook")
-        sheets = [sheet_text(file, options.sheet) for file in files]
-        texts = [_rewritten(file, content) for file, (content, _) in zip(files, sheets, strict=True)]
+        sheets = [sheet_text(file, options.sheet, _PREVIEW_ROWS if preview else None) for file in files]
+        texts = [_rewritten(file, content) for file, (content, _, _) in zip(files, sheets, strict=True)]
         options = replace(options, separator=",")
-        described |= {"format": "xlsx", "sheet": sheets[0][1]}
+        described |= {"format": "xlsx", "sheet": sheets[0][1]} | (_CUT if any(cut for _, _, cut in sheets) else {})
     else:
         options.refuse(("sheet",), f"{source}, which is no workbook")
         with ThreadPoolExecutor(16) as pool:
@@ -91,7 +164,7 @@ def format_of(head: list[str], options: ReadOptions) -> str | None:
         return "arff"
     if not options.separator and (kind := jsonl.json_kind(lines)):
         return kind
-    if options.named_layout in (None, LINES) and not options.ignore_cols and not options.header:
+    if options.named_layout in (None, LINES) and not (options.ignore_cols or options.use_cols or options.header):
         if options.separator in (None, " ") and spmf.is_spmf(lines):
             return "spmf"
         if not options.separator and are_printed([tidy_text(line) for line in lines[:1000]]):
@@ -99,7 +172,9 @@ def format_of(head: list[str], options: ReadOptions) -> str | None:
     return "text"
 
 
-def plan_text(texts: list[Text], options: ReadOptions, described: dict[str, Any], split_bytes: int | None) -> Input:
+def plan_text(
+    texts: list[Text], options: ReadOptions, described: dict[str, Any], split_bytes: int | None, preview: bool = False
+) -> Input:
     # The largest file says most about the layout.
     for lead in sorted(texts, key=lambda text: -text.file.size):
         if kind := format_of(head := lead.head(), options):
@@ -113,37 +188,42 @@ def plan_text(texts: list[Text], options: ReadOptions, described: dict[str, Any]
         raise MaxentError(f"--skip-lines {options.skip_lines} is more than a title takes. Remove those lines instead.")
     described = {"source": described["source"], "format": kind, **described}
     files: list[TextFile] = []
-    layout: Layout = Lines()
     if kind in ("json", "jsonl"):
         if kind == "json":
-            texts = [_rewritten(text.file, jsonl.document_lines(text)) for text in texts]
+            starts = [jsonl.first_of_document(text) if preview else None for text in texts]
+            described |= _CUT if any(starts) else {}
+            texts = [
+                _rewritten(text.file, start or jsonl.document_lines(text))
+                for text, start in zip(texts, starts, strict=True)
+            ]
         files, reading = jsonl.jsonl_files(texts, max(texts, key=lambda text: text.file.size), options)
         return text_input(files, reading, described, split_bytes)
     if kind in ("spmf", "printed lists"):
         options.refuse_columns(lead)
+        printed = ListColumn(("1",), separator=options.item_separator or ",", printed=True)
+        layout, dropped = (Lines(), "blank lines") if kind == "spmf" else (printed, "null baskets")
+        reading = Reading.of(layout, options, TextColumns(lead, ()), dropped)
     if kind == "text":
         sample = sample_of(lead, head, options)
-        first, layout = sniff(sample, options)
+        first, reading = sniff(sample, options)
         described |= {"separator": separator_name(sample.separator), "header": first.syntax.has_header}  # type: ignore[attr-defined]
     for text in texts:
         lines = head if text is lead else text.head()
         own = format_of(lines, options)
         if own not in (kind, None) and (kind, own) != ("spmf", "text"):
             raise MaxentError(f"{text} is {own}, but {lead} is {kind}. Give files that are alike, with a glob.")
-        if own is None and (kind != "text" or layout.columns):
+        if own is None and (kind != "text" or reading.layout.columns):
             continue
         if kind == "arff":
-            file, layout = arff.arff_file(text, lines, options)
+            file, reading = arff.arff_file(text, lines, options)
         elif kind == "spmf":
             file = spmf.spmf_file(text, lines, options)
         elif kind == "printed lists":
             top = lines[: options.skip_lines or 0]
             file = TextFile.after(top, text, WholeLines(options.keep_blank_lines), {"title lines": len(top)})
-            layout = ListColumn(("1",), separator=options.item_separator or ",", printed=True)
         else:
-            file = first if text is lead else sniff_alike(text, lines, first, layout, options)
+            file = first if text is lead else sniff_alike(text, lines, first, reading.layout, options)
         files.append(file)
-    if kind == "arff" and not layout.columns:
-        described["layout"] = "one-hot"
-    reading = Reading.of(layout, options, True, "null baskets" if layout.columns else "blank lines")
+    if kind == "arff" and not reading.layout.columns:
+        described["layout"] = options.layout or ONE_HOT
     return text_input(files, reading, described, split_bytes)

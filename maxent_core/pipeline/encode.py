@@ -11,7 +11,9 @@ import pyarrow as pa
 from maxent_core import progress
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import Chunk, whole_numbers
+from maxent_core.formats.baskets.layouts import LINES_READ
 from maxent_core.formats.limits import MAX_DISTINCT_ITEMS
+from maxent_core.formats.review.digest import Digest
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.dictionary import Dictionary
 from maxent_core.mining.fingerprint import add_fingerprints
@@ -22,7 +24,9 @@ from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.sources import Source
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 
-ENCODED = pa.schema({"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, "fingerprint": NUMBER})
+ENCODED = pa.schema(
+    {"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, "fingerprint": NUMBER, "digest": pa.string()}
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class EncodedBaskets:
     """`blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
 
     `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
+    `order_lines` were read, if the input has any.
     """
 
     blocks: Frame
@@ -40,6 +45,8 @@ class EncodedBaskets:
     fingerprint: int
     dictionary: Dictionary
     skipped: dict[str, int]
+    order_lines: int
+    digest: Digest
     cores: int
 
     @property
@@ -68,11 +75,12 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
     """Yield a partition's blocks, then one row of its totals."""
     tallies: defaultdict[str, Tally] = defaultdict(Tally)
     skipped: Counter[str] = Counter()
-    block_bytes, fingerprints = [], []
+    block_bytes, fingerprints, digest = [], [], Digest()
     for chunk in chunks:
         skipped.update(chunk.skipped)
         if not len(chunk.baskets):
             continue
+        digest.add(chunk.baskets)
         block = Block.of(chunk.baskets, chunk.groups)
         packed = block.pack()
         yield tasks.row(ENCODED, block=packed)
@@ -89,6 +97,7 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
         tallies=pack_tallies(tallies),
         block_bytes=pack({"sizes": np.array(block_bytes, np.int64)}),
         fingerprint=add_fingerprints(fingerprints),
+        digest=digest.to_json(),
     )
 
 
@@ -102,9 +111,10 @@ def _check_distinct(items: int) -> None:
 
 def encode(engine: Engine, source: Source) -> EncodedBaskets:
     parsed = engine.keep("blocks", source.map_chunks(_encode, ENCODED).numbered())
-    totals = sorted(parsed.select("fingerprint", "id", "block_bytes").collect(), key=lambda total: total[1])
+    totals = sorted(parsed.select("fingerprint", "id", "block_bytes", "digest").collect(), key=lambda total: total[1])
     tallies = tasks.collect_tallies(parsed, len(totals))
     skipped = {name: count for name, count in tallies["skipped"].as_dict().items() if count}
+    order_lines = skipped.pop(LINES_READ, 0)
     baskets = tallies["sizes"].above(-1)
     keys, supports = tallies["items"].distinct()
     if not len(keys):
@@ -114,7 +124,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
     _check_distinct(len(keys))
 
     block_bytes: dict[int, int] = {}
-    for _, last, packed in totals:
+    for _, last, packed, _ in totals:
         sizes = as_numpy(unpack(packed)["sizes"]).tolist()
         block_bytes.update(enumerate(sizes, last - len(sizes)))
     as_numbers = source.untyped and whole_numbers(keys)
@@ -124,8 +134,10 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
         baskets=baskets,
         basket_sizes=tallies["sizes"],
         groups=tallies["groups"],
-        fingerprint=add_fingerprints(fingerprint for fingerprint, _, _ in totals),
+        fingerprint=add_fingerprints(fingerprint for fingerprint, *_ in totals),
         dictionary=Dictionary.sorted(keys.cast(pa.int64()) if as_numbers else keys, keys, supports),
         skipped=skipped,
+        order_lines=order_lines,
+        digest=Digest.merged(digest for *_, digest in totals),
         cores=engine.cores,
     )

@@ -47,7 +47,7 @@ def prepare_itemsets(itemsets: Any) -> Any:
         first = next(reader.iter_batches(1000, columns=[column]), None)
     layout = text_layout(column, [] if first is None else first[0].to_pylist())
     planned = plan(itemsets, ReadOptions(items_col=column, item_separator=layout.separator))
-    return replace(planned, reading=Reading.of(layout, ReadOptions(), text=True))
+    return replace(planned, reading=Reading.plain(layout, untyped=True))
 
 
 def read_itemsets(engine: Engine, prepared: Any, for_text: bool = False) -> Frame:

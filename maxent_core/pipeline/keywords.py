@@ -27,8 +27,11 @@ class ReadKeywords(TypedDict, total=False):
     skip_lines: int | None
     sheet: str | None
     keep_blank_lines: bool
+    use_cols: Names | None
     ignore_cols: Names | None
     ignore_items: Any
+    item_map: Any
+    map_cols: Names | None
     first_rows: int | None
     control_for: Names | None
 

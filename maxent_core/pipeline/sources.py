@@ -18,16 +18,12 @@ from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.bytes.table_logs import left_to_spark
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
-from maxent_core.formats.plan import is_path, plan
+from maxent_core.formats.plan import is_path, is_spark_frame, map_needs_spark, plan
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
 
 ChunkStep = Callable[[Iterator[Chunk]], Iterator[pa.RecordBatch]]
 _FOUND = pa.schema({"task": tasks.NUMBER, "baskets": tasks.NUMBER})
-
-
-def is_spark_frame(source: Any) -> bool:
-    return callable(getattr(type(source), "mapInArrow", None))
 
 
 @dataclass(frozen=True)
@@ -37,6 +33,10 @@ class Prepared:
     source: Any
     options: ReadOptions
     planned: Input | None = None
+
+    @property
+    def map_needs_spark(self) -> bool:
+        return map_needs_spark(self.options)
 
 
 def prepare(source: Any, options: ReadOptions) -> Prepared:
@@ -54,7 +54,9 @@ def prepare(source: Any, options: ReadOptions) -> Prepared:
         planned = plan(source, options)
         if not options.where:
             return Prepared(source, options, planned)
-        what = "Parquet that Spark filters"
+        what = "What Spark filters"
+        if planned.description["format"] != "parquet" and options.first_rows is None:
+            return Prepared(source, options, planned)
     if options.first_rows is not None:
         raise MaxentError(f"{what} has no order, so --first-rows has no meaning. Choose the rows with --where instead.")
     return Prepared(source, options)
@@ -76,6 +78,7 @@ class Source(ABC):
         self.item_type = reading.cleaning.item_type
         self.untyped = reading.untyped
         self.group_columns = reading.group_columns
+        self.item_map = reading.cleaning.item_map
 
     def __str__(self) -> str:
         details = ", ".join(f"{name}: {value}" for name, value in self.description.items() if name != "source")

@@ -10,7 +10,7 @@ import pytest
 
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.layouts import OrderLines
+from maxent_core.formats.baskets.layouts import LINES_READ, OrderLines
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.option_fields import build
@@ -33,6 +33,7 @@ def run(planned):
             for chunk in planned.chunks(task):
                 skipped.update(chunk.skipped)
                 baskets.update(enumerate(chunk.baskets.to_pylist(), len(baskets)))
+    del skipped[LINES_READ]
     return [sorted(set(basket)) for basket in baskets.values()], dict(skipped)
 
 

@@ -36,7 +36,6 @@ SHUFFLED = random.Random(0).sample(LINES, len(LINES))
             as_csv([("id", "items"), *((number, ",".join(basket)) for number, basket in enumerate(BASKETS))]),
             "--items-col items",
         ),
-        (as_csv([[",".join(basket)] for basket in BASKETS]), "--items-col"),
         (
             as_csv([["TID", "Item 1", "Item 2", "Item 3", "Item 4"], *([7, *basket] for basket in BASKETS)]),
             "--ignore-cols TID",
@@ -47,7 +46,6 @@ SHUFFLED = random.Random(0).sample(LINES, len(LINES))
         (as_csv([["Weekly sales"], [], *BASKETS]), "--skip-lines 2"),
         ("goat cheese\noat milk\ntea\nwhole milk\n", "--separator space"),
         ("a,b;c\nd;e,f,g\nh;i;j,k\n", "--separator semicolon"),
-        ("1,2.0,3.0\n2,,\n3,1.0,\n", "both 1 and 1.0"),
         ("1 -1 2 3 -1 -2\n2 -1 -2\n", "sequences"),
         ("# order item\n" + as_csv([(key, NAMES.index(item)) for key, item in LINES], " "), "--no-header"),
         ("sep=;\n", "no values"),
@@ -158,7 +156,6 @@ def test_lists_in_a_cell(saved, cell, basket):
     [
         ("id,items\n1,[1 2]\n2,[1 2 ... 8 9]\n", {}, "not a whole one"),
         ("id,items\n1,[1]\n2,[2]\n3,[3\n", {}, "not a whole one"),
-        (as_csv([("order", "items"), *LINES]), {"items_col": "items"}, "--item-col"),
         ("order,item\n1,jam\n2,salt, fine\n", {"basket_cols": "order", "item_col": "item"}, "more cells"),
         ("order,item,item\n1,a,b\n", {"basket_cols": "order", "item_col": "item"}, "2 columns called"),
         (as_csv(LINES), {"basket_cols": "1", "item_col": "2"}, "--no-header"),

@@ -77,7 +77,7 @@ def test_each_combination_of_values_has_its_own_key():
 @pytest.mark.parametrize("split_bytes", [None, 300])
 def test_a_basket_whose_lines_disagree_is_named(saved, split_bytes):
     path = saved(as_csv([["order", "item", "store"], *LINES, (3, "jam", "south")]))
-    with pytest.raises(MaxentError, match="basket '3' disagree on Store: 'north' and 'south'"):
+    with pytest.raises(MaxentError, match="basket '3' disagree on store: 'north' and 'south'"):
         grouped(path, split_bytes, **ORDER_LINES)
 
 

@@ -17,7 +17,7 @@ from maxent_core.option_fields import build
         ({"basket_cols": "a", "item_col": "a"}, "different columns"),
         ({"items_col": "a", "layout": "one-hot"}, "--layout list"),
         ({"items_col": "a", "ignore_cols": "a"}, "--ignore-cols"),
-        ({"separator": ",,"}, "single sign"),
+        ({"separator": "and"}, "other signs"),
         ({"encoding": "hex"}, "name of an encoding"),
         ({"first_rows": 0}, "at least 1"),
     ],

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, tidy_text
+from maxent_core.formats.baskets.item_map import ItemMap
+from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, as_text, tidy_text
 from maxent_core.formats.limits import MAX_BASKET_ITEMS
 
 CHUNK_ITEMS = 1_100_000
@@ -20,12 +21,16 @@ CHUNK_ITEMS = 1_100_000
 
 @dataclass(frozen=True)
 class Cleaning:
-    """What is dropped from baskets. In `text`, an empty cell or a word such as NaN is no item."""
+    """What is dropped from baskets. In `text`, an empty cell or a word such as NaN is no item.
+
+    An item is ignored by its key in `item_map` or by its name there.
+    """
 
     item_type: pa.DataType
     text: bool = False
     ignored: tuple[Any, ...] = ()
     null_baskets: str = "null baskets"
+    item_map: ItemMap | None = None
 
     def __post_init__(self) -> None:
         self._ignored_items()
@@ -54,13 +59,15 @@ class Cleaning:
         if self.text:
             reasons["null items"] = reasons["null items"] | arrays.among(items, NULL_WORDS)
             reasons["empty cells"] = arrays.among(items, [""])
+        spellings = [items, arrays.renamed(items, self.item_map.rename)] if self.item_map else [items]
         if self.ignored:
-            reasons["ignored items"] = arrays.passing(items, lambda names: pc.is_in(names, self._ignored_items()))
+            ignored = [arrays.passing(own, lambda names: pc.is_in(names, self._ignored_items())) for own in spellings]
+            reasons["ignored items"] = np.logical_or.reduce(ignored)
         dropped = np.zeros(len(items), bool)
         for reason, marked in reasons.items():
             skipped[reason] += int(np.count_nonzero(marked & ~dropped))
             dropped |= marked
-        baskets = arrays.with_values(baskets, items)
+        baskets = arrays.with_values(baskets, spellings[-1])
         if dropped.any():
             baskets = arrays.keep_values(baskets, ~dropped)
         if (largest := arrays.lengths_of(baskets).max(initial=0)) > MAX_BASKET_ITEMS:
@@ -72,7 +79,7 @@ class Cleaning:
 
     def _as_items(self, values: pa.Array) -> pa.Array:
         try:
-            values = values.cast(self.item_type)
+            values = as_text(values) if self.item_map else values.cast(self.item_type)
         except pa.ArrowException as error:
             raise MaxentError(f"Not all items fit the type {self.item_type} ({error}). Give them one type.") from None
         if pa.types.is_floating(self.item_type):

@@ -16,6 +16,8 @@ EDGES = "\0 \t\n\v\f\r\x1a\x85\xa0\u1680\u2028\u2029\u202f\u205f\u2060\u3000\ufe
 
 # "NA" and "None" are not here, because they are also the names of things.
 NULL_WORDS = ("NaN", "nan", "NULL", "null", "N/A", "n/a", "<NA>", "\\N", "#N/A", "#REF!", "#VALUE!", "#DIV/0!")
+PLACEHOLDERS = ("NA", "None", "NONE", "NaT", "?", "-")
+"""Items that often stand for none, and are worth a warning."""
 
 
 @dataclass
@@ -40,6 +42,22 @@ def is_missing(values: pa.Array, placeholders: bool) -> np.ndarray:
     return (
         missing | arrays.among(values, ["", *NULL_WORDS]) if placeholders and arrays.is_text(values.type) else missing
     )
+
+
+def as_text(values: pa.Array) -> pa.Array:
+    """Write values of any plain type. NaN is null, and a whole float has no decimals."""
+    values = arrays.decoded(values)
+    if pa.types.is_floating(values.type):
+        values = values.cast(pa.float64()) if pa.types.is_float16(values.type) else values
+        texts = pc.if_else(pc.is_nan(values), None, values).cast(pa.string())
+        # Arrow would write a long code, such as a bar code, with an exponent.
+        whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
+        return pc.if_else(whole, pc.if_else(whole, values, None).cast(pa.int64()).cast(pa.string()), texts)
+    if pa.types.is_timestamp(values.type):
+        # Files may differ in unit, and writing out a zone needs a database that executors may lack.
+        values = values.cast(pa.timestamp("us", values.type.tz), safe=False).cast(pa.int64()).cast(pa.timestamp("us"))
+        return pc.replace_substring(values.cast(pa.string()), ".000000", "")
+    return values.cast(pa.string())
 
 
 def whole_numbers(items: pa.Array) -> bool:

@@ -8,18 +8,14 @@ import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import is_missing
+from maxent_core.formats.baskets.items import as_text, is_missing
 
 _BETWEEN, _NULL = b"\0\x1f", b"\0\x1e"
 
 
 def _written(values: pa.Array) -> pa.Array:
     values = arrays.decoded(values)
-    if pa.types.is_timestamp(values.type):
-        # Files may differ in unit, and writing out a zone needs a database that executors may lack.
-        values = values.cast(pa.timestamp("us", values.type.tz), safe=False).cast(pa.int64()).cast(pa.timestamp("us"))
-    is_bytes = "binary" in str(values.type)
-    return (values if is_bytes else values.cast(pa.string())).cast(pa.binary())
+    return (values if "binary" in str(values.type) else as_text(values)).cast(pa.binary())
 
 
 def keys_of(columns: Sequence[pa.Array]) -> pa.Array:

@@ -1,4 +1,4 @@
-"""The four ways in which a table holds baskets. Each turns a batch of its `columns` into lists of items."""
+"""The ways in which a table holds baskets. Each turns a batch of its `columns` into lists of items."""
 
 import itertools
 import math
@@ -12,14 +12,16 @@ import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import NULL_WORDS, is_missing, tidy_text
+from maxent_core.formats.baskets.items import NULL_WORDS, as_text, is_missing, tidy_text
 from maxent_core.formats.baskets.keys import keys_of
-from maxent_core.formats.baskets.lists import split_lists
-from maxent_core.formats.options import LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
+from maxent_core.formats.baskets.lists import from_r, split_lists
+from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
 
 PRESENT = {"true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero", "ja", "oui", "\u2713", "\u2714"}
 ABSENT = {"false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non", "", "?", "-", "na", "none"}
 ABSENT |= {word.lower() for word in NULL_WORDS if not word.endswith("!")}
+LINES_READ = "order lines read"
+"""Counted beside what is skipped, to tell what share of the lines that is."""
 _TOTAL = r"(?i)(^| |^sub)totals?:?$"
 
 
@@ -58,8 +60,8 @@ class Lines:
     def baskets(self, batch: list[pa.Array]) -> pa.Array:
         if not self.columns:
             return batch[0]
-        rows, width = len(batch[0]), len(batch)
-        values = pa.concat_arrays(
+        rows = len(batch[0])
+        return _side_by_side(
             [
                 pa.nulls(rows, self.item_type)
                 if column.null_count == rows
@@ -67,18 +69,50 @@ class Lines:
                 for column in batch
             ]
         )
-        by_row = np.arange(rows * width).reshape(width, rows).T.ravel()
-        return arrays.lists_of(np.full(rows, width), values.take(by_row))
+
+
+def _side_by_side(columns: list[pa.Array]) -> pa.ListArray:
+    rows, width = len(columns[0]), len(columns)
+    by_row = np.arange(rows * width).reshape(width, rows).T.ravel()
+    return arrays.lists_of(np.full(rows, width), pa.concat_arrays(columns).take(by_row))
+
+
+@dataclass(frozen=True)
+class Categories:
+    """Each value is the item `column=value`, unless it is null or among the words for `missing`."""
+
+    columns: tuple[str, ...]
+    missing: tuple[str, ...] = ()
+    unread: tuple[str, ...] = ()
+    item_type: pa.DataType = pa.string()  # noqa: RUF009
+
+    def describe(self) -> dict[str, Any]:
+        return {"layout": CATEGORIES, **({"ignored_columns": list(self.unread)} if self.unread else {})}
+
+    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+        return _side_by_side([self._items(name, column) for name, column in zip(self.columns, batch, strict=True)])
+
+    def _items(self, column: str, values: pa.Array) -> pa.Array:
+        def named(distinct: pa.Array) -> pa.Array:
+            texts = as_text(distinct)
+            texts = pc.if_else(pc.is_in(texts, pa.array(self.missing, pa.string())), None, texts)
+            return pc.binary_join_element_wise(column, texts, "=")
+
+        return arrays.renamed(arrays.compacted(as_text(values) if values.null_count == len(values) else values), named)
 
 
 @dataclass(frozen=True)
 class ListColumn:
-    """A basket a cell: an array, or with a `separator` a list in text."""
+    """A basket a cell: an array, or with a `separator` a list in text.
+
+    Among `printed` lists, `bare_items` allows R's way of printing a list of one item, without c().
+    """
 
     columns: tuple[str, ...]
     item_type: pa.DataType = pa.string()  # noqa: RUF009
     separator: str | None = None
     printed: bool = False
+    bare_items: bool = False
 
     def describe(self) -> dict[str, Any]:
         written = {"item_separator": separator_name(self.separator)} if self.separator else {}
@@ -87,7 +121,8 @@ class ListColumn:
     def baskets(self, batch: list[pa.Array]) -> pa.Array:
         if self.separator is None:
             return batch[0]
-        return split_lists(batch[0], self.separator, self.printed, f"The column {self.columns[0]!r}")
+        texts = from_r(batch[0]) if self.bare_items else batch[0]
+        return split_lists(texts, self.separator, self.printed, f"The column {self.columns[0]!r}")
 
 
 @dataclass(frozen=True)
@@ -142,7 +177,7 @@ class OrderLines:
             totals = arrays.passing(parts[0], lambda key: pc.match_substring_regex(key, _TOTAL))
             if totals.any():
                 dropped["total lines"] = totals & is_missing(items, True) & ~keyless
-        skipped.update({reason: int(marked.sum()) for reason, marked in dropped.items()})
+        skipped.update({LINES_READ: len(items)} | {reason: int(marked.sum()) for reason, marked in dropped.items()})
         kept = np.flatnonzero(~np.logical_or.reduce(list(dropped.values())))
         keys = keys_of([part.take(kept) for part in parts]).dictionary_encode()
         numbers = arrays.to_numpy(keys.indices)
@@ -150,4 +185,9 @@ class OrderLines:
         return keys.dictionary, arrays.lists_of(lengths, pa.array(kept[np.argsort(numbers, kind="stable")]))
 
 
-Layout = Lines | ListColumn | OneHot | OrderLines
+Layout = Lines | ListColumn | OneHot | Categories | OrderLines
+
+
+def is_wide(layout: Layout) -> bool:
+    """Whether every column holds items, unless it is left out."""
+    return isinstance(layout, Lines | OneHot | Categories)

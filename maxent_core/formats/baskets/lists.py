@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import EDGES, NULL_WORDS, tidy
+from maxent_core.formats.limits import MAX_BASKET_ITEMS
 from maxent_core.formats.readers import text_rows
 
 _OPENING = r"(?:(?:frozenset|set|array|list)\([\[{]|(?:frozenset|set|c)?\(|[\[{])"
@@ -21,10 +22,36 @@ QUOTED = r"""(?:(?:np|numpy)\.\w+\(|u)?(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.|"")*"
 _BREAK = "\x1f"
 
 
+def _literal(signs: str) -> str:
+    return "".join(rf"\x{{{ord(sign):x}}}" for sign in signs)
+
+
 def are_printed(texts: list[str]) -> bool:
     """Whether most are. The rest are then refused, where they would be misread as delimited."""
     filled = [text for text in texts if text and text not in NULL_WORDS]
     return sum(bool(re.match(_PRINTED, text)) for text in filled) > len(filled) / 2
+
+
+def are_from_r(texts: list[str]) -> bool:
+    """Whether they are lists as R prints them: c("a", "b"), but a alone."""
+    listed = [text for text in texts if re.match(_PRINTED, text)]
+    return any(re.match(r'c\(["0-9]', text) for text in listed) and all(text.startswith("c(") for text in listed)
+
+
+def from_r(texts: pa.Array) -> pa.Array:
+    """Write every list of R's with c()."""
+
+    def listed(text: str | None) -> str | None:
+        if not text or text in NULL_WORDS or text.startswith("c("):
+            return text
+        if (run := re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", text)) and abs(
+            int(run[2]) - int(run[1])
+        ) < MAX_BASKET_ITEMS:
+            first, last = sorted(map(int, run.groups()))
+            return f"c({', '.join(map(str, range(first, last + 1)))})"
+        return "c()" if re.fullmatch(r"NA|(character|integer|numeric)\(0\)", text) else f"c({json.dumps(text)})"
+
+    return arrays.renamed(arrays.compacted(texts), lambda found: pa.array(map(listed, found.to_pylist()), pa.string()))
 
 
 def unquoted(token: str) -> str | None:
@@ -44,18 +71,28 @@ def unquoted(token: str) -> str | None:
 
 
 def split_literals(
-    texts: pa.Array, separator: str, quoted: str, read: Callable[[str], str | None] = unquoted
+    texts: pa.Array, separator: str, quoted: str, read: Callable[[str], str | None] = unquoted, brackets: bool = False
 ) -> pa.ListArray:
-    """Arrow finds where each item ends, and Python unquotes the distinct ones."""
-    edge = rf"\x{{{ord(separator):x}}}"
+    """Arrow finds where each item ends, and Python unquotes the distinct ones.
+
+    With `brackets`, a separator between round brackets belongs to the item, as in `bike (own, hired)`.
+    """
+    written, separator = separator, text_rows.one_sign(separator)
+    if written != separator:
+        texts = pc.replace_substring(texts, written, separator)
+    edge = _literal(separator)
+    bare = rf"[^\s{edge}](?:\([^()]*\)|[^{edge}])*" if brackets else rf"[^\s{edge}][^{edge}]*"
     marked = pc.replace_substring_regex(
-        pc.utf8_rtrim(texts, EDGES + separator), rf"[\s{edge}]*(?:{quoted}|[^\s{edge}][^{edge}]*)", rf"\0{_BREAK}"
+        pc.utf8_rtrim(texts, EDGES + separator), rf"[\s{edge}]*(?:{quoted}|{bare})", rf"\0{_BREAK}"
     )
     tokens = pc.split_pattern(marked, _BREAK)
     tokens = arrays.keep_values(tokens, ~arrays.among(tokens.flatten(), [""]))
     items = arrays.renamed(
         tokens.flatten(),
-        lambda found: pa.array([read(token.strip(EDGES + separator)) for token in found.to_pylist()], pa.string()),
+        lambda found: pa.array(
+            [read(token.strip(EDGES + separator).replace(separator, written)) for token in found.to_pylist()],
+            pa.string(),
+        ),
     )
     return arrays.with_values(tokens, items)
 
@@ -85,8 +122,9 @@ def split_lists(texts: pa.Array, separator: str, printed: bool, column: str) -> 
     texts = pc.if_else(pc.is_in(texts, pa.array(NULL_WORDS)), None, texts)
     if printed:
         return _printed(texts, separator, column)
-    if arrays.any_true(pc.match_substring(texts, '"')):
-        lists = split_literals(texts, separator, r'"(?:[^"]|"")*"')
+    brackets = bool(separator.strip()) and not set(separator) & set("()")
+    if arrays.any_true(pc.match_substring_regex(texts, rf'"|\([^()]*{_literal(separator)}' if brackets else '"')):
+        lists = split_literals(texts, separator, r'"(?:[^"]|"")*"', brackets=brackets)
     else:
         lists = text_rows.split(texts, separator)
     lists = arrays.with_values(lists, arrays.renamed(lists.flatten(), tidy))

@@ -81,6 +81,10 @@ def identified(file: DataFile) -> DataFile:
     with file.stored() as stored:
         start = stored.read(16)
         kind = next((kind for magic, kind in _KINDS.items() if re.match(magic, start)), "plain")
+        if kind == "plain" and start.startswith(b"PAR1") and file.size >= 12:
+            # Without rows there is no page to begin with. A line of text may start with PAR1 too.
+            stored.seek(file.size - 5)
+            kind = "parquet" if stored.read(5) == b"\0PAR1" else kind
         if kind == "zip" and "xl/workbook.xml" in zipfile.ZipFile(stored).namelist():
             kind = "xlsx"
     return DataFile(file.location, file.size, kind)

@@ -4,17 +4,29 @@ import itertools
 import re
 import shlex
 from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.layouts import Layout, Lines, ListColumn, OneHot, OrderLines, not_one_hot, presence
-from maxent_core.formats.baskets.lists import are_printed
+from maxent_core.formats.baskets.items import NULL_WORDS
+from maxent_core.formats.baskets.layouts import (
+    Categories,
+    Layout,
+    Lines,
+    ListColumn,
+    OneHot,
+    OrderLines,
+    not_one_hot,
+    presence,
+)
+from maxent_core.formats.baskets.lists import are_from_r, are_printed
+from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.columns import Columns, folded, item_places, listing, matching, plain_type
-from maxent_core.formats.detection.separators import detect_separator
+from maxent_core.formats.detection.separators import detect_item_separator
 from maxent_core.formats.inputs import Reading
-from maxent_core.formats.options import LINES, LIST, ONE_HOT, ReadOptions
+from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions
 
 _NUMBER = r"(id|no|nr|num|number|key|code|#)?\.?"
 _BASKET_NAME = re.compile(
@@ -23,7 +35,7 @@ _BASKET_NAME = re.compile(
 _ID_NAME = re.compile(
     rf"t?id|index|row(id|number)?|(customer|member|user|client){_NUMBER}|(order)?(date|time|timestamp)"
 )
-_ITEM_NAME = re.compile(rf"(item|product|article|sku|stock)(name|description)?{_NUMBER}|description")
+_ITEM_NAME = re.compile(rf"(item|product|article|sku|stock)(name|description)?{_NUMBER}|description|goods")
 _LIST_NAME = re.compile(r"items|products|itemsets?|baskets?|transactions|item\(s\)")
 _INDEX_NAME = re.compile(r"|Unnamed: \d+|__index_level_\d+__|_c0")
 
@@ -39,6 +51,10 @@ def is_id_name(name: str) -> bool:
     )
 
 
+def is_list_name(name: str) -> bool:
+    return bool(_LIST_NAME.fullmatch(folded(name)))
+
+
 def is_column_name(name: str) -> bool:
     word = folded(name)
     known = _ITEM_NAME.fullmatch(word) or _LIST_NAME.fullmatch(word) or word in ("quantity", "qty", "price")
@@ -46,7 +62,7 @@ def is_column_name(name: str) -> bool:
 
 
 def choose_reading(table: Columns, options: ReadOptions) -> Reading:
-    reading = Reading.of(choose_layout(table, options), options, table.text, find=table.find)
+    reading = Reading.of(choose_layout(table, options), options, table)
     for name in reading.group_columns:
         if name == reading.layout.columns[-1]:
             raise MaxentError(f"The column {name!r} holds the items. Give --control-for another one.")
@@ -65,14 +81,21 @@ def choose_layout(table: Columns, options: ReadOptions) -> Layout:
         if columns[-1] in columns[:-1]:
             raise MaxentError(f"{columns[-1]!r} is both --item-col and in --basket-cols. Name two different columns.")
         types = [_item_type(table, name, table.type_of(name)) for name in columns]
-        return OrderLines(columns, types[-1], table.text)
+        return OrderLines(columns, types[-1], table.placeholders)
     if options.items_col:
         return _list_column(table, table.find(options.items_col), options)
-    names = [name for name in kept if not is_index_name(name)]
+    names = [name for name in kept if options.use_cols or not is_index_name(name)]
     if not names:
         raise MaxentError(f"{table.source} has no named column left to read. Check --ignore-cols and --header.")
+    if options.layout in (LINES, CATEGORIES):
+        _refuse_repeats(table, names)
     if options.layout == LINES:
-        return _lines(table, names)
+        return _lines(table, names, options)
+    if options.layout == CATEGORIES:
+        for name in names:
+            _item_type(table, name, table.type_of(name))
+        missing = ("", "?", "NA", *NULL_WORDS) if table.placeholders else ()
+        return Categories(tuple(names), missing, _unread(table, names, options))
     if options.layout != ONE_HOT and (column := _evident_list(table, names, options)):
         return _list_column(table, column, options)
     if options.layout == LIST:
@@ -81,11 +104,13 @@ def choose_layout(table: Columns, options: ReadOptions) -> Layout:
 
 
 def _item_type(table: Columns, name: str, kind: pa.DataType) -> pa.DataType:
-    kind = plain_type(kind)
+    whole, kind = kind == table.type_of(name), plain_type(kind)
     if pa.types.is_nested(kind) or pa.types.is_time(kind) or pa.types.is_float16(kind):
-        cure = (
-            "Give it as --items-col" if kind == table.type_of(name) and arrays.is_list(kind) else "Use numbers or text"
-        )
+        cure = "Give it as --items-col" if whole and arrays.is_list(kind) else "Use numbers or text"
+        if fields := nested.fields_of(kind):
+            field = next((field for field in fields if _ITEM_NAME.fullmatch(folded(field))), fields[0])
+            flag = "--items-col" if arrays.is_list(table.type_of(name)) else "--item-col"
+            cure = f"Name one of its fields, as in {flag} {shlex.quote(f'{name}.{field}')}"
         raise MaxentError(f"The column {name!r} of {table.source} holds values of type {kind}. {cure}.")
     return kind
 
@@ -109,18 +134,11 @@ def _list_column(table: Columns, name: str, options: ReadOptions) -> ListColumn:
             "and --item-col."
         )
     texts = _texts(table, name)
-    if are_printed(texts):
-        return ListColumn((name,), separator=options.item_separator or ",", printed=True)
+    if are_printed(texts) or are_from_r(texts):
+        return ListColumn((name,), separator=options.item_separator or ",", printed=True, bare_items=are_from_r(texts))
     # Beside other columns, names with spaces are more likely order lines than items between spaces.
-    beside_others = len(table.names) > 1
-    unsure = "," if beside_others else None
-    separator = options.item_separator or detect_separator(texts, f"the column {name!r}", "--item-separator", unsure)
-    several = sum(len(text.split(separator.strip() or None)) > 1 for text in texts)
-    if not options.item_separator and beside_others and len(texts) > 3 and several < len(texts) / 10:
-        raise MaxentError(
-            f"The column {name!r} of {table.source} seems to have one item a row. For order lines give "
-            "--basket-cols and --item-col (without the s); if these are whole baskets, give --item-separator."
-        )
+    unsure = "," if len(table.names) > 1 else None
+    separator = options.item_separator or detect_item_separator(texts, f"the column {name!r}", unsure)
     return ListColumn((name,), separator=separator)
 
 
@@ -138,8 +156,8 @@ def _evident_list(table: Columns, names: list[str], options: ReadOptions) -> str
     return next((name for name in called_lists if asked or are_printed(_texts(table, name))), None)
 
 
-def _lines(table: Columns, names: list[str]) -> Lines:
-    if ids := [name for name in names if is_id_name(name)]:
+def _lines(table: Columns, names: list[str], options: ReadOptions) -> Lines:
+    if ids := [name for name in names if is_id_name(name) and not options.use_cols]:
         raise id_column(table.source, ids[0])
     filled = [name for name in names if table.sample(name).null_count < len(table.sample(name))] or names
     kinds = {_item_type(table, name, table.type_of(name)) for name in filled}
@@ -180,25 +198,49 @@ def _one_hot(table: Columns, names: list[str], options: ReadOptions) -> OneHot:
             if values := [value for value in distinct if presence(value) is None]:
                 odd[name] = values
     if not quantities and len(odd) >= len(names) / 2:
-        raise _unknown_layout(table.source, names)
+        raise _unknown_layout(table, names)
     for name, values in odd.items():
         if is_id_name(name) or (not arrays.is_list(table.type_of(name)) and _counts_up(table.sample(name).to_pylist())):
             raise id_column(table.source, name)
         if unclear := [value for value in values if presence(value, quantities) is None]:
             raise not_one_hot(table.source, name, unclear[0])
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    _refuse_repeats(table, names)
+    return OneHot(tuple(names), quantities, str(table.source), _unread(table, names, options))
+
+
+def _refuse_repeats(table: Columns, names: list[str]) -> None:
+    counts = Counter(table.names)
+    if repeated := [name for name in names if counts[name] > 1]:
         raise MaxentError(f"{table.source} has several columns called {repeated[0]!r}. Give them different names.")
-    unread = tuple(name or f"column {place + 1}" for place, name in enumerate(table.names) if name not in names)
-    return OneHot(tuple(names), quantities, str(table.source), unread)
 
 
-def _unknown_layout(source: object, names: list[str]) -> MaxentError:
-    def guess(*patterns: re.Pattern[str]) -> str:
-        found = (name for pattern in patterns for name in names if pattern.fullmatch(folded(name)))
-        return shlex.quote(next(found, "COLUMN"))
+def _unread(table: Columns, names: list[str], options: ReadOptions) -> tuple[str, ...]:
+    read = set(table.names if options.use_cols else names)
+    return tuple(name or f"column {place + 1}" for place, name in enumerate(table.names) if name not in read)
 
+
+def _unknown_layout(table: Columns, names: list[str]) -> MaxentError:
+    samples = {
+        name: table.sample(name).to_pylist() for name in names[:200] if not pa.types.is_nested(table.type_of(name))
+    }
+    filled = [
+        name for name, values in samples.items() if sum(value not in (None, "") for value in values) > len(values) / 2
+    ]
+
+    def guess(*patterns: re.Pattern[str], otherwise: Iterable[str] = ()) -> str:
+        found = (name for pattern in patterns for name in filled if pattern.fullmatch(folded(name)))
+        return shlex.quote(next(itertools.chain(found, otherwise), "COLUMN"))
+
+    baskets = guess(_BASKET_NAME, _ID_NAME, otherwise=(name for name in filled if comes_in_runs(samples[name])))
     return MaxentError(
-        f"{source} is a table with the columns {listing(names)}. For order lines give --basket-cols "
-        f"{guess(_BASKET_NAME, _ID_NAME)} --item-col {guess(_ITEM_NAME)}; for a basket in one cell, --items-col "
-        f"{guess(_LIST_NAME)}; otherwise --layout one-hot, or --layout lines with --header or --no-header."
+        f"{table.source} is a table with the columns {listing(names)}. For order lines give --basket-cols {baskets} "
+        f"--item-col {guess(_ITEM_NAME)}; for a basket in one cell, --items-col {guess(_LIST_NAME)}; for answers or "
+        "attributes, --layout categories; for quantities, --layout one-hot; for an item in each cell, --layout lines "
+        "with --header or --no-header."
     )
+
+
+def comes_in_runs(values: Sequence[object]) -> bool:
+    """Whether equal values follow each other, as the keys of order lines mostly do."""
+    runs = sum(before != after for before, after in itertools.pairwise(values)) + 1
+    return 2 < runs == len(set(values)) < len(values)

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.formats.arrays import one_array
+from maxent_core.formats.arrays import is_list
 from maxent_core.formats.baskets.items import tidy_text
+from maxent_core.formats.detection import nested
 from maxent_core.formats.options import ReadOptions
 
 SAMPLE_ROWS = 1000
@@ -42,13 +43,31 @@ def place_of(name: str, names: Sequence[str], source: object) -> int:
     raise MaxentError(f"{source} has no column {name!r}. Its columns are {listing(names)}.{near_match(name, names)}")
 
 
+def path_of(name: str, names: Sequence[str], source: object) -> tuple[str, list[str]]:
+    """Return the column, and for a name such as `lines.sku` that is no column's, the fields inside it."""
+    steps = name.split(".")
+    for count in range(len(steps), 0, -1):
+        if matching(column := ".".join(steps[:count]), names):
+            return names[place_of(column, names, source)], steps[count:]
+    return names[place_of(name, names, source)], []
+
+
 def item_places(names: Sequence[str], options: ReadOptions, source: object) -> list[int]:
-    """Return the places of the columns that the options leave to hold items."""
-    left_out = {
-        place for name in options.ignore_cols for place in matching(name, names) or [place_of(name, names, source)]
-    }
-    left_out |= {place_of(name, names, source) for name in options.group_columns}
-    return [place for place in range(len(names)) if place not in left_out]
+    """Return the places of the columns that the options leave to hold items. Several may have one name."""
+
+    def places(wanted: Sequence[str]) -> set[int]:
+        return {place for name in wanted for place in matching(name, names) or [place_of(name, names, source)]}
+
+    groups = [name if name.isdecimal() else path_of(name, names, source)[0] for name in options.group_columns]
+    used = places(options.use_cols) if options.use_cols else set(range(len(names)))
+    return sorted(used - places([*options.ignore_cols, *groups]))
+
+
+def odd_columns(names: Sequence[str], others: Sequence[str], options: ReadOptions) -> list[str]:
+    """Return the columns that would hold items, but that only one of two files has."""
+    shared = set(map(folded, names)) & set(map(folded, others))
+    harmless = shared | set(map(folded, ("", *options.ignore_cols, *options.group_columns)))
+    return [] if options.use_cols else [name for name in (*names, *others) if folded(name) not in harmless]
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
@@ -63,17 +82,32 @@ def plain_type(kind: pa.DataType) -> pa.DataType:
         return pa.int64()
     if pa.types.is_timestamp(kind):
         return pa.timestamp("us", kind.tz)
+    if is_list(kind):
+        return pa.list_(plain_type(kind.value_type))
+    if pa.types.is_struct(kind):
+        return pa.struct([(field.name, plain_type(field.type)) for field in kind])
     return pa.date32() if pa.types.is_date64(kind) else kind
 
 
 class Columns(ABC):
-    """What choosing a layout needs to know of a table. In `text`, every cell is a string of unknown type."""
+    """What choosing a layout needs to know of a table. In `text`, every value is a string of unknown type.
 
-    def __init__(self, source: object, names: Sequence[str], text: bool = False) -> None:
-        self.source, self.names, self.text = source, list(names), text
+    With `placeholders`, empty text and words such as NaN stand for null.
+    """
+
+    def __init__(self, source: object, names: Sequence[str], text: bool = False, placeholders: bool = False) -> None:
+        self.source, self.names, self.text, self.placeholders = source, list(names), text, text or placeholders
+        self._known = set(names)
+
+    def path(self, name: str) -> tuple[str, list[str]]:
+        return (name, []) if name in self._known else path_of(name, self.names, self.source)
 
     def find(self, name: str) -> str:
-        return self.names[place_of(name, self.names, self.source)]
+        """Return the table's own spelling of a name."""
+        column, fields = path_of(name, self.names, self.source)
+        found = ".".join([column, *fields])
+        self.type_of(found)
+        return found
 
     @abstractmethod
     def type_of(self, name: str) -> pa.DataType: ...
@@ -83,13 +117,17 @@ class Columns(ABC):
         """Return the column's first values."""
 
 
-class SampledColumns(Columns):
-    def __init__(self, source: object, head: pa.Table, text: bool = False) -> None:
-        super().__init__(source, head.column_names, text)
-        self._columns = dict(zip(self.names, head.slice(0, SAMPLE_ROWS).columns, strict=True))
+class TextColumns(Columns):
+    """The first rows of a table in text. A value past the end of its row is an empty one."""
+
+    def __init__(self, source: object, names: Sequence[str], rows: Sequence[Sequence[str | None]] = ()) -> None:
+        super().__init__(source, names, text=True)
+        self._rows, self._places = rows[:SAMPLE_ROWS], {name: place for place, name in enumerate(names)}
 
     def type_of(self, name: str) -> pa.DataType:
-        return self._columns[name].type
+        column, fields = self.path(name)
+        return nested.type_at(pa.string(), fields, column)
 
     def sample(self, name: str) -> pa.Array:
-        return one_array(self._columns[name])
+        place = self._places[name]
+        return pa.array([row[place] if place < len(row) else "" for row in self._rows], pa.string())

@@ -6,13 +6,16 @@ refuse the file as baskets, because mining order lines, a header or an id as ite
 
 import itertools
 import re
+import shlex
 from collections import Counter
+from collections.abc import Sequence
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.items import NULL_WORDS
+from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS
 from maxent_core.formats.baskets.layouts import presence
-from maxent_core.formats.detection.choose import is_column_name, is_index_name
+from maxent_core.formats.detection.choose import comes_in_runs, is_column_name, is_id_name, is_index_name, is_list_name
 from maxent_core.formats.detection.columns import matching
+from maxent_core.formats.options import separator_name
 
 Row = list[str]
 TITLE_ROWS = 30
@@ -109,8 +112,10 @@ def is_header(row: Row, body: list[Row]) -> bool:
     columns = [_column(body, place) for place in range(width)]
     flags = sum(map(_is_flags, columns))
     fits = sum(len(trimmed(other)) <= len(row) for other in body) >= 0.9 * len(body)
-    if fits and width > 1 and flags > sum(map(bool, columns)) / 2 and not _is_flags(names) and any(map(presence, seen)):
-        return True
+    if fits and width > 1 and flags > sum(map(bool, columns)) / 2 and any(map(presence, seen)):
+        above = [name for name, column in zip(row, columns, strict=False) if _is_flags(column)]
+        if not _is_flags(names) and not all(name in seen for name in filled(above)):
+            return True
     if len(fresh) < len(names) or not fits:
         return False
     if len(body) > 1 and any(
@@ -135,6 +140,55 @@ def title_rows(rows: list[Row]) -> int:
     return gap if below and not top & below and not spaced_out and _share(list(top), _NUMBER) < 1 else 0
 
 
+def has_row_names(head: list[str], rows: list[Row]) -> bool:
+    """Whether it is from R's write.table, whose header has no name for the first column."""
+    body = [row for row in rows[1:] if any(row)]
+    if len(body) < 2 or not all(rows[0]) or any(len(row) != len(rows[0]) + 1 for row in body):
+        return False
+    first = [row[0] for row in body]
+    if len(set(first)) < len(first) or not rows[0] or not any(row[-1] for row in body):
+        return False
+    if all(line.startswith('"') for line in head[:3]):
+        return True
+    is_counted = first == [str(number + 1) for number in range(len(first))]
+    return is_counted and not is_id_name(rows[0][0]) and not is_list_name(rows[0][-1])
+
+
+def names_columns(row: Row, body: list[Row]) -> bool | None:
+    """Whether the first row of a table of categories is its header, or None where that is not plain."""
+    recurring = sum(
+        text in _column([other for other in body if other != row], place) for place, text in enumerate(row[:200])
+    )
+    if recurring > len(filled(row[:200])) / 2:
+        return False
+    names = filled(row)
+    return (
+        True
+        if is_numbered(row, body) or (not recurring and _share(names, _NUMBER) < 0.5) or is_header(row, body)
+        else None
+    )
+
+
+def is_categories(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether rows of one length have a value several times, which baskets seldom do."""
+    values = [[text for text in row if text and text not in (*NULL_WORDS, *PLACEHOLDERS)] for row in rows]
+    repeating = sum(len(set(row)) < len(row) for row in values)
+    even = len({len(row) for row in rows}) == 1
+    return (
+        even
+        and len(rows) >= 5
+        and sum(map(len, values)) >= 0.8 * len(rows) * len(rows[0])
+        and repeating >= len(rows) / 2
+    )
+
+
+def _sign_after_id(first: list[str]) -> str | None:
+    """Return what parts an id from the first item, where it is not the separator of the items."""
+    found = [re.fullmatch(r"[A-Za-z#_]{0,12} ?[0-9]+ ?([:=>|;,\t]+|-+>?| - ) *\D.*", text) for text in first]
+    signs = {match[1] if match else None for match in found}
+    return signs.pop() if len(signs) == 1 else None
+
+
 def check_baskets(rows: list[Row], source: object, spaced: bool) -> None:
     """Refuse rows without a header that may be something other than baskets."""
     if len(rows) < 2:
@@ -144,32 +198,39 @@ def check_baskets(rows: list[Row], source: object, spaced: bool) -> None:
     even = _is_even(rows)
     if even and len(filled(rows[0])) > 2 and _is_flags(texts) and any(len(set(row)) < len(row) for row in rows):
         raise MaxentError(f"{source} looks one-hot but has no header. Give --layout one-hot --no-header. {cure}")
+    if even and is_categories(rows):
+        raise MaxentError(
+            f"{source} looks like a table of categories, where a value means something else in each column, as in "
+            f"{', '.join(rows[0])[:60]!r}. Give --layout categories --no-header. {cure}"
+        )
     first, others = _column(rows, 0), [text for row in rows for text in filled(row[1:])]
     keyed = len(first) == len(rows) and bool(others) and _is_key(first, others)
     numbers = _share(texts, _NUMBER) == 1
     if even and not (keyed and len(set(first)) == len(first)) and (keyed or _is_table(rows, spaced and numbers)):
         raise MaxentError(
             f"{source} looks like a table, with rows such as {', '.join(rows[0])[:60]!r}. For order lines give "
-            f"--basket-cols and --item-col, by name or with --no-header by number. {cure}"
+            "--basket-cols and --item-col, by name or with --no-header by number; for a basket in one cell, "
+            f"--items-col; for answers or attributes, --layout categories. {cure}"
+        )
+    if keyed and (signs := _sign_after_id(first)):
+        raise MaxentError(
+            f"The lines of {source} seem to start with an id and {signs!r}, as in {first[0][:40]!r}. Give --separator "
+            f"{shlex.quote(separator_name(signs))} --no-header --items-col 2. {cure}"
+        )
+    if (
+        keyed
+        and all(" " in text for text in first)
+        and _share([text.split()[0] for text in first], _KEY) == 1
+        and _share(first, _KEY) < 0.5
+    ):
+        raise MaxentError(
+            f"The lines of {source} seem to start with an id and a space, as in {first[0][:40]!r}. Put the separator "
+            f"there too, and give --ignore-cols 1. {cure}"
         )
     if keyed:
         raise MaxentError(
             f"The lines of {source} seem to start with an id, such as {first[0][:40]!r}. Drop it with --ignore-cols 1; "
             f"for order lines give --no-header --basket-cols 1 --item-col 2. {cure}"
-        )
-    distinct = set(texts)
-    if twice := sorted(text for text in distinct if text.endswith(".0") and text[:-2] in distinct):
-        raise MaxentError(f"{source} has both {twice[0][:-2]} and {twice[0]} as items. Write them one way. {cure}")
-    joined = sum(bool(re.search("[,;|\t]", text)) for text in others or first)
-    if (
-        len(rows) > 3
-        and all(len(filled(row)) <= 2 for row in rows)
-        and joined > (0.6 if others else 0.3) * len(rows)
-        and (even or not others)
-    ):
-        raise MaxentError(
-            f"{source} seems to have each basket in one cell. Give --items-col, by name or with --no-header by "
-            f"number. {cure}"
         )
 
 
@@ -190,8 +251,7 @@ def _is_table(rows: list[Row], fimi: bool) -> bool:
     """Baskets of one size are rare, except in FIMI's dense files, where they are also long."""
     width = len(filled(rows[0]))
     first, others = _column(rows, 0), {text for row in rows for text in row[1:]}
-    runs = sum(before != after for before, after in itertools.pairwise(first)) + 1
-    grouped = 2 < runs == len(set(first)) < len(first)
+    grouped = comes_in_runs(first)
     if fimi:
         return width <= 4 and len(rows) >= 8 and (grouped or (len(set(first)) > 3 and not set(first) & others))
     kinds = {_share(_column(rows, place), _NUMBER) for place in range(min(width, 50))}

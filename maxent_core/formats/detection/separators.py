@@ -42,6 +42,14 @@ def detect_separator(lines: list[str], source: object, flag: str, unsure: str | 
     return best
 
 
+def detect_item_separator(texts: list[str], source: object, unsure: str | None) -> str:
+    """Line breaks separate the items where more of the texts have them than have any other sign."""
+    having = {sign: sum(sign in text for text in texts) for sign in ("\n", *SIGNS)}
+    if having["\n"] > len(texts) / 10 and having["\n"] == max(having.values()):
+        return "\n"
+    return detect_separator(texts, source, "--item-separator", unsure)
+
+
 def _is_even(counts: list[int]) -> bool:
     """Whether nearly all lines have the sign equally often, as a table's do."""
     count, lines = Counter(counts).most_common(1)[0]

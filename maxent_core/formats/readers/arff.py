@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
-from maxent_core.formats.baskets.layouts import Layout, Lines, not_one_hot, presence
+from maxent_core.formats.baskets.layouts import Lines, not_one_hot, presence
 from maxent_core.formats.baskets.lists import QUOTED, split_literals, unquoted
 from maxent_core.formats.bytes.text import Text
-from maxent_core.formats.detection.choose import choose_layout, id_column, is_id_name
-from maxent_core.formats.detection.columns import SampledColumns, item_places, place_of
-from maxent_core.formats.inputs import WHOLE_ROW, Batch
-from maxent_core.formats.options import ONE_HOT, ReadOptions
+from maxent_core.formats.detection.choose import choose_reading, id_column, is_id_name
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, TextColumns, item_places, place_of
+from maxent_core.formats.inputs import WHOLE_ROW, Batch, Reading
+from maxent_core.formats.options import CATEGORIES, ONE_HOT, ReadOptions
 from maxent_core.formats.readers import text_rows
 from maxent_core.formats.readers.text_parts import TextFile, TextPart
 
@@ -130,23 +130,33 @@ class Arff:
         return arrays.keep_values(baskets, arrays.to_numpy(baskets.flatten().is_valid()))
 
 
-def arff_file(text: Text, head: list[str], options: ReadOptions) -> tuple[TextFile, Layout]:
+def arff_file(text: Text, head: list[str], options: ReadOptions) -> tuple[TextFile, Reading]:
     options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "ARFF")
     top = next((number + 1 for number, line in enumerate(head) if line.strip().lower().startswith("@data")), 0)
     declared = [found for line in head[:top] if (found := _ATTRIBUTE.match(line.strip()))]
     if not declared:
         raise MaxentError(f"{text} starts as ARFF but lacks @attribute lines or a @data line. Add them.")
     attributes = tuple(Attribute.parse(found[1], found[2]) for found in declared)
+    if options.layout == CATEGORIES:
+        attributes = tuple(replace(attribute, labelled=True) for attribute in attributes)
     names = [attribute.name for attribute in attributes]
     ignored = frozenset(range(len(names))) - frozenset(item_places(names, options, text))
     file = TextFile.after(head[:top], text, Arff(attributes, ignored, options.layout == ONE_HOT), {})
     if options.named_columns:
         wanted = tuple(names[place_of(name, names, text)] for name in options.named_columns)
         first = next(TextPart(file, 0, None, 0).batches(wanted, Counter()), [pa.array([], pa.string())] * len(wanted))
-        sample = {name: arrays.decoded(column) for name, column in zip(wanted, first, strict=True)}
-        table = pa.table({name: sample.get(name, pa.nulls(len(first[0]))) for name in names})
-        return file, choose_layout(SampledColumns(text, table, text=True), options)
+        sample = {name: column.to_pylist() for name, column in zip(wanted, first, strict=True)}
+        rows = [
+            [sample[name][row] if name in sample else None for name in names]
+            for row in range(min(len(first[0]), SAMPLE_ROWS))
+        ]
+        return file, choose_reading(TextColumns(text, names, rows), options)
     for place, name in enumerate(names):
-        if place not in ignored and is_id_name(name) and not re.match(r"\{[^,]*(,[^,]*)?\}", declared[place][2]):
+        if (
+            place not in ignored
+            and is_id_name(name)
+            and not options.use_cols
+            and not re.match(r"\{[^,]*(,[^,]*)?\}", declared[place][2])
+        ):
             raise id_column(text, name)
-    return file, Lines()
+    return file, Reading.of(Lines(), options, TextColumns(text, names), "blank lines")

@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
@@ -17,15 +19,24 @@ from maxent_core.formats.readers.text_parts import TextPart
 
 @dataclass(frozen=True)
 class Delimited:
-    """`names` are the file's columns. With `complete`, a row that ends before a wanted one is skipped."""
+    """`names` are the file's columns. A row that ends before one of the first `needed` wanted ones is skipped.
+
+    In baskets on lines, the places that are `ignored` hold no items, nor with `only_named` those past the names.
+    With `empty_rows` a row of empty values is data, with `bare_na` an NA outside quotes is null, and with
+    `padded_numbers` 102.0 is 102.
+    """
 
     separator: str
     names: tuple[str, ...] = ()
     has_header: bool = False
     ignored: tuple[int, ...] = ()
     keep_blank_lines: bool = False
-    complete: bool = False
+    needed: int = 0
     comments: tuple[bytes, ...] = ()
+    only_named: bool = False
+    empty_rows: bool = False
+    bare_na: bool = False
+    padded_numbers: bool = False
 
     def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         exact = {name: place for place, name in enumerate(self.names) if name}
@@ -33,10 +44,10 @@ class Delimited:
             exact[name] if name in exact else place_of(name, self.names, part) for name in columns if name != WHOLE_ROW
         ]
         for rows in text_rows.rows_of(
-            part.passages(skipped, self.comments), self.separator, part, to_the_end=part.end is None
+            part.passages(skipped, self.comments), self.separator, part, part.end is None, self.bare_na
         ):
             if self.has_header:
-                rows = text_rows.without(rows, self._repeats_header(rows), "repeated headers", skipped)
+                rows = text_rows.without(rows, self._repeats_header(rows, part), "repeated headers", skipped)
             if columns[0] == WHOLE_ROW:
                 yield [self._baskets(rows), *(arrays.value_at(rows, place) for place in places)]
                 continue
@@ -45,26 +56,48 @@ class Delimited:
             for start in range(0, len(rows), step):
                 yield self._table(rows[start : start + step], places, part, skipped)
 
-    def _repeats_header(self, rows: pa.Array) -> np.ndarray:
+    def _repeats_header(self, rows: pa.Array, part: TextPart) -> np.ndarray:
         """Files that were joined end to end have a header in the middle."""
-        same = np.ones(len(rows), bool)
-        for place, name in enumerate(self.names):
-            if not same.any():
-                break
-            if name:
-                same &= arrays.among(arrays.value_at(rows, place), [name])
+        names = [name for name in self.names if name]
+        is_name = arrays.among(rows.flatten(), names)
+        if not is_name.any():
+            return np.zeros(len(rows), bool)
+        same = arrays.count_in_each(rows, is_name) >= len(names)
+        headers = np.flatnonzero(same)
+        for place, row in zip(headers, rows.take(headers).to_pylist(), strict=True):
+            same[place] = all(
+                name in ("", value) for name, value in zip(self.names, [*row, *[""] * len(self.names)], strict=False)
+            )
+            if (
+                not same[place]
+                and len(names) > 1
+                and sorted(filter(None, row)) == sorted(names)
+                and len(row) == len(self.names)
+            ):
+                raise MaxentError(
+                    f"{part} has a second header with another order of columns, {self.separator.join(row)[:80]!r}. "
+                    "Give the files that were joined as a folder, where each is read by its own header."
+                )
         return same
 
     def _baskets(self, rows: pa.Array) -> pa.Array:
         blank = text_rows.is_blank(rows)
-        if self.ignored:
-            rows = arrays.keep_values(rows, ~np.isin(arrays.places_of(rows), self.ignored))
+        if self.ignored or self.only_named:
+            places = arrays.places_of(rows)
+            rows = arrays.keep_values(
+                rows, ~np.isin(places, self.ignored) & ((places < len(self.names)) | (not self.only_named))
+            )
+        if self.padded_numbers:
+            whole = partial(pc.replace_substring_regex, pattern=r"^(-?[0-9]+)\.0$", replacement=r"\1")
+            rows = arrays.with_values(rows, arrays.renamed(rows.flatten(), whole))
         return text_rows.as_baskets(rows, self.keep_blank_lines, blank)
 
     def _table(self, rows: pa.Array, places: list[int], part: TextPart, skipped: Counter[str]) -> Batch:
         blank = text_rows.is_blank(rows)
-        if self.complete:
-            short = ~blank & (arrays.lengths_of(rows) <= max(places))
+        if self.empty_rows:
+            blank &= arrays.lengths_of(rows) < 2
+        if self.needed:
+            short = ~blank & (arrays.lengths_of(rows) <= max(places[: self.needed]))
             rows, blank = text_rows.without(rows, short, "incomplete lines", skipped), blank[~short]
         if not self.keep_blank_lines:
             rows = text_rows.without(rows, blank, "blank lines", skipped)

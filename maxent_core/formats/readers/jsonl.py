@@ -1,6 +1,8 @@
 """JSON Lines, with an object or an array on each line, and JSON documents that are one array of those."""
 
+import contextlib
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,15 +15,20 @@ import pyarrow.json
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
-from maxent_core.formats.baskets.layouts import OneHot
+from maxent_core.formats.baskets.layouts import is_wide
 from maxent_core.formats.bytes.text import Text
+from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, plain_type
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, path_of, plain_type
 from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.readers import text_rows
-from maxent_core.formats.readers.memory import check_fits_memory, to_array
+from maxent_core.formats.readers.memory import check_fits_memory
+from maxent_core.formats.readers.python_tables import RecordColumns, to_array
 from maxent_core.formats.readers.text_parts import TextFile, TextPart
+
+_PREVIEW_BYTES = 2 << 20
+_GAP = re.compile(r"[\s,]*")
 
 
 def _parsed(line: str) -> Any:
@@ -45,6 +52,21 @@ def json_kind(head: list[str]) -> str | None:
     return (
         "jsonl" if sum(isinstance(_parsed(line), dict) and ":" in line for line in filled) > len(filled) / 2 else None
     )
+
+
+def first_of_document(text: Text) -> bytes | None:
+    """Rewrite the start of a long document as JSON Lines. Return None for a short one."""
+    with text.file.unpacked() as stream:
+        start = stream.read(_PREVIEW_BYTES)
+    written, rows, decoder = start.decode(text.encoding, "ignore").lstrip("\ufeff \t\r\n"), [], json.JSONDecoder()
+    if len(start) < _PREVIEW_BYTES or not written.startswith("["):
+        return None
+    place = 1
+    with contextlib.suppress(ValueError, RecursionError):
+        while gap := _GAP.match(written, place):
+            row, place = decoder.raw_decode(written, gap.end())
+            rows.append(row)
+    return "".join(json.dumps(row) + "\n" for row in rows).encode() or None
 
 
 def document_lines(text: Text) -> bytes:
@@ -78,6 +100,8 @@ class JsonLines:
     unread: frozenset[str] | None
 
     def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
+        exact = set(self.schema.names)
+        paths = [(name, []) if name in exact else path_of(name, self.schema.names, part) for name in columns]
         others = "ignore" if self.unread is None else "infer"
         parse = pyarrow.json.ParseOptions(explicit_schema=self.schema, unexpected_field_behavior=others)
         for passage in part.passages(skipped, (b"#", b"//")):
@@ -105,32 +129,31 @@ class JsonLines:
                 raise MaxentError(
                     f"{part} has the key {min(late)!r}, which its first lines lack. Give every line all keys."
                 )
-            yield [_tidied(arrays.one_array(table[name])) for name in columns]
+            yield [_tidied(nested.values_at(arrays.one_array(table[name]), fields, name)) for name, fields in paths]
 
 
-class _Records(Columns):
-    def __init__(self, source: object, records: list[dict[str, Any]]) -> None:
-        super().__init__(source, list(dict.fromkeys(name for record in records for name in record)))
-        self._records = records
-
-    def type_of(self, name: str) -> pa.DataType:
-        kind = self.sample(name).type
-        return pa.list_(plain_type(kind.value_type)) if arrays.is_list(kind) else plain_type(kind)
-
-    def sample(self, name: str) -> pa.Array:
-        return to_array([record.get(name) for record in self._records], f"{name!r} in {self.source}")
+def _schema(records: list[dict[str, Any]], table: RecordColumns, columns: tuple[str, ...]) -> pa.Schema:
+    """Return the types of only what is to be read, so that other keys may hold anything."""
+    paths: dict[str, list[list[str]]] = {}
+    for column, fields in map(table.path, columns):
+        paths.setdefault(column, []).append(fields)
+    wanted = {name: [nested.only_paths(record.get(name), own) for record in records] for name, own in paths.items()}
+    return pa.schema(
+        {name: plain_type(to_array(values, f"{name!r} in {table.source}").type) for name, values in wanted.items()}
+    )
 
 
 def jsonl_files(texts: list[Text], lead: Text, options: ReadOptions) -> tuple[list[TextFile], Reading]:
     options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "JSON")
     rows: list[Any] = [row for row in map(_parsed, lead.head()) if isinstance(row, list | dict)]
     bare = not rows or isinstance(rows[0], list)
-    table = _Records(lead, [{"items": row} if bare else row for row in rows if bare or isinstance(row, dict)])
+    records = [{"items": row} if bare else row for row in rows if bare or isinstance(row, dict)]
+    table = RecordColumns(lead, records, placeholders=False)
     if bare:
         options.refuse_columns(lead)
     reading = choose_reading(table, options)
-    schema = pa.schema({name: table.type_of(name) for name in reading.columns})
-    syntax = JsonLines(schema, bare, frozenset(table.names) if isinstance(reading.layout, OneHot) else None)
+    takes_all = is_wide(reading.layout) and not options.use_cols
+    syntax = JsonLines(_schema(records, table, reading.columns), bare, frozenset(table.names) if takes_all else None)
     for text in texts:
         first = next((row for row in map(_parsed, text.head()) if isinstance(row, dict)), None)
         if first and not set(first) & set(table.names):

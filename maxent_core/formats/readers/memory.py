@@ -1,6 +1,5 @@
-"""Baskets that the driver holds: a pandas DataFrame, an Arrow table or a list of lists."""
+"""Baskets that the driver holds: a table, a matrix, or a list or dict of baskets."""
 
-import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,15 +10,23 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.arrays import one_array
+from maxent_core.formats.arrays import is_list, lists_of
+from maxent_core.formats.baskets.condition import Condition
 from maxent_core.formats.baskets.layouts import OneHot
-from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, SampledColumns, matching
+from maxent_core.formats.detection.choose import choose_reading, is_column_name
 from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
 from maxent_core.formats.limits import MAX_MEMORY_BYTES
-from maxent_core.formats.options import LINES, TEXT_OPTIONS, ReadOptions
-
-_COLLECTIONS = (list, tuple, set, frozenset, np.ndarray, range)
+from maxent_core.formats.options import CATEGORIES, LINES, ONE_HOT, TEXT_OPTIONS, ReadOptions
+from maxent_core.formats.readers.python_tables import (
+    COLLECTIONS,
+    ArrowColumns,
+    MemoryColumns,
+    PandasColumns,
+    RecordColumns,
+    is_arrow,
+    is_pandas,
+    records_of,
+)
 
 
 def check_fits_memory(size: int, source: object, cure: str) -> None:
@@ -27,70 +34,6 @@ def check_fits_memory(size: int, source: object, cure: str) -> None:
         raise MaxentError(
             f"{source} takes more than the {MAX_MEMORY_BYTES >> 20} MiB that the driver may hold. {cure}."
         )
-
-
-def to_array(values: Any, what: str) -> pa.Array:
-    """Convert a pandas column or a list, whose values may be collections. NaN is null."""
-    if hasattr(values, "sparse"):
-        values = values.sparse.to_dense()
-    if getattr(values, "dtype", object) == object:  # noqa: E721
-        values = [_as_list(value) if isinstance(value, _COLLECTIONS) else value for value in values]
-        if {str, int} <= set(map(type, values)):
-            # Spreadsheets give codes such as 536365 and C536379 in one column.
-            values = [str(value) if type(value) is int else value for value in values]
-    try:
-        return one_array(pa.array(values, from_pandas=True))
-    except (pa.ArrowException, OverflowError, TypeError, UnicodeError) as error:
-        raise MaxentError(
-            f"The values of {what} are not of one type ({error}). Make them all text or all numbers."
-        ) from None
-
-
-def _as_list(items: Any) -> list[Any]:
-    return items.tolist() if isinstance(items, np.ndarray) else list(items)
-
-
-class PandasColumns(Columns):
-    """Converts only the columns that are asked for, since the others may hold anything."""
-
-    def __init__(self, frame: Any, wanted: Iterable[str] = ()) -> None:
-        if frame.ndim == 1:
-            frame = frame.to_frame("items")
-        labels = [str(label) for label in frame.columns]
-        levels = [str(level) for level in frame.index.names if level is not None]
-        if any(matching(name, levels) and not matching(name, labels) for name in wanted):
-            frame = frame.reset_index(allow_duplicates=True)
-        super().__init__("the pandas DataFrame", [str(label) for label in frame.columns])
-        self.numbered = all(isinstance(label, int | np.integer) for label in frame.columns)
-        self._frame = frame
-        self._places = {name: place for place, name in enumerate(self.names)}
-        self.column = functools.cache(self._column)
-
-    def _column(self, name: str) -> pa.Array:
-        return to_array(self._frame.iloc[:, self._places[name]], f"the column {name!r}")
-
-    def type_of(self, name: str) -> pa.DataType:
-        return self.column(name).type
-
-    def sample(self, name: str) -> pa.Array:
-        return self.column(name)[:SAMPLE_ROWS]
-
-
-def table_of(rows: Iterable[Any], source: object) -> pa.Table:
-    """Rows that are collections become the column `items`; mappings give their keys as columns."""
-    rows = list(rows)
-    if rows and all(isinstance(row, Mapping) for row in rows):
-        names = list(dict.fromkeys(name for row in rows for name in row))
-        return pa.table(
-            {str(name): to_array([row.get(name) for row in rows], f"{name!r} in {source}") for name in names}
-        )
-    for row in rows:
-        if row is not None and not isinstance(row, _COLLECTIONS):
-            raise MaxentError(
-                f"Each element of {source} must be a list of items, but one is {str(row)[:60]!r}. Put it in one."
-            )
-    items = to_array(rows, f"the items of {source}")
-    return pa.table({"items": items.cast(pa.list_(pa.string())) if pa.types.is_null(items.type) else items})
 
 
 @dataclass(frozen=True)
@@ -117,47 +60,106 @@ def batch_input(batch: Batch, reading: Reading, description: dict[str, Any]) -> 
     return Input(into_tasks(parts), reading, {**description, **reading.layout.describe()})
 
 
-def table_input(table: pa.Table, options: ReadOptions, description: dict[str, Any]) -> Input:
-    if table.column_names == ["items"] and options.layout == LINES:
+def _table_input(table: MemoryColumns, options: ReadOptions, kind: str, numbered: bool = False) -> Input:
+    if table.names == ["items"] and options.layout == LINES and is_list(table.type_of("items")):
         options = replace(options, layout=None)
-    reading = choose_reading(SampledColumns(description["source"], table), options)
-    return batch_input([one_array(table[name]) for name in reading.columns], reading, description)
+    reading = choose_reading(table, options)
+    if numbered and isinstance(reading.layout, OneHot):
+        reading = replace(reading, untyped=True)
+    return batch_input(
+        [table.column(name) for name in reading.columns], reading, {"source": table.source, "format": kind}
+    )
 
 
-def is_pandas(source: Any) -> bool:
-    return hasattr(source, "iloc") and type(source).__module__.partition(".")[0] != "pyspark"
+def _pandas_input(frame: Any, options: ReadOptions) -> Input:
+    tested = Condition.of(options.where or "", list(map(str, frame.index.names))).columns
+    table = PandasColumns(frame, (*options.named_columns, *options.group_columns, *tested))
+    if levels := [name for name in table.names[frame.shape[1] if frame.ndim > 1 else 1 :] if name in tested]:
+        options = options if options.named_columns else replace(options, ignore_cols=(*options.ignore_cols, *levels))
+    if table.pivoted and options.named_layout is None and all(kind.kind in "biuf" for kind in frame.dtypes):
+        options = replace(options, layout=ONE_HOT)
+    return _table_input(table, options, "pandas", table.numbered)
+
+
+def _matrix_input(matrix: Any, options: ReadOptions) -> Input:
+    """A column is an item, called by its number from 0."""
+    options.refuse_columns("a matrix")
+    if options.named_layout not in (None, ONE_HOT) or matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise MaxentError(
+            "A matrix is read as one-hot, with a row of numbers for each basket. Give another kind of input."
+        )
+    if isinstance(matrix, np.ndarray):
+        matrix = np.asarray(matrix)
+        rows, items = np.nonzero(matrix)
+        values = matrix[rows, items]
+    else:
+        # Entries that a sparse matrix has twice are added up here.
+        entries = matrix.tocsr().tocoo()
+        rows, items, values = entries.row, entries.col, entries.data
+    if options.layout is None and (odd := np.flatnonzero(~np.isin(values, (0, 1)) & (values == values))).size:
+        raise MaxentError(
+            f"The matrix has {values[odd[0]]} in column {items[odd[0]]}, which means neither present nor absent. Give "
+            "layout='one-hot' if it is a quantity."
+        )
+    present = values > 0
+    baskets = lists_of(np.bincount(rows[present], minlength=matrix.shape[0]), pa.array(items[present].astype(np.int64)))
+    table = ArrowColumns(baskets)
+    table.source = "the matrix"
+    planned = _table_input(table, replace(options, layout=None), "matrix")
+    return replace(planned, description={"source": table.source, "format": "matrix", "layout": ONE_HOT})
+
+
+def _is_matrix(source: Any, options: ReadOptions) -> bool:
+    """An array of other numbers than 0 and 1 is a basket a row, like a list of lists."""
+    if not isinstance(source, np.ndarray):
+        return hasattr(source, "tocsr")
+    if source.ndim != 2 or source.dtype.kind not in "biuf" or options.layout == LINES:
+        return False
+    return options.layout == ONE_HOT or bool(((source == 0) | (source == 1) | (source != source)).all())
+
+
+def _is_columns(source: Mapping[Any, Any], options: ReadOptions) -> bool:
+    """Whether a dict holds the columns of a table, where it might hold baskets by their ids."""
+    lengths = {len(values) if isinstance(values, COLLECTIONS) else None for values in source.values()}
+    named = options.named_columns or options.use_cols or options.ignore_cols or options.group_columns or options.where
+    asked = bool(named) or options.layout in (ONE_HOT, CATEGORIES)
+    return len(lengths) == 1 and None not in lengths and (asked or any(is_column_name(str(key)) for key in source))
 
 
 def memory_input(source: Any, options: ReadOptions) -> Input:
-    options.refuse((*TEXT_OPTIONS, "where"), "data held in Python")
+    options.refuse(TEXT_OPTIONS, "data held in Python")
     if is_pandas(source):
-        columns = PandasColumns(source, (*options.named_columns, *options.group_columns))
-        reading = choose_reading(columns, options)
-        reading = replace(reading, untyped=reading.untyped or (columns.numbered and isinstance(reading.layout, OneHot)))
-        description = {"source": columns.source, "format": "pandas"}
-        return batch_input([columns.column(name) for name in reading.columns], reading, description)
-    if isinstance(source, pa.Table):
-        return table_input(source, options, {"source": "the Arrow table", "format": "arrow"})
-    if isinstance(source, Mapping | bytes) or not isinstance(source, Iterable):
-        raise MaxentError(
-            f"Baskets cannot be read from a {type(source).__name__}. Give a path, a Spark or pandas DataFrame, or a "
-            "list of lists."
+        return _pandas_input(source, options)
+    if is_arrow(source):
+        return _table_input(ArrowColumns(source), options, "arrow")
+    if _is_matrix(source, options):
+        return _matrix_input(source, options)
+    kind = "dict" if isinstance(source, Mapping) else "list"
+    if isinstance(source, Mapping) and _is_columns(source, options):
+        source = [dict(zip(source, row, strict=True)) for row in zip(*source.values(), strict=True)]
+    elif isinstance(source, Mapping):
+        source = source.values()
+    if isinstance(source, bytes) or not isinstance(source, Iterable):
+        cure = (
+            "Collect it first"
+            if hasattr(source, "collect")
+            else "Give a path, a DataFrame, a matrix or a list of lists"
         )
-    table = table_of(source, "the list")
-    if table.column_names == ["items"]:
-        options.refuse_columns("the list")
-    if (
-        options.layout is None
-        and table.column_names == ["items"]
-        and _is_matrix(table["items"][:SAMPLE_ROWS].to_pylist())
-    ):
-        raise MaxentError(
-            "The list looks like a one-hot matrix. Make it a pandas DataFrame with the items as column names, "
-            "or give layout='lines' if 0 and 1 are the items."
-        )
-    return table_input(table, options, {"source": "the list", "format": "list"})
+        raise MaxentError(f"Baskets cannot be read from a {type(source).__name__}. {cure}.")
+    records = records_of(source, f"the {kind}")
+    if not records:
+        raise MaxentError(f"There are no rows in the {kind}. Give one with data in it.")
+    table = RecordColumns(f"the {kind}", records)
+    if table.names == ["items"]:
+        options.refuse_columns(table.source)
+        if options.layout in (None, ONE_HOT) and _is_flags(table.sample("items").to_pylist()):
+            raise MaxentError(
+                f"The {kind} looks like a one-hot matrix. Make it a NumPy array, or a pandas DataFrame with the items "
+                "as column names; if 0 and 1 are the items, give layout='lines'."
+            )
+    return _table_input(table, options, kind)
 
 
-def _is_matrix(rows: list[Any]) -> bool:
+def _is_flags(rows: list[Any]) -> bool:
     widths = {len(row) if isinstance(row, list) else 0 for row in rows}
     return len(widths) == 1 and widths.pop() > 2 and all(value in (0, 1) for row in rows for value in row)

@@ -12,11 +12,12 @@ import pyarrow.parquet as pq
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.arrays import is_list
-from maxent_core.formats.baskets.layouts import OneHot
+from maxent_core.formats.baskets.layouts import OneHot, is_wide
 from maxent_core.formats.bytes.files import DataFile
-from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, place_of, plain_type
-from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, into_tasks, task_bytes
+from maxent_core.formats.detection import nested
+from maxent_core.formats.detection.choose import choose_reading, is_index_name
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, odd_columns, path_of, place_of, plain_type
+from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, Reading, into_tasks, task_bytes
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
 
 _PACKING = 3  # text is about this many times the size of the same baskets in Parquet
@@ -47,12 +48,11 @@ class ParquetPart:
         with self.file.stored() as stored:
             reader = pq.ParquetFile(stored, buffer_size=1 << 20, pre_buffer=False)
             known = [*reader.schema_arrow.names, *self.constants]
-            names = (
-                columns if set(columns) <= set(known) else [known[place_of(name, known, self.file)] for name in columns]
-            )
-            inside = [name for name in dict.fromkeys(names) if name not in self.constants]
-            groups = reader.num_row_groups
-            for group in range(groups * self.number // self.count, groups * (self.number + 1) // self.count):
+            exact = set(known)
+            paths = [(name, []) if name in exact else path_of(name, known, self.file) for name in columns]
+            inside = list(dict.fromkeys(name for name, _ in paths if name not in self.constants))
+            total = reader.num_row_groups
+            for group in range(total * self.number // self.count, total * (self.number + 1) // self.count):
                 stats = reader.metadata.row_group(group)
                 values = sum(stats.column(place).num_values for place in range(stats.num_columns))
                 rows = min(most, max(1, 2 * BATCH_VALUES * stats.num_rows // max(1, values)))
@@ -60,8 +60,8 @@ class ParquetPart:
                     yield [
                         pa.repeat(pa.scalar(self.constants[name], pa.string()), len(batch))
                         if name in self.constants
-                        else batch[name]
-                        for name in names
+                        else nested.values_at(batch[name], fields, name)
+                        for name, fields in paths
                     ]
 
 
@@ -82,13 +82,19 @@ class _ParquetColumns(Columns):
         self._head: dict[str, pa.Array] = {}
 
     def type_of(self, name: str) -> pa.DataType:
-        return self._types[name]
+        column, fields = self.path(name)
+        return nested.type_at(self._types[column], fields, column)
 
     def sample(self, name: str) -> pa.Array:
+        if name not in self._types and not pa.types.is_nested(self.type_of(name)):
+            return next(self._part.batches((name,), Counter(), SAMPLE_ROWS), [pa.array([], self.type_of(name))])[0]
         if not self._head:
-            flat = tuple(known for known in self.names if not pa.types.is_nested(self._types[known]))
+            counts = Counter(self.names)
+            flat = tuple(
+                known for known in self.names if counts[known] == 1 and not pa.types.is_nested(self._types[known])
+            )
             self._head = dict(zip(flat, next(self._part.batches(flat, Counter(), SAMPLE_ROWS), []), strict=False))
-        return self._head.get(name, pa.array([], self._types[name]))
+        return self._head.get(name, pa.array([], self.type_of(name)))
 
 
 def _family(kind: pa.DataType) -> str:
@@ -98,16 +104,18 @@ def _family(kind: pa.DataType) -> str:
     return "integers" if pa.types.is_integer(plain_type(kind)) else str(plain_type(kind))
 
 
-def _check_alike(files: list[DataFile], lead: DataFile, columns: tuple[str, ...] | None) -> None:
-    """Without `columns` every column is an item, so no file may have one more."""
+def _check_alike(files: list[DataFile], lead: DataFile, reading: Reading, options: ReadOptions) -> None:
     expected = read_schema(lead)
+    # A mark means the same whatever its type.
+    typed = reading.group_columns if isinstance(reading.layout, OneHot) else reading.columns
     with ThreadPoolExecutor(16) as pool:
         for file, schema in zip(files, pool.map(read_schema, files), strict=True):
-            if columns is None and (odd := set(schema.names) ^ set(expected.names)):
+            odd = [name for name in odd_columns(schema.names, expected.names, options) if not is_index_name(name)]
+            if odd and is_wide(reading.layout):
                 raise MaxentError(
-                    f"Only one of {lead} and {file} has the column {min(odd)!r}. Give files that are alike."
+                    f"Only one of {lead} and {file} has the column {odd[0]!r}. Give files that are alike."
                 )
-            for name in set(columns or ()) & set(expected.names):
+            for name in set(typed) & set(expected.names):
                 kind, wanted = schema.types[place_of(name, schema.names, file)], expected.field(name).type
                 if _family(kind) != _family(wanted) and "null" not in str(kind):
                     raise MaxentError(
@@ -121,7 +129,7 @@ def parquet_input(
     options.refuse(TEXT_OPTIONS, "Parquet")
     lead = max(files, key=lambda file: file.size)
     reading = choose_reading(_ParquetColumns(source, ParquetPart(lead, _folder_columns(lead, root))), options)
-    _check_alike(files, lead, None if isinstance(reading.layout, OneHot) else reading.columns)
+    _check_alike(files, lead, reading, options)
     size = split_bytes or task_bytes(_PACKING * sum(file.size for file in files))
     parts = []
     for file in files:

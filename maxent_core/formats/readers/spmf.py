@@ -84,9 +84,13 @@ class Spmf:
 def spmf_file(text: Text, head: list[str], options: ReadOptions) -> TextFile:
     skip = options.skip_lines or 0
     data = _data(head[skip:])
-    if data and all(re.search(r"\s-[12]$", re.sub(_TAIL, "", line)) for line in data):
+    marks = {mark for line in data for mark in line.split() if mark in ("-1", "-2")} - set(
+        map(str, options.ignore_items)
+    )
+    if marks and all(re.search(r"\s-[12]$", re.sub(_TAIL, "", line)) for line in data):
         raise MaxentError(
-            f"{text} holds SPMF sequences, with -1 and -2 as marks. Give baskets: one a line, without them."
+            f"{text} holds SPMF sequences, with -1 and -2 as marks. To take each as a basket, "
+            "in which order does not count, give --ignore-items=-1,-2."
         )
     top = next((number for number, line in enumerate(head) if number >= skip and _data([line])), len(head))
     names = {found[1]: tidy_text(found[2]) or found[1] for line in head[skip:] if (found := _NAME.match(line.strip()))}

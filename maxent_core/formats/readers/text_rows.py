@@ -16,6 +16,13 @@ from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
 from maxent_core.formats.limits import MAX_LINE_BYTES
 
+_STAND_IN = "\x1e"
+
+
+def one_sign(separator: str) -> str:
+    """Return the sign that takes the place of a separator of several, for parsers that know only one."""
+    return separator if len(separator) == 1 else _STAND_IN
+
 
 def lines_of(passage: bytes) -> pa.Array:
     return pc.split_pattern(pa.array([passage[:-1]], pa.binary()).view(pa.string()), "\n").flatten()
@@ -64,23 +71,35 @@ def _mended(text: str, separator: str) -> str:
     return re.sub(rf'(?<![^{edge}\n]) *("[^"]*(?:""[^"]*)*")(?!")([^{edge}\n]*)', mend, text)
 
 
-def _quoted_rows(text: str, separator: str, source: object) -> tuple[list[list[str]], str]:
+def _restored(rows: list[list[str]], separator: str) -> list[list[str]]:
+    return rows if len(separator) == 1 else [[value.replace(_STAND_IN, separator) for value in row] for row in rows]
+
+
+def _nulls_marked(text: str, sign: str) -> str:
+    """R quotes text, and writes a missing value as NA without quotes."""
+    edge = re.escape(sign)
+    return re.sub(rf'("[^"]*"?)|(?<![^{edge}\n])NA(?![^{edge}\n])', lambda found: found[1] or "NaN", text)
+
+
+def _quoted_rows(written: str, separator: str, source: object, bare_na: bool) -> tuple[list[list[str]], str]:
     """Return the whole records, and the text of a last one whose quote is still open."""
+    sign = one_sign(separator)
+    text = written if sign == separator else written.replace(separator, sign)
+    text = _nulls_marked(text, sign) if bare_na and "NA" in text else text
     try:
-        return list(_reader(text, separator, strict=True)), ""
+        return _restored(list(_reader(text, sign, strict=True)), separator), ""
     except csv.Error:
-        reader = _reader(_mended(text, separator), separator, strict=True)
-    rows, done = [], 0
+        reader = _reader(_mended(text, sign), sign, strict=True)
+    rows, done, rest = [], 0, ""
     try:
         for row in reader:
             rows.append(row)
             done = reader.line_num
     except csv.Error as error:
-        rest = text.split("\n", done)[-1]
+        rest = written.split("\n", done)[-1]
         if "end of data" not in str(error) or len(rest) > MAX_LINE_BYTES:
             raise _bad_quote(source, rest) from None
-        return rows, rest
-    return rows, ""
+    return _restored(rows, separator), rest
 
 
 def _bad_quote(source: object, rest: str, cure: str = "") -> MaxentError:
@@ -91,12 +110,12 @@ def _bad_quote(source: object, rest: str, cure: str = "") -> MaxentError:
 
 
 def rows_of(
-    passages: Iterable[bytes], separator: str, source: object, to_the_end: bool = True
+    passages: Iterable[bytes], separator: str, source: object, to_the_end: bool = True, bare_na: bool = False
 ) -> Iterator[pa.ListArray]:
     rest = ""
     for passage in passages:
-        if rest or b'"' in passage:
-            rows, rest = _quoted_rows(rest + passage.decode(), separator, source)
+        if rest or bare_na or b'"' in passage:
+            rows, rest = _quoted_rows(rest + passage.decode(), separator, source, bare_na)
             yield tidied(pa.array(rows, pa.list_(pa.string())))
         else:
             yield tidied(split(lines_of(passage), separator))
@@ -105,10 +124,22 @@ def rows_of(
         raise _bad_quote(source, rest, cure)
 
 
-def sample_rows(lines: list[str], separator: str, most: int) -> list[tuple[int, list[str]]]:
+def sample_rows(lines: list[str], separator: str, most: int, bare_na: bool = False) -> list[tuple[int, list[str]]]:
     """Return the first records, each with the number of lines up to its end."""
-    reader = _reader(_mended("\n".join(lines[:most]), separator), separator, strict=False)
-    return [(reader.line_num, [tidy_text(found) for found in row]) for row in reader]
+    sign = one_sign(separator)
+    text = "\n".join(lines[:most]).replace(separator, sign)
+    reader = _reader(_mended(_nulls_marked(text, sign) if bare_na else text, sign), sign, strict=False)
+    return [(reader.line_num, [tidy_text(value.replace(sign, separator)) for value in row]) for row in reader]
+
+
+def quotes_all_text(lines: list[str], separator: str) -> bool:
+    """Whether all but numbers, truth values, dates and NA is in quotes, as R writes it. Titles may come first."""
+    bare = re.sub(r'"[^"]*"?', '"', "\n".join(lines)).replace(separator, "\n").split("\n")
+    plain = re.compile(r'"*|NA|NaN|TRUE|FALSE|-?Inf|[-+0-9.,:e ]+')
+    first = next((place for place, value in enumerate(bare[:100]) if value.startswith('"')), None)
+    if first is None or (first and sum(value.startswith('"') for value in bare) < len(lines)):
+        return False
+    return all(plain.fullmatch(value.strip()) for value in bare[first:])
 
 
 def as_baskets(rows: pa.Array, keep_blank_lines: bool, blank: np.ndarray | None = None) -> pa.ListArray:

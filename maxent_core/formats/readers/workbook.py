@@ -3,16 +3,23 @@
 import csv
 import datetime
 import io
+import itertools
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import ParseError
+
+import openpyxl
+from openpyxl.utils import range_boundaries
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection.columns import listing, matching
 from maxent_core.formats.readers.memory import check_fits_memory
+
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)["']""")
 
 
 def _shown(cell: Any) -> str:
@@ -49,19 +56,51 @@ def _chosen(book: Any, name: str | None, file: DataFile) -> Any:
     return (filled or sheets)[0]
 
 
-def sheet_text(file: DataFile, name: str | None) -> tuple[bytes, str]:
-    """Return the sheet as comma-separated UTF-8, and its name."""
-    import openpyxl
+def _merged(sheet: Any) -> dict[tuple[int, int], int]:
+    """Return the last row of the merged cells that start at each (row, column). A read-only sheet does not say."""
+    found, tail = {}, b""
+    with sheet._get_source() as stream:
+        while read := stream.read(1 << 20):
+            text, tail = tail + read, read[-200:]
+            for reference in _MERGED.findall(text) if b"mergeCell" in text else ():
+                column, first, _, last = range_boundaries(reference.decode())
+                found[first, column] = last
+    return found
 
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    """A merged cell's value holds for all of its rows. Across columns it is a title, and is not repeated."""
+    merged = _merged(sheet)
+    running: dict[int, tuple[int, str]] = {}
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        row = [_shown(cell) for cell in cells]
+        if merged:
+            running = {column: run for column, run in running.items() if run[0] >= number}
+            for column, (_, value) in running.items():
+                row += [""] * (column - len(row))
+                row[column - 1] = value
+            running |= {at: (merged[number, at], value) for at, value in enumerate(row, 1) if (number, at) in merged}
+        yield row
+
+
+def sheet_text(file: DataFile, name: str | None, most_rows: int | None = None) -> tuple[bytes, str, bool]:
+    """Return the sheet as comma-separated UTF-8, its name, and whether it has more than `most_rows`."""
     written = io.StringIO()
     writer = csv.writer(written, lineterminator="\n")
+    empty = 0
     with file.stored() as stored, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             sheet = _chosen(openpyxl.load_workbook(stored, read_only=True, data_only=True), name, file)
-            for row in sheet.iter_rows():
-                writer.writerow([_shown(cell) for cell in row])
+            rows = _rows(sheet)
+            for row in itertools.islice(rows, most_rows):
+                if not any(row):
+                    empty += 1
+                    continue
+                # An empty row between others may be a basket with no box ticked. Those at the end are only formatted.
+                writer.writerows([["", ""]] * empty + [row])
+                empty = 0
                 check_fits_memory(written.tell(), file, "Save it as CSV")
+            return written.getvalue().encode(), sheet.title, next(rows, None) is not None
         except (KeyError, ValueError, TypeError, IndexError, ParseError, zipfile.BadZipFile) as error:
             raise MaxentError(f"{file} is a damaged workbook ({error}). Save it again, or as CSV.") from None
-    return written.getvalue().encode(), sheet.title

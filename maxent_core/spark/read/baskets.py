@@ -11,8 +11,9 @@ import pyarrow as pa
 from maxent_core import option_fields
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import Chunk, whole_numbers
+from maxent_core.formats.baskets.layouts import LINES_READ
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.plan import is_path
+from maxent_core.formats.plan import is_path, read_item_map
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.keywords import ReadKeywords
 from maxent_core.pipeline.sources import Prepared, Source, is_spark_frame, open_input, prepare
@@ -27,21 +28,28 @@ _ORIGIN = "_maxent_origin"
 _SURVEY = pa.schema({"numbers": pa.bool_(), "skipped": pa.string()})
 
 
-def open_prepared(spark: "SparkSession", prepared: Prepared) -> Source:
+def open_prepared(spark: "SparkSession", prepared: Prepared, most_rows: int | None = None) -> Source:
+    """`most_rows` limits what is read of a table or a DataFrame, for a preview."""
     from maxent_core.spark.engine import SparkEngine
     from maxent_core.spark.read.frames import open_frame, read_table
+    from maxent_core.spark.read.item_map import collect_item_map
     from maxent_core.spark.read.paths import read_path
+    from maxent_core.spark.read.where import open_filtered
 
-    source, options = prepared.source, prepared.options
-    if prepared.planned is not None:
-        with plain_errors():
-            return open_input(SparkEngine(spark), prepared.planned, options.first_rows)
+    source, options, planned = prepared.source, prepared.options, prepared.planned
+    with plain_errors():
+        item_map = collect_item_map(spark, options) if prepared.map_needs_spark else None
+        if planned is not None and options.where:
+            return open_filtered(spark, planned.mapped(item_map))
+        if planned is not None:
+            return open_input(SparkEngine(spark), planned.mapped(item_map), options.first_rows)
     if table := options.input_table:
-        return open_frame(read_table(spark, table), options, {"source": table, "format": "table"})
-    if is_path(source):
+        frame, described = read_table(spark, table), {"source": table, "format": "table"}
+    elif is_path(source):
         frame, described = read_path(spark, source)
-        return open_frame(frame, options, described)
-    return open_frame(source, options, {"source": "the DataFrame", "format": "spark"})
+    else:
+        frame, described = source, {"source": "the DataFrame", "format": "spark"}
+    return open_frame(frame, options, described, item_map or read_item_map(options), most_rows)
 
 
 def _survey(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
@@ -58,6 +66,7 @@ def _holds_numbers(source: Source) -> bool:
     with plain_errors():
         surveys = source.map_chunks(_survey, _SURVEY).collect()
     skipped: Counter[str] = sum((Counter(json.loads(counts)) for _, counts in surveys), Counter())
+    del skipped[LINES_READ]
     if skipped:
         counts = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
         log.warning("Skipped in %s: %s", source.description["source"], counts)
@@ -110,7 +119,7 @@ def prepare_again(baskets: Any, options: ReadOptions) -> Prepared:
         ),
         control_for=options.control_for,
     )
-    if origin.planned is None or merged.group_columns != earlier.group_columns:
+    if origin.planned is None or merged.group_columns != earlier.group_columns or (merged.where and limits):
         return prepare(origin.source, merged)
     reading = origin.planned.reading
     reading = replace(reading, cleaning=replace(reading.cleaning, ignored=merged.ignore_items))

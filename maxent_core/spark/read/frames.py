@@ -2,7 +2,8 @@
 
 import functools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
@@ -13,10 +14,12 @@ from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import ArrayType, CharType, DataType, MapType, StructType, TimestampType, VarcharType
 
 from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.item_map import ItemMap
 from maxent_core.formats.baskets.layouts import OrderLines
+from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing
-from maxent_core.formats.inputs import Reading
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing, path_of
+from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.options import ReadOptions
 from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.sources import ChunkStep, OrderLinesSource, Source
@@ -33,7 +36,9 @@ def _arrow_type(kind: DataType) -> pa.DataType:
         return pa.string()
     if isinstance(kind, TimestampType):
         return pa.timestamp("us", "UTC")
-    if isinstance(kind, StructType | MapType):
+    if isinstance(kind, StructType):
+        return pa.struct([(field.name, _arrow_type(field.dataType)) for field in kind])
+    if isinstance(kind, MapType):
         return _unreadable(kind)
     try:
         return to_arrow_type(kind)
@@ -43,7 +48,7 @@ def _arrow_type(kind: DataType) -> pa.DataType:
 
 def _unreadable(kind: DataType) -> pa.DataType:
     """Like any nested type, it is refused only if it is to be read."""
-    return pa.struct([(kind.simpleString(), pa.null())])
+    return pa.map_(pa.string(), pa.field(kind.simpleString(), pa.null()))
 
 
 def select(frame: DataFrame, names: tuple[str, ...]) -> DataFrame:
@@ -52,7 +57,9 @@ def select(frame: DataFrame, names: tuple[str, ...]) -> DataFrame:
     if len({name.lower() for name in known}) < len(known):
         frame = frame.toDF(*(f"c{place}" for place in range(len(known))))
     own = dict(zip(known, frame.columns, strict=True))
-    return frame.select(*(F.col(quote_column(own[name])).alias(f"c{place}") for place, name in enumerate(names)))
+    paths = [(name, []) if name in own else path_of(name, known, "The DataFrame") for name in names]
+    quoted = (".".join(map(quote_column, [own[column], *fields])) for column, fields in paths)
+    return frame.select(*(F.col(name).alias(f"c{place}") for place, name in enumerate(quoted)))
 
 
 class FrameColumns(Columns):
@@ -62,7 +69,8 @@ class FrameColumns(Columns):
         self._types = {field.name: _arrow_type(field.dataType) for field in frame.schema}
 
     def type_of(self, name: str) -> pa.DataType:
-        return self._types[name]
+        column, fields = self.path(name)
+        return nested.type_at(self._types[column], fields, column)
 
     @functools.cached_property
     def _head(self) -> dict[str, tuple[Any, ...]]:
@@ -72,60 +80,88 @@ class FrameColumns(Columns):
         return dict(zip(flat, zip(*rows, strict=True), strict=False))
 
     def sample(self, name: str) -> pa.Array:
-        kind = self._types[name]
+        kind = self.type_of(name)
+        if name not in self._types and not pa.types.is_nested(kind):
+            return pa.array([value for (value,) in select(self._frame, (name,)).take(SAMPLE_ROWS)], kind)
         return pa.array([] if pa.types.is_nested(kind) else self._head.get(name, []), kind)
 
 
+Batches = Callable[[Iterator[pa.RecordBatch], Counter[str]], Iterator[Batch]]
+"""Makes a reading's batches from a partition of a DataFrame, and counts what was skipped on the way there."""
+
+
+def _columns(batches: Iterator[pa.RecordBatch], skipped: Counter[str]) -> Iterator[Batch]:
+    return (batch.columns for batch in batches)
+
+
 class FrameSource(Source):
-    def __init__(self, frame: DataFrame, reading: Reading, description: dict[str, Any]) -> None:
+    def __init__(
+        self, frame: DataFrame, reading: Reading, description: dict[str, Any], unwrap: Batches = _columns
+    ) -> None:
         super().__init__(reading, description)
-        self._frame, self._reading = frame, reading
+        self._frame, self._reading, self._unwrap = frame, reading, unwrap
 
     def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
-        reading = self._reading
+        reading, unwrap = self._reading, self._unwrap
 
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            return step(reading.chunks((batch.columns for batch in batches), Counter()))
+            skipped: Counter[str] = Counter()
+            return step(reading.chunks(unwrap(batches, skipped), skipped))
 
         return SparkFrame(self._frame).map(read, schema)
 
 
-def read_table(spark: SparkSession, name: str) -> DataFrame:
+def source_of(frame: DataFrame, reading: Reading, description: dict[str, Any], unwrap: Batches = _columns) -> Source:
+    """The frame has the reading's columns."""
+    if not isinstance(reading.layout, OrderLines):
+        return FrameSource(frame, reading, description, unwrap)
+
+    def fragments(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        skipped: Counter[str] = Counter()
+        return reading.fragments(unwrap(batches, skipped), skipped, 0)
+
+    joined = join_order_lines(SparkFrame(frame).map(fragments, reading.fragments_schema).dataframe, None)
+    return OrderLinesSource(SparkFrame(joined), reading, description)
+
+
+def read_table(spark: SparkSession, name: str, flag: str = "--input-table") -> DataFrame:
     try:
         frame = spark.table(quote_table(name))
         frame.schema  # noqa: B018 - Spark Connect looks a table up only when asked about it
     except PySparkException as error:
         raise MaxentError(
-            f"Cannot read the table {name} ({first_line(error).partition('. ')[0]}). Check --input-table, and give "
+            f"Cannot read the table {name} ({first_line(error).partition('. ')[0]}). Check {flag}, and give "
             "its catalog and schema."
         ) from None
     return frame
 
 
-def _filtered(frame: DataFrame, condition: str) -> DataFrame:
+def filtered(frame: DataFrame, condition: str, names: Sequence[str], unless: str = "false") -> DataFrame:
+    """Keep the rows that meet the condition, or the SQL `unless`. `names` are the columns that the user knows."""
     try:
-        kept = frame.where(condition)
-        kept.select(F.lit(0)).schema  # noqa: B018 - Spark Connect does not check a filter for its own schema
+        frame.where(condition).select(F.lit(0)).schema  # noqa: B018 - Spark Connect checks a filter only when asked
     except PySparkException as error:
         raise MaxentError(
             f"--where {condition!r} is no condition on this input ({first_line(error).partition('. ')[0]}). Write it "
-            f"in Spark SQL, with text in single quotes; the columns are {listing(frame.columns)}."
+            f"in Spark SQL, with text in single quotes; the columns are {listing(names)}."
         ) from None
-    return kept
+    return frame.where(F.expr(unless) | F.expr(condition))
 
 
-def open_frame(frame: DataFrame, options: ReadOptions, description: dict[str, Any]) -> Source:
+def open_frame(
+    frame: DataFrame,
+    options: ReadOptions,
+    description: dict[str, Any],
+    item_map: ItemMap | None,
+    most_rows: int | None = None,
+) -> Source:
     if frame.isStreaming:
         raise MaxentError("A streaming DataFrame has no end to count up to. Read the data with spark.read.")
     if options.where:
-        frame, description = _filtered(frame, options.where), {**description, "where": options.where}
-    reading = choose_reading(FrameColumns(description["source"], frame), options)
-    frame, description = select(frame, reading.columns), {**description, **reading.layout.describe()}
-    if not isinstance(reading.layout, OrderLines):
-        return FrameSource(frame, reading, description)
-
-    def fragments(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        return reading.fragments((batch.columns for batch in batches), Counter(), 0)
-
-    joined = join_order_lines(SparkFrame(frame).map(fragments, reading.fragments_schema).dataframe, None)
-    return OrderLinesSource(SparkFrame(joined), reading, description)
+        frame, description = filtered(frame, options.where, frame.columns), {**description, "where": options.where}
+    reading = choose_reading(FrameColumns(description["source"], frame), replace(options, where=None)).mapped(item_map)
+    frame = select(frame, reading.columns)
+    if most_rows is not None:
+        frame = frame.limit(most_rows)
+        description = description | ({"cut_short": True} if frame.count() == most_rows else {})
+    return source_of(frame, reading, {**description, **reading.layout.describe()})

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.layouts import LINES_READ
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.pipeline.sources import Prepared, prepare
@@ -32,6 +33,7 @@ def gathered(source):
         found, counts = json.loads(chunk)
         baskets += [sorted(basket) for basket in found]
         skipped.update(counts)
+    del skipped[LINES_READ]
     return baskets, dict(skipped)
 
 

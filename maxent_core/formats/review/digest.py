@@ -1,0 +1,91 @@
+"""The little that the check needs to know of the baskets' order, gathered by each task as it reads."""
+
+import itertools
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import as_text
+
+SAMPLED_BASKETS = 200
+_MOST_ITEMS = 300
+_COUNTER = re.compile(r"(\D{0,12})([0-9]{1,18})(?:\.0)?")
+
+
+@dataclass
+class Digest:
+    """`first` and `last` are baskets, cut short. The rest describes the first SAMPLED_BASKETS of each task.
+
+    `repeating` of them have an item twice. `counting` tells, for the places 0, 1 and -1 in a basket, how many have
+    there the number that follows the one in the basket before. `lengths` are their least and greatest.
+    """
+
+    first: list[str] = field(default_factory=list)
+    last: list[str] = field(default_factory=list)
+    last_size: int = 0
+    sampled: int = 0
+    repeating: int = 0
+    counting: list[int] = field(default_factory=lambda: [0, 0, 0])
+    lengths: list[int] = field(default_factory=list)
+
+    def add(self, baskets: pa.Array) -> None:
+        """Take in the next baskets of a task, of which there is at least one."""
+        (last,) = _written(baskets[-1:])
+        self.last, self.last_size = _short(last), len(set(last))
+        if self.sampled:
+            return
+        sample = baskets[:SAMPLED_BASKETS]
+        lengths = arrays.lengths_of(sample)
+        rows = _written(arrays.keep_values(sample, arrays.places_of(sample) < _MOST_ITEMS))
+        self.first, self.sampled = _short(rows[0]), len(rows)
+        self.repeating = sum(len(set(row)) < len(row) for row in rows)
+        self.counting = [_counting(rows, place) for place in (0, 1, -1)]
+        self.lengths = [int(lengths.min()), int(lengths.max())]
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self))
+
+    @classmethod
+    def merged(cls, stored: Iterable[str]) -> "Digest":
+        """Join those of all tasks, given in the order of the input."""
+        parts = [part for text in stored if (part := cls(**json.loads(text))).sampled]
+        if not parts:
+            return cls()
+        return cls(
+            parts[0].first,
+            parts[-1].last,
+            parts[-1].last_size,
+            sum(part.sampled for part in parts),
+            sum(part.repeating for part in parts),
+            [sum(counts) for counts in zip(*(part.counting for part in parts), strict=True)],
+            [min(part.lengths[0] for part in parts), max(part.lengths[1] for part in parts)],
+        )
+
+
+def _written(baskets: pa.Array) -> list[list[str]]:
+    items = iter(written(arrays.decoded(baskets.flatten())))
+    return [list(itertools.islice(items, length)) for length in arrays.lengths_of(baskets).tolist()]
+
+
+def written(items: pa.Array) -> list[str]:
+    # Python's own dates need a time zone database, and have a smaller range than Arrow's.
+    return list(map(str, (as_text(items) if pa.types.is_temporal(items.type) else items).to_pylist()))
+
+
+def _short(basket: list[str]) -> list[str]:
+    return [item[:200] for item in basket[:12]]
+
+
+def _counting(rows: list[list[str]], place: int) -> int:
+    found = [_COUNTER.fullmatch(row[place]) if len(row) > max(place, 0) else None for row in rows]
+    steps = Counter(
+        int(after[2]) - int(before[2])
+        for before, after in itertools.pairwise(found)
+        if before and after and before[1] == after[1]
+    )
+    return max(steps[1], steps[-1])

@@ -1,0 +1,131 @@
+"""Signs of a misreading in how the items are written."""
+
+import re
+import shlex
+import unicodedata
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.formats import arrays
+from maxent_core.formats.baskets.items import PLACEHOLDERS
+from maxent_core.formats.detection.columns import listing
+from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
+from maxent_core.formats.review.evidence import Evidence, ignoring
+
+_SEPARATORS = ("::", "||", "\t", "\n", ";", "|", ",")
+_RARER_SEPARATORS = ("^", "~", "\x01", "\x1f", "\uff0c", "\u3001", "\uff1b", " + ", " - ", ":", "/")
+_LIST_SYNTAX = r"""^(?:c\(|[\[{(])\s*['"]|['"]\s*[\]})]$|^'.*'$"""
+
+
+def _as_one_cell(seen: Evidence, sign: str | None) -> str:
+    """Say how to read a cell that was taken for one item as a whole basket."""
+    between = f"--item-separator {shlex.quote(separator_name(sign))}" if sign else ""
+    if seen.layout == ORDER_LINES:
+        column = shlex.quote(seen.description["item_col"])
+        return f"give {f'--items-col {column} {between}'.strip()} in place of --basket-cols and --item-col"
+    if seen.layout == LIST and sign and "item_separator" in seen.description:
+        return f"give {between}"
+    if seen.layout != LINES or not seen.is_delimited:
+        return "make each a list of its items first"
+    holding = [
+        place
+        for place, item in enumerate(seen.digest.first)
+        if re.search(re.escape(sign) if sign else _LIST_SYNTAX, item)
+    ]
+    is_alone = seen.share_of_size(1) > 0.9
+    if sign and is_alone and separator_name(sign) != seen.description["separator"] and sign != "\n":
+        return f"give --separator {shlex.quote(separator_name(sign))}"
+    column = 1 if is_alone else holding[0] + 1 if holding else len(seen.digest.first)
+    return f"give --{'' if seen.description['header'] else 'no-'}header --items-col {column} {between}".strip()
+
+
+def list_syntax(seen: Evidence) -> str | None:
+    found = seen.matching(_LIST_SYNTAX)
+    if seen.layout in (ONE_HOT, CATEGORIES) or len(found) < 2 or len(found) < min(0.3 * len(seen.items), 1000):
+        return None
+    whole = [item for item in found if re.fullmatch(r"(?s)(c\(|[\[{(]).*[\]})]", item)]
+    cure = "Remove the brackets and quotes, or put each list in one cell and give --items-col"
+    if len(whole) == len(found):
+        cure = f"If each is a basket, {_as_one_cell(seen, None)}"
+    return f"Items still hold the brackets or quotes of a list, as in {listing(list(found)[:3])}. {cure}."
+
+
+def separators(seen: Evidence) -> str | None:
+    """A name may hold a comma. The sign of a separator is that the same parts come back in other company."""
+    if seen.layout in (ONE_HOT, CATEGORIES):
+        return None
+    signs = (*_SEPARATORS, *_RARER_SEPARATORS)
+    suspects = seen.matching("|".join(map(re.escape, signs)).replace("\\ ", " "))
+    for sign in signs:
+        parts = {item: [part.strip() for part in item.split(sign)] for item in suspects if sign in item}
+        if len(parts) < 2:
+            continue
+        uses = Counter(part for own in parts.values() for part in set(own))
+        known = {part for part, support in zip(uses, seen.supports_of(list(uses)), strict=True) if support}
+        recurring = sum(count for part, count in uses.items() if count > 1 or part in known) / uses.total()
+        many = len(parts) >= min(0.2 * len(seen.items), 1000)
+        if many and (
+            (seen.baskets >= 5 and seen.share_of_size(1) >= 0.95 and (sign in _SEPARATORS or recurring > 0.8))
+            or (sign in _SEPARATORS and seen.share_of_size(3) >= 0.95 and _recombine(parts))
+        ):
+            cure = f"If it parts items, {_as_one_cell(seen, sign)}"
+        elif sign in _SEPARATORS and sum(set(own) <= known for own in parts.values()) >= max(2, 0.8 * len(parts)):
+            cure = "Their parts are items too, so save the input with one separator throughout"
+        else:
+            continue
+        return f"Items still hold {sign!r}, as in {listing(list(parts)[:3])}. {cure}."
+    return None
+
+
+def _recombine(parts: dict[str, list[str]]) -> bool:
+    """In names such as "tea, green" and "rice, brown", a part keeps its place."""
+    first, later = {own[0] for own in parts.values()}, {part for own in parts.values() for part in own[1:]}
+    return len(first & later) >= max(2, 0.5 * len(first))
+
+
+def cut_at_brackets(seen: Evidence) -> str | None:
+    """Names that were cut short have only opening brackets. A separator leaves as many closing ones."""
+    found = seen.matching(r"[\[\](){}]")
+    depths = {item: sum(map(item.count, "([{")) - sum(map(item.count, ")]}")) for item in found}
+    opened, closed = ([item for item, depth in depths.items() if depth * side > 0] for side in (1, -1))
+    few, many = sorted(sum(found[item] for item in items) for items in (opened, closed))
+    if not few or few < 0.9 * many or seen.layout not in (LINES, LIST):
+        return None
+    flag = "--separator" if seen.layout == LINES else "--item-separator"
+    return (
+        f"Items have half a pair of brackets, as in {opened[0][:40]!r} and {closed[0][:40]!r}. Check {flag}, and put "
+        "double quotes around an item that holds it."
+    )
+
+
+def placeholders(seen: Evidence) -> str | None:
+    supports = dict(zip(PLACEHOLDERS, seen.supports_of(PLACEHOLDERS), strict=True))
+    found = [word for word, support in supports.items() if support >= max(3, seen.baskets / 100)]
+    if not found or seen.layout == ONE_HOT:
+        return None
+    counts = " and ".join(f"{word!r} is an item of {supports[word]:,} baskets" for word in found)
+    return f"{counts}. If that stands for none, give {ignoring('--ignore-items', found)}."
+
+
+def spellings(seen: Evidence) -> str | None:
+    """Leading zeros are part of a code, so 007 is no spelling of 7."""
+    if not pa.types.is_string(seen.items.type):
+        return None
+    plain = seen.items
+    if arrays.any_true(wide := pc.match_substring_regex(plain, r"[\x{ff01}-\x{ffee}\x{3000}]")):
+        narrow = [unicodedata.normalize("NFKC", item) for item in plain.filter(wide).to_pylist()]
+        plain = pc.replace_with_mask(plain, wide, pa.array(narrow, pa.string()))
+    plain = pc.replace_substring_regex(pc.utf8_lower(plain), r"^(.*=)?(-?[0-9]+)[.,]0{1,2}$", r"\1\2")
+    numbers = arrays.to_numpy(plain.dictionary_encode().indices)
+    shared = np.bincount(numbers)[numbers] > 1
+    if not shared.any():
+        return None
+    commonest = numbers[np.where(shared, seen.supports, 0).argmax()]
+    example = ", ".join(f"{item[:40]!r} ({count:,})" for item, count in seen.commonest(numbers == commonest, 3).items())
+    return (
+        f"{shared.sum():,} items differ from another only in case, width or the spelling of a number, such as "
+        f"{example}. If they are the same, write them one way, or give them one name with --item-map."
+    )
