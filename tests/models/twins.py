@@ -150,3 +150,45 @@ def support_interval(cells):
 
     ends = -0.999 * cells[sign > 0].min(), 0.999 * cells[sign < 0].min()
     return [cells[-1] + (optimize.brentq(excess, 0, end) if end else 0) for end in ends]
+
+
+def grouped_test(tables, offsets):
+    """Convolve the whole distributions of all groups, in logarithms. Return ln p and the mean shift."""
+    least, total = 0, np.zeros(1)
+    for cells, offset in zip(tables, offsets, strict=True):
+        shifts, weights = shift_weights(cells, offset)
+        longer = np.full(len(total) + len(weights) - 1, -np.inf)
+        for place, weight in enumerate(weights):
+            longer[place : place + len(total)] = np.logaddexp(longer[place : place + len(total)], total + weight)
+        least, total = least + shifts[0], longer
+    return two_sided(least + np.arange(len(total)), total)
+
+
+def log_gamma(weights, degree):
+    """Return the logarithms of the elementary symmetric polynomials, taking in one item at a time."""
+    logs = np.r_[0.0, np.full(degree, -np.inf)]
+    for weight in np.log(weights):
+        logs[1:] = np.logaddexp(logs[1:], logs[:-1] + weight)
+    return logs
+
+
+def size_offset(weights, itemset, sizes):
+    """Work out the polynomials of the other items afresh. `sizes` has rows of (size, baskets)."""
+    gamma, rest = (log_gamma(used, sizes[:, 0].max()) for used in (weights, np.delete(weights, itemset)))
+    k = len(itemset)
+    logs = [special.logsumexp([math.log(n) + rest[s - j] - gamma[s] for s, n in sizes if s >= j]) for j in range(k + 1)]
+    return sum((-1) ** (k - j) * math.comb(k, j) * logs[j] for j in range(k + 1))
+
+
+def baskets_of_known_sizes(supports, sizes):
+    """Return how often each of the 2^m baskets occurs at maximum entropy, by iterative scaling over them all."""
+    has = (np.arange(1 << len(supports))[:, None] >> np.arange(len(supports)) & 1).astype(bool)
+    lengths, wanted = has.sum(axis=1), np.bincount(sizes[:, 0], sizes[:, 1], len(supports) + 1)
+    counts = np.ones(len(has))
+    for _ in range(5000):
+        counts *= (wanted / np.maximum(np.bincount(lengths, counts), 1e-300))[lengths]
+        if np.abs(counts @ has - supports).max() < 1e-9:
+            return counts
+        for holds, support in zip(has.T, supports, strict=True):
+            counts *= np.where(holds, support / counts[holds].sum(), (wanted.sum() - support) / counts[~holds].sum())
+    raise AssertionError("the twin did not converge")
