@@ -1,7 +1,7 @@
 """A batch of itemsets of one size with their counts: what mining hands to ranking."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,9 @@ class Counted:
     cells: np.ndarray | None = None
     patterns: np.ndarray | None = None
     exact_log_p: np.ndarray | None = None
+    controlled_log_p: np.ndarray | None = None
+    controlled_expected: np.ndarray | None = None
+    controlled_offset: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.itemsets)
@@ -37,6 +40,14 @@ class Counted:
     def where(self, chosen: np.ndarray | slice) -> "Counted":
         """Select itemsets, in a batch that has no patterns."""
         return Counted(**{name: array[chosen] for name, array in self._arrays().items()})
+
+    @classmethod
+    def concatenated(cls, batches: Sequence["Counted"]) -> "Counted":
+        """Join batches of one size that have no patterns."""
+        return cls(**{name: np.concatenate([getattr(own, name) for own in batches]) for name in batches[0]._arrays()})
+
+    def controlled(self, log_p: np.ndarray, expected: np.ndarray, offset: np.ndarray | None = None) -> "Counted":
+        return replace(self, controlled_log_p=log_p, controlled_expected=expected, controlled_offset=offset)
 
     def pieces(self, most: int) -> Iterator["Counted"]:
         if self.patterns is not None:

@@ -1,6 +1,6 @@
 """Count the supports of itemsets that share prefixes, by bitmaps where dense and by baskets where sparse."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -23,19 +23,42 @@ def count_supports(blocks: Iterable[Block], itemsets: np.ndarray, items: pa.Arra
 
     Neighbours that differ only in their last item share the work on their prefix.
     """
-    supports = np.zeros(len(itemsets), np.int64)
-    if not len(itemsets):
-        return supports
-    itemsets, items = renumber(itemsets, items)
-    starts = np.flatnonzero(np.r_[True, (itemsets[1:, :-1] != itemsets[:-1, :-1]).any(axis=1), True])
-    tile = new_tile(len(items) + 1)
-    seen = np.zeros(len(items) + 1, np.int64)
-    for block in blocks:
-        lengths = np.diff(block.offsets)
-        # A basket holds a prefix with a chance that grows with its length.
-        visit_cost = WORDS_PER_ENTRY * (8 + (lengths * lengths).sum() / max(1, len(block.codes)))
-        _count(block.offsets, block.codes, block.slots(items), itemsets, starts, visit_cost, tile, seen, supports)
+    supports = np.zeros((1, len(itemsets)), np.int64)
+    if len(itemsets):
+        itemsets, items = renumber(itemsets, items)
+        add = _counter(itemsets, len(items), supports)
+        for block in blocks:
+            add(block.offsets, block.codes, block.slots(items), np.array([0, block.baskets]))
+    return supports[0]
+
+
+def count_in_ranges(
+    offsets: np.ndarray, codes: np.ndarray, edges: np.ndarray, itemsets: np.ndarray, items: int
+) -> np.ndarray:
+    """Return the supports (ranges, n) of itemsets (n, k) in the baskets edges[r]:edges[r + 1].
+
+    Baskets and itemsets both number their items below `items`. An itemset may repeat an item.
+    """
+    used = np.bincount(itemsets.ravel(), minlength=items) > 0
+    slots = np.where(used, np.cumsum(used) - 1, -1).astype(np.int32)
+    supports = np.zeros((len(edges) - 1, len(itemsets)), np.int64)
+    _counter(slots[itemsets], int(used.sum()), supports)(offsets, codes, slots, edges)
     return supports
+
+
+def _counter(itemsets: np.ndarray, items: int, supports: np.ndarray) -> Callable[..., None]:
+    """Return a function that adds some baskets to the supports."""
+    starts = np.flatnonzero(np.r_[True, (itemsets[1:, :-1] != itemsets[:-1, :-1]).any(axis=1), True])
+    tile, seen = new_tile(items + 1), np.zeros(items + 1, np.int64)
+
+    def add(offsets: np.ndarray, codes: np.ndarray, slots: np.ndarray, edges: np.ndarray) -> None:
+        lengths = np.diff(offsets)
+        # A basket holds a prefix with a chance that grows with its length.
+        visit_cost = WORDS_PER_ENTRY * (8 + (lengths * lengths).sum() / max(1, len(codes)))
+        for first, end, own in zip(edges[:-1].tolist(), edges[1:].tolist(), supports, strict=True):
+            _count(offsets[first : end + 1], codes, slots, itemsets, starts, visit_cost, tile, seen, own)
+
+    return add
 
 
 @kernel

@@ -8,6 +8,10 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 
 _MODULUS = 1 << 63
+INPUT_CHANGED = (
+    "The input gave other baskets when Spark read it again after losing an executor. Keep the input unchanged during a "
+    "run, or set --scratch so that it is read only once."
+)
 
 
 def _mixed(words: np.ndarray) -> np.ndarray:
@@ -55,7 +59,4 @@ def add_fingerprints(fingerprints: Iterable[int]) -> int:
 def check_all_counted(counted: int, whole: int) -> None:
     """Check that partial counts came from every basket once, also where Spark recomputed lost blocks."""
     if counted % _MODULUS != whole:
-        raise MaxentError(
-            "The input gave other baskets when Spark read it again after losing an executor. Keep the input "
-            "unchanged during a run, or set --scratch so that it is read only once."
-        )
+        raise MaxentError(INPUT_CHANGED)

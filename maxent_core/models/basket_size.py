@@ -76,8 +76,13 @@ class SizeModel:
         """Return the classes of items with these supports in these fits. That of an absent item is -1."""
         return np.where(supports > 0, np.searchsorted(self.keys, fits << SUPPORT_BITS | supports), -1)
 
+    def group_offsets(self, cells: np.ndarray, groups: np.ndarray, overall: np.ndarray) -> np.ndarray:
+        """Return the offsets of tables (n, 2^k) of `groups` (n,), whose items have the supports `overall` (n, k)."""
+        fits = self.fits[groups, None]
+        return self.offsets(self.classes(np.where(fits > 0, item_supports(cells), overall), fits), groups)
+
     def offsets(self, classes: np.ndarray, groups: np.ndarray | int = 0) -> np.ndarray:
-        """Return the offsets of itemsets in `groups` (n,) whose items have `classes` (n, k); NaN where there is no test.
+        """Return the offsets of itemsets in `groups` (n,) whose items have `classes` (n, k), or NaN for no test.
 
         Across tiers there is none, since the sizes alone rule out some of the cells.
         """

@@ -192,7 +192,7 @@ def _two_sided(
                     weight *= fall
                 if stage == FAR:
                     return level - base + math.log(tails), centre
-                stage, outward, heavier = FAR, -outward, int(math.floor(centre + 0.5))
+                stage, outward, heavier = FAR, -outward, math.floor(centre + 0.5)
                 lighter = ends[1] + 1 if outward > 0 else ends[0] - 1
                 if lighter - heavier == outward:
                     return level - base + math.log(tails), centre
@@ -254,6 +254,7 @@ def grouped_test(cells: np.ndarray, offsets: np.ndarray, edges: np.ndarray) -> t
     if (failed := ~np.isfinite(out[0])).any():
         shown = np.array2string(cells[slice(*edges[failed.argmax() :][:2])], separator=", ", max_line_width=10**6)
         raise MaxentError(
-            f"The test over groups did not converge on the cells {shown}. Please report them, and give a lower --max-size."
+            f"The test over groups did not converge on the cells {shown}. Please report them, and give a lower "
+            "--max-size."
         )
     return np.minimum(out[0], 0.0), out[1]

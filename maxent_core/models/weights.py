@@ -40,7 +40,7 @@ def degree_for(largest: np.ndarray) -> np.ndarray:
 
 
 def fit_weights(supports: np.ndarray, sizes: np.ndarray) -> Weights:
-    """`supports` has rows of (support, items), and `sizes` rows of (size, baskets). Both ascend, and supports from 1."""
+    """`supports` has rows of (support, items), and `sizes` rows of (size, baskets). Both ascend, supports from 1."""
     values, copies = supports[::-1].T
     # The m commonest items can have at most sum(baskets · min(size, m)) between them. A tier ends where they do.
     taken, larger = np.cumsum(copies), np.r_[np.cumsum(sizes[::-1, 1])[::-1], 0]

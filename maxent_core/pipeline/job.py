@@ -6,6 +6,7 @@ from datetime import datetime, timezone
 from typing import Any
 
 from maxent_core import __version__
+from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path
 from maxent_core.option_fields import build, names_of, refuse_unknown
@@ -47,6 +48,8 @@ class Job:
         refuse_unknown(options, names_of(*OPTIONS[command]))
         groups: list[Any] = [build(kind, options) for kind in OPTIONS[command]]
         search, measuring, reading, output, launch = groups
+        if reading.control_for and not measuring.exact_test:
+            raise MaxentError("--control-for works through the exact test. Leave out --no-exact-test.")
         folder = Folder(output.output, output.overwrite) if output.output else None
         if folder and output.scratch and names_a_folder(output.scratch):
             folder.refuse_scratch_inside(output.scratch)

@@ -119,7 +119,7 @@ class MeasureOptions:
     family: Any = option(
         None, itemsets_source, "FILE", "also rank against these known itemsets, in the family_* columns"
     )
-    exact_test: bool = option(True, switch, "", "add exact_log_p and q_value")
+    exact_test: bool = option(True, switch, "", "add exact_log_p, q_value and the support's interval")
     correction: str = option(
         CORRECTIONS[0], one_of(*CORRECTIONS), "METHOD", f"how q_value is adjusted: {', '.join(CORRECTIONS)}"
     )

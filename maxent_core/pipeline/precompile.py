@@ -17,13 +17,20 @@ from maxent_core.pipeline.job import Job
 from maxent_core.progress import log
 
 COMPILING = "Compiling the kernels for this machine, which only the first run does"
-MINING, EXACT_TEST = "mining", "exact_test"
+MINING, EXACT_TEST, INTERVAL, SIZES, GROUPS = "mining", "exact_test", "interval", "sizes", "groups"
 MOST_COMPILERS = 4
 
 
 def _stages(job: Job) -> list[str]:
     """Name the job's kernels, in the order in which it needs them."""
-    return [*[MINING] * (job.command == "mine"), *[EXACT_TEST] * job.measuring.exact_test, *job.measuring.models]
+    needed = {
+        SIZES: job.reading.controls_size,
+        MINING: job.command == "mine",
+        EXACT_TEST: job.measuring.exact_test,
+        GROUPS: bool(job.reading.group_columns),
+        INTERVAL: job.measuring.exact_test,
+    }
+    return [*(stage for stage, is_needed in needed.items() if is_needed), *job.measuring.models]
 
 
 @contextmanager
@@ -80,21 +87,33 @@ def compiling_side_by_side(job: Job) -> Iterator[None]:
 
 def compile_kernels(stage: str) -> None:
     """Run the kernels of a stage on a tiny input."""
+    import numpy as np
     import pyarrow as pa
 
     from maxent_core.mining.blocks import Block
     from maxent_core.mining.candidates import Joiner
     from maxent_core.mining.counting import count_supports
     from maxent_core.mining.frontier import Frontier
+    from maxent_core.models.basket_size import SizeModel
     from maxent_core.models.batch import warm
+    from maxent_core.models.grouped import grouped_test
+    from maxent_core.models.interval import support_interval
+    from maxent_core.models.weights import fit_weights
 
-    if stage != MINING:
+    cells, sizes = np.ones((1, 4), np.int64), np.array([[0, 1], [1, 2], [2, 1]])
+    if stage == MINING:
+        block = Block.unpack(Block.of(pa.array([[0, 1], []])).pack())
+        frontier = Frontier.of_items(block.supports(), block.baskets)
+        joiner = Joiner(frontier)
+        count_supports([block], joiner.itemsets(joiner.candidates(frontier.slices(1)[0], 0)), block.items)
+    elif stage == SIZES:
+        SizeModel.of_all(fit_weights(np.array([[2, 2]]), sizes), sizes).offsets(np.zeros((1, 2), np.int64))
+    elif stage == GROUPS:
+        grouped_test(cells, np.zeros(1), np.arange(2))
+    elif stage == INTERVAL:
+        support_interval(cells)
+    else:
         warm(Measures((stage,), baselines=True) if stage in MODELS else Measures((), exact_test=True))
-        return
-    block = Block.unpack(Block.of(pa.array([[0, 1], []])).pack())
-    frontier = Frontier.of_items(block.supports(), block.baskets)
-    joiner = Joiner(frontier)
-    count_supports([block], joiner.itemsets(joiner.candidates(frontier.slices(1)[0], 0)), block.items)
 
 
 def main(stages: Sequence[str]) -> None:

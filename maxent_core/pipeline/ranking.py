@@ -25,6 +25,10 @@ from maxent_core.results.schema import results_schema
 
 DISCOVERY_LEVEL = 0.05
 TASK_MICROSECONDS = 5e6
+Q_VALUES = {"exact_log_p": "q_value", "controlled_log_p": "controlled_q_value"}
+
+Adjustments = dict[str, Adjustment]
+"""What turns each column of p-values that a run has into q-values."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,15 @@ class Ranker:
     measures: Measures
     baskets: int
     family: Family | None
-    adjustment: Adjustment | None
+    adjustments: Adjustments
 
     def schema(self) -> pa.Schema:
-        return results_schema(self.measures, exact_test=self.adjustment is not None)
+        return results_schema(self.measures, "exact_log_p" in self.adjustments, "controlled_log_p" in self.adjustments)
 
     def __call__(self, counted: Counted) -> pa.RecordBatch:
         # Imported here so that Spark's driver never loads numba.
         from maxent_core.models.batch import rank_patterns, rank_tables
+        from maxent_core.models.interval import support_interval
 
         columns = {
             "items": _lists(counted.itemsets),
@@ -53,6 +58,8 @@ class Ranker:
         if counted.cells is not None:
             columns["lower_bound"], columns["upper_bound"] = bounds(counted.cells)
             columns["cells"] = _lists(counted.cells)
+            if self.adjustments:
+                columns["support_low"], columns["support_high"] = support_interval(counted.cells)
             families = self.family.project(counted.itemsets) if self.family else None
             ranks = rank_tables(counted.cells, self.measures, families)
         elif counted.patterns is not None:
@@ -61,8 +68,13 @@ class Ranker:
             ranks = rank_patterns(counted.size, offsets, patterns.astype(np.uint64), counts, self.measures)
         if ranks is not None:
             columns.update(zip(ranks.schema.names, ranks.columns, strict=True))
-        if self.adjustment and counted.exact_log_p is not None:
-            columns["exact_log_p"], columns["q_value"] = counted.exact_log_p, self.adjustment(counted.exact_log_p)
+        for test, adjustment in self.adjustments.items():
+            if (log_p := getattr(counted, test)) is not None:
+                columns[test], columns[Q_VALUES[test]] = log_p, adjustment(log_p)
+        if counted.controlled_expected is not None:
+            columns["controlled_expected"] = counted.controlled_expected
+        if counted.controlled_offset is not None:
+            columns["controlled_offset"] = pa.array(counted.controlled_offset, mask=np.isnan(counted.controlled_offset))
         schema = self.schema()
         arrays = [columns.get(column.name, pa.nulls(len(counted), column.type)) for column in schema]
         return pa.RecordBatch.from_arrays(arrays, schema=schema)
@@ -73,7 +85,7 @@ def _lists(matrix: np.ndarray) -> pa.ListArray:
 
 
 def _tally(itemsets: CountedItemsets, cores: int) -> dict[str, Tally]:
-    """Tally the result's itemsets by size, and its exact p-values by bin."""
+    """Tally the result's itemsets by size, and each test's p-values by bin."""
     selection = itemsets.selection
 
     def tally(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -81,8 +93,9 @@ def _tally(itemsets: CountedItemsets, cores: int) -> dict[str, Tally]:
         for (packed,) in tasks.rows(batches):
             if len(counted := selection.select(Counted.unpack(packed))):
                 found["sizes"].add(np.array([counted.size]), np.array([len(counted)]))
-                if counted.exact_log_p is not None:
-                    found["bins"].add(bins_of(counted.exact_log_p))
+                for test in Q_VALUES:
+                    if (log_p := getattr(counted, test)) is not None:
+                        found[test].add(bins_of(log_p))
                 progress.advance(len(counted))
         if found:
             yield tasks.tallies_row(found)
@@ -91,8 +104,8 @@ def _tally(itemsets: CountedItemsets, cores: int) -> dict[str, Tally]:
     return tasks.collect_tallies(itemsets.frame.deal(partitions).map(tally, tasks.TALLIES), partitions)
 
 
-def take_census(itemsets: CountedItemsets, options: MeasureOptions, cores: int, record: RunRecord) -> Adjustment | None:
-    """Fill in the record's counts, and return what turns exact p-values into q-values."""
+def take_census(itemsets: CountedItemsets, options: MeasureOptions, cores: int, record: RunRecord) -> Adjustments:
+    """Fill in the record's counts, and return what turns p-values into q-values."""
     census = _tally(itemsets, cores)
     sizes = census["sizes"].as_dict()
     record.itemsets_by_size = {str(size): count for size, count in sizes.items()}
@@ -103,23 +116,26 @@ def take_census(itemsets: CountedItemsets, options: MeasureOptions, cores: int, 
     past = {name: sum(count for size, count in sizes.items() if size > limit) for name, limit in limits.items()}
     record.past_limit = {name: count for name, count in past.items() if count}
     if not options.exact_test:
-        return None
-    record.hypotheses = census["bins"].above(-1) if itemsets.hypotheses is None else itemsets.hypotheses
-    adjustment = Adjustment.of(census["bins"], record.hypotheses, options.correction)
-    record.correction, record.discoveries = options.correction, adjustment.discoveries(DISCOVERY_LEVEL)
-    return adjustment
+        return {}
+    record.hypotheses = census["exact_log_p"].above(-1) if itemsets.hypotheses is None else itemsets.hypotheses
+    tests = Q_VALUES if record.controlled_for else ["exact_log_p"]
+    adjustments = {test: Adjustment.of(census[test], record.hypotheses, options.correction) for test in tests}
+    found = {test: adjustment.discoveries(DISCOVERY_LEVEL) for test, adjustment in adjustments.items()}
+    record.correction, record.discoveries = options.correction, found["exact_log_p"]
+    record.controlled_discoveries = found.get("controlled_log_p")
+    return adjustments
 
 
 def rank_all(
     itemsets: CountedItemsets,
     measures: Measures,
     family: Family | None,
-    adjustment: Adjustment | None,
+    adjustments: Adjustments,
     cores: int,
     record: RunRecord,
 ) -> RankedItemsets:
     """Return the results, which are computed when they are delivered."""
-    ranker, selection = Ranker(measures, record.baskets, family, adjustment), itemsets.selection
+    ranker, selection = Ranker(measures, record.baskets, family, adjustments), itemsets.selection
 
     def rank(packed: Any) -> pa.Buffer | None:
         if not len(counted := selection.select(Counted.unpack(packed))):

@@ -1,4 +1,4 @@
-"""A whole run, on any engine: encode, mine or count, take a census, rank and deliver."""
+"""A whole run, on any engine: encode, mine or count, control, take a census, rank and deliver."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from maxent_core import __version__, progress
 from maxent_core.errors import counted
-from maxent_core.pipeline.batches import Batcher
+from maxent_core.pipeline.control import Control
 from maxent_core.pipeline.count import count_listed
 from maxent_core.pipeline.encode import encode
 from maxent_core.pipeline.engine import Engine
@@ -42,19 +42,20 @@ def run(
     record.fingerprint, record.skipped = f"{encoded.fingerprint:016x}", dict(encoded.skipped)
     progress.log.info("Read %s of %s", counted(record.baskets, "basket"), counted(record.distinct_items, "item"))
 
-    batcher = Batcher(job.measuring.measures(), job.measuring.exact_test)
     with _timed(record, "count"):
+        control = Control.of(engine, encoded, job, record)
         if listed:
-            itemsets = count_listed(engine, encoded, listed, batcher, record)
+            itemsets = count_listed(engine, encoded, listed, control.batcher, record)
         else:
             assert isinstance(job.search, MineOptions)
             # The fingerprint notices any change to any kind of input but that of its type, which orders the items.
             engine.resume(repr((__version__, record.fingerprint, encoded.dictionary.items.type, record.options)))
-            itemsets = Miner(engine, encoded, job.search, batcher).run(record)
+            itemsets = Miner(engine, encoded, job.search, control.batcher).run(record)
+        itemsets = control.within_groups(engine, encoded, itemsets)
     family = None if members is None else number_family(members, itemsets.dictionary, encoded.dictionary, record)
 
     with _timed(record, "census"), progress.bar("Taking a census", None, "itemsets"):
-        adjustment = take_census(itemsets, job.measuring, encoded.cores, record)
+        adjustments = take_census(itemsets, job.measuring, encoded.cores, record)
 
     progress.log.info("Ranking %s", counted(record.itemsets, "itemset"))
     began = time.perf_counter()
@@ -64,7 +65,7 @@ def run(
         return record
 
     with progress.bar("Ranking", record.itemsets, "itemsets"):
-        ranked = rank_all(itemsets, batcher.measures, family, adjustment, encoded.cores, record)
+        ranked = rank_all(itemsets, job.measuring.measures(), family, adjustments, encoded.cores, record)
         return deliver(ranked, finish), finish()
 
 

@@ -13,9 +13,12 @@ COUNT_COLUMNS = [
     ("upper_bound", pa.int64()),
     ("cells", pa.list_(pa.int64())),
 ]
-EXACT_COLUMNS = [("exact_log_p", pa.float64()), ("q_value", pa.float64())]
+EXACT_COLUMNS = [(name, pa.float64()) for name in ("exact_log_p", "q_value", "support_low", "support_high")]
+CONTROLLED_COLUMNS = [(f"controlled_{name}", pa.float64()) for name in ("expected", "log_p", "q_value", "offset")]
 
 
-def results_schema(measures: Measures, exact_test: bool) -> pa.Schema:
+def results_schema(measures: Measures, exact_test: bool, controlled: bool = False) -> pa.Schema:
     """Items are positions in the dictionary here. They get their own type as they are written."""
-    return pa.schema([*COUNT_COLUMNS, *measures.schema(), *(EXACT_COLUMNS if exact_test else [])])
+    return pa.schema(
+        [*COUNT_COLUMNS, *measures.schema(), *EXACT_COLUMNS * exact_test, *CONTROLLED_COLUMNS * controlled]
+    )

@@ -6,12 +6,31 @@ from maxent_core.errors import counted
 from maxent_core.results.record import RunRecord
 
 MOST_NAMED = 20
+NOTABLE_EXCESS = 1.1
 _PLURAL = r"(?<=[a-rt-z]{2})s\b"
 
 
 def _skipped(count: int, kind: str) -> str:
     """Kinds are in the plural, as in "order lines without a basket"."""
     return f"{count:,} {re.sub(_PLURAL, '', kind, count=1) if count == 1 else kind}"
+
+
+def controls_in_words(record: RunRecord) -> str:
+    """Name what a run controlled for, as in "basket size and store (30 groups)"."""
+    columns = [name for name in record.controlled_for if name != "basket-size"]
+    *others, last = ["basket size"] * (len(columns) < len(record.controlled_for)) + columns
+    groups = f" ({counted(record.groups, 'group')})" if record.groups else ""
+    return f"{', '.join(others)}{' and ' * bool(others)}{last}{groups}"
+
+
+def basket_size_advice(record: RunRecord) -> str | None:
+    """Say so where basket size may be behind the findings of a run that did not control for it."""
+    if (record.pair_excess or 0) <= NOTABLE_EXCESS or "basket-size" in record.controlled_for:
+        return None
+    return (
+        f"Baskets hold {record.pair_excess:.2f} times the pairs that independent items would give, so many findings "
+        "may only show that big baskets hold more of everything. Give --control-for basket-size to see which are left."
+    )
 
 
 def summarize(record: RunRecord) -> str:
@@ -37,4 +56,9 @@ def summarize(record: RunRecord) -> str:
             f"{counted(record.discoveries or 0, 'discovery')} at q < 0.05 among "
             f"{counted(record.hypotheses or 0, 'test')} ({record.correction})"
         )
+    if record.controlled_for:
+        found = counted(record.controlled_discoveries or 0, "discovery")
+        lines.append(f"{found} after controlling for {controls_in_words(record)}")
+    if advice := basket_size_advice(record):
+        lines.append(advice)
     return "\n".join(lines)

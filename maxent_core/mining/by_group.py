@@ -1,0 +1,105 @@
+"""Count the tables of itemsets in each group of baskets, from the supports there of all their subsets."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.models.bounds import signed_cells
+
+CELLS_AT_ONCE = 1 << 19
+
+
+@dataclass(frozen=True)
+class GroupedBaskets:
+    """Basket r is of group `groups[r]`, and holds the items `codes[offsets[r]:offsets[r + 1]]`. Both are numbers."""
+
+    groups: np.ndarray
+    offsets: np.ndarray
+    codes: np.ndarray
+
+    @classmethod
+    def merged(cls, pieces: Sequence["GroupedBaskets"]) -> "GroupedBaskets":
+        """Return the baskets of all pieces, by ascending group."""
+        groups = np.concatenate([piece.groups for piece in pieces])
+        offsets = np.cumsum(np.concatenate([[0], *(np.diff(piece.offsets) for piece in pieces)]))
+        whole = cls(groups, offsets, np.concatenate([piece.codes for piece in pieces]))
+        return whole.take(np.argsort(groups, kind="stable"))
+
+    def take(self, rows: np.ndarray) -> "GroupedBaskets":
+        lists = pa.LargeListArray.from_arrays(self.offsets, self.codes).take(rows)
+        return GroupedBaskets(self.groups[rows], as_numpy(lists.offsets), as_numpy(lists.values))
+
+    def renumbered(self, slots: np.ndarray) -> "GroupedBaskets":
+        """Turn item i into slots[i], or drop it where that is -1."""
+        codes = slots[self.codes]
+        kept = np.flatnonzero(codes >= 0)
+        return GroupedBaskets(self.groups, np.searchsorted(kept, self.offsets), codes[kept])
+
+    def pack(self) -> pa.Buffer:
+        codes = self.codes.astype(np.min_scalar_type(self.codes.max(initial=0)))
+        return pack({"groups": self.groups.astype(np.int32), "offsets": self.offsets.astype(np.int32), "codes": codes})
+
+    @classmethod
+    def unpack(cls, packed: Any) -> "GroupedBaskets":
+        groups, offsets, codes = map(as_numpy, unpack(packed).values())
+        return cls(groups, offsets.astype(np.int64), codes.astype(np.int32))
+
+    def supports(self, subsets: np.ndarray, items: int, groups: int) -> tuple[int, np.ndarray]:
+        """Count `subsets` (m, k) in the groups below `groups`, for baskets that ascend by group.
+
+        Return the first group here, and the supports (m + 1, groups from there), led by those of the empty set.
+        """
+        # Imported here so that Spark's driver never loads numba.
+        from maxent_core.mining.counting import count_in_ranges
+
+        first, end = min(int(self.groups[0]), groups), min(int(self.groups[-1]) + 1, groups)
+        edges = np.searchsorted(self.groups, np.arange(first, end + 1))
+        supports = np.empty((len(subsets) + 1, end - first), np.min_scalar_type(np.diff(edges).max(initial=0)))
+        supports[0], supports[1:] = np.diff(edges), count_in_ranges(self.offsets, self.codes, edges, subsets, items).T
+        return first, supports
+
+
+def distinct_subsets(itemsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct non-empty subsets (m, k) of itemsets (n, k), and each itemset's places (2^k, n) among them.
+
+    Places count from 1, since 0 is the empty set's. A smaller subset repeats its first item, so that all are counted in
+    one pass, and those that share a prefix are neighbours.
+    """
+    size, base = itemsets.shape[1], int(itemsets.max()) + 1
+    places, subsets = np.zeros((1 << size, len(itemsets)), np.int32), np.zeros((1, size), np.int32)
+    for length in range(1, size + 1):
+        masks = np.array([mask for mask in range(1 << size) if mask.bit_count() == length])
+        tops = np.log2(masks).astype(np.int64)
+        keys = places[masks - (1 << tops)].astype(np.int64) * base + itemsets.T[tops]
+        encoded = pa.array(keys.ravel()).dictionary_encode()
+        distinct, ranks = np.unique(encoded.dictionary.to_numpy(), return_inverse=True)
+        places[masks] = (len(subsets) + ranks)[encoded.indices.to_numpy()].reshape(keys.shape)
+        prefixes, lasts = np.divmod(distinct, base)
+        leading = subsets[prefixes, 1:] if length > 1 else np.repeat(lasts[:, None], size - 1, axis=1)
+        subsets = np.vstack([subsets, np.column_stack([leading, lasts]).astype(np.int32)])
+    return subsets[1:], places
+
+
+def movable_tables(supports: np.ndarray, places: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield, for some itemsets at a time, the tables whose support is not fixed by the subsets' supports.
+
+    `supports` is (subsets, groups), of a signed type. Each time there are `edges`, `groups` (m,) and `cells`
+    (m, 2^k): itemset i has the tables edges[i]:edges[i + 1].
+    """
+    size = len(places).bit_length() - 1
+    rising, falling = signed_cells(size)
+    length = max(1, CELLS_AT_ONCE // (len(places) * supports.shape[1]))
+    for first in range(0, places.shape[1], length):
+        own = places[:, first : first + length]
+        cells = supports[own].reshape(len(places), -1)
+        for item in range(size):
+            halves = cells.reshape(-1, 2, cells.shape[1] << item)
+            halves[:, 0] -= halves[:, 1]
+        filled = cells > 0
+        movable = np.flatnonzero(filled[rising].all(axis=0) | filled[falling].all(axis=0))
+        edges = np.searchsorted(movable, np.arange(own.shape[1] + 1) * supports.shape[1])
+        yield edges, movable % supports.shape[1], np.asarray(cells.T[movable], np.int64, order="C")

@@ -1,0 +1,185 @@
+"""Test the counted itemsets within groups: meet each bundle of them with each shard of baskets, add up, and test."""
+
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from maxent_core import progress
+from maxent_core.mining.by_group import GroupedBaskets, distinct_subsets, movable_tables
+from maxent_core.mining.counted import Counted
+from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.selection import Selection
+from maxent_core.models.basket_size import SizeModel, item_supports
+from maxent_core.models.bounds import bounds
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.batches import COUNTED, Batcher, CountedItemsets
+from maxent_core.pipeline.encode import EncodedBaskets
+from maxent_core.pipeline.engine import ID_BITS, Engine, Frame
+from maxent_core.pipeline.groups import Groups
+from maxent_core.pipeline.tasks import NUMBER, PACKED
+
+BUNDLES = pa.schema({"counted": PACKED, "task": NUMBER, "bundle": PACKED, "subsets": PACKED, "bytes": NUMBER})
+"""A row has `counted` itemsets that need no groups, or a `bundle` with its `subsets`, or the `bytes` of a partition's
+supports by group."""
+PARTIAL = pa.schema({"task": NUMBER, "id": NUMBER, "first": NUMBER, "supports": PACKED, "bundle": PACKED})
+BUNDLE_CELLS = 1 << 19
+BUNDLE_SUPPORTS = 1 << 22
+"""A bundle's subsets times the groups."""
+PARTS_PER_CORE = 4
+
+
+@dataclass(frozen=True)
+class _Tester:
+    """What the tasks need. `items` is the length of the results' dictionary."""
+
+    groups: Groups
+    sizes: SizeModel | None
+    batcher: Batcher
+    selection: Selection
+    items: int
+    shards: int
+    parts: int
+
+    def bundle(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        """Make BUNDLES of batches. The larger a bundle, the more subsets its itemsets share."""
+        waiting: defaultdict[int, list[Counted]] = defaultdict(list)
+        supports = 0
+
+        def flush(size: int) -> Iterator[pa.RecordBatch]:
+            nonlocal supports
+            whole = Counted.concatenated(waiting.pop(size))
+            columns = self.groups.testable(size) + self.shards
+            for part, (own, subsets) in enumerate(_cut(whole, columns), zlib.crc32(whole.itemsets[0].tobytes())):
+                supports += len(subsets) * columns
+                yield tasks.row(BUNDLES, task=part % self.parts, bundle=own.pack(), subsets=pack({"subsets": subsets}))
+
+        for (packed,) in tasks.rows(batches):
+            counted = self.selection.select(Counted.unpack(packed))
+            if counted.cells is not None and counted.size > 1:
+                # A table that cannot move in all the baskets cannot move in some of them.
+                movable = np.less(*bounds(counted.cells)) & (self.groups.testable(counted.size) > 0)
+                if movable.any():
+                    self.groups.check_size(counted.size)
+                    waiting[counted.size].append(counted.where(movable))
+                    if sum(map(len, waiting[counted.size])) << counted.size >= BUNDLE_CELLS:
+                        yield from flush(counted.size)
+                counted = counted.where(~movable)
+                counted = counted.controlled(np.zeros(len(counted)), counted.support.astype(float))
+                progress.advance(len(counted))
+            if len(counted):
+                yield tasks.row(BUNDLES, counted=counted.pack())
+        for size in sorted(waiting):
+            yield from flush(size)
+        yield tasks.row(BUNDLES, bytes=4 * supports)
+
+    def count(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[int, int, Any, list[tuple[int, np.ndarray]]]]:
+        """Yield each bundle's shard, id and packed itemsets, and what the shard has of its supports."""
+        shards, waiting = {}, []
+        for task, baskets, bundle, subsets, number in tasks.rows(batches):
+            if baskets is None:
+                waiting.append((task, number, bundle, subsets))
+            else:
+                shards[task] = baskets
+        own = {task: GroupedBaskets.unpack(shards[task]) for task in {row[0] for row in waiting} & set(shards)}
+        for task, number, bundle, packed in waiting:
+            subsets = as_numpy(unpack(packed)["subsets"])
+            testable = self.groups.testable(subsets.shape[1])
+            found = [own[task].supports(subsets, self.items, testable)] if task in own else []
+            yield task // self.parts, number, bundle, found
+
+    def test(self, bundle: Any, partials: list[tuple[int, np.ndarray]]) -> Iterator[pa.RecordBatch]:
+        """Add up the supports, each from its first group on, and yield the bundle as COUNTED."""
+        from maxent_core.models.grouped import grouped_test
+
+        counted = Counted.unpack(bundle)
+        subsets, places = distinct_subsets(counted.itemsets)
+        kind = np.min_scalar_type(-1 - int(self.groups.baskets[0]))
+        supports = np.zeros((len(subsets) + 1, self.groups.testable(counted.size)), kind)
+        for first, partial in partials:
+            supports[:, first : first + partial.shape[1]] += partial.astype(kind)
+        self.groups.check_counted(supports[0])
+        overall, done, results = item_supports(np.asarray(counted.cells)), 0, []
+        for edges, groups, cells in movable_tables(supports, places):
+            offsets = np.zeros(len(cells))
+            if self.sizes:
+                owners = done + np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+                offsets = self.sizes.group_offsets(cells, groups, overall[owners])
+            results.append(grouped_test(cells, offsets, edges))
+            done += len(edges) - 1
+            progress.advance(len(edges) - 1)
+        log_p, shift = np.concatenate(results, axis=1)
+        for packed in self.batcher.cut(counted.controlled(log_p, counted.support + shift)):
+            yield tasks.row(COUNTED, counted=packed)
+
+
+def _cut(counted: Counted, columns: int) -> Iterator[tuple[Counted, np.ndarray]]:
+    """Yield pieces with their subsets, whose supports in `columns` groups fit a task."""
+    subsets, _ = distinct_subsets(counted.itemsets)
+    pieces = len(subsets) * columns / BUNDLE_SUPPORTS
+    if pieces <= 1 or len(counted) == 1:
+        yield counted, subsets
+    else:
+        for piece in counted.pieces(math.ceil(len(counted) / (2 * pieces))):
+            yield from _cut(piece, columns)
+
+
+def control_within_groups(
+    engine: Engine,
+    encoded: EncodedBaskets,
+    itemsets: CountedItemsets,
+    groups: Groups,
+    sizes: SizeModel | None,
+    batcher: Batcher,
+) -> CountedItemsets:
+    """Return the itemsets with their controlled test. No task holds more than a shard of baskets."""
+    shards = encoded.shards
+    parts = max(math.ceil(PARTS_PER_CORE * encoded.cores / shards), math.ceil(2 * itemsets.size / tasks.TASK_BYTES))
+    tester = _Tester(groups, sizes, batcher, itemsets.selection, len(itemsets.dictionary), shards, parts)
+    bundled = engine.keep("to_control", itemsets.frame.map(tester.bundle, BUNDLES).numbered())
+    frame = bundled.select("counted")
+    if moved := sum(size for (size,) in bundled.select("bytes").collect()):
+        last = shards * parts
+        baskets = groups.shards(encoded, itemsets.dictionary.keys).routed(
+            "task", {shard: range(shard * parts, (shard + 1) * parts) for shard in range(shards)}
+        )
+        bundles = bundled.select("task", "bundle", "subsets", "id")
+        bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
+        adders = tasks.enough_tasks(moved + itemsets.size, tasks.TASK_BYTES, encoded.cores)
+        frame = frame.union(engine.keep("controlled", _test(tester, baskets.union(bundles).shuffle(last), adders)))
+    return replace(itemsets, frame=frame)
+
+
+def _test(tester: _Tester, met: Frame, adders: int) -> Frame:
+    def count_all_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for _, _, bundle, found in tester.count(batches):
+            yield from tester.test(bundle, found)
+
+    def count_some_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for shard, number, bundle, found in tester.count(batches):
+            task = (number + (number >> ID_BITS) * 7919) % adders
+            if shard == 0:
+                yield tasks.row(PARTIAL, task=task, id=number, bundle=bundle)
+            for first, supports in found:
+                if supports.size:
+                    yield tasks.row(PARTIAL, task=task, id=number, first=first, supports=pack({"supports": supports}))
+
+    def add_up(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        bundles, partials = {}, defaultdict(list)
+        for _, number, first, supports, bundle in tasks.rows(batches):
+            if bundle is None:
+                partials[number].append((first, supports))
+            else:
+                bundles[number] = bundle
+        for number, bundle in bundles.items():
+            found = [(first, as_numpy(unpack(supports)["supports"])) for first, supports in partials[number]]
+            yield from tester.test(bundle, found)
+
+    if tester.shards == 1:
+        return met.map(count_all_baskets, COUNTED)
+    return met.map(count_some_baskets, PARTIAL).shuffle(adders).map(add_up, COUNTED)
