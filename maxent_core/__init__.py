@@ -8,14 +8,34 @@ from maxent_core.errors import MaxentError
 if TYPE_CHECKING:
     from maxent_core.api import mine, rank
     from maxent_core.models.public import rank_cells
+    from maxent_core.report.comparison.changes import compare
+    from maxent_core.report.explain import explain
     from maxent_core.report.findings import top_findings
     from maxent_core.report.plots import plot
+    from maxent_core.report.rules.selection import rules
+    from maxent_core.report.rules.suggestions import apply_rules
+    from maxent_core.results.opening import run_record
     from maxent_core.spark.read import read_baskets
     from maxent_core.spark.retained import release
     from maxent_core.spark.udf import rank_udf
 
 __version__ = "0.1.0"
-__all__ = ["MaxentError", "mine", "plot", "rank", "rank_cells", "rank_udf", "read_baskets", "release", "top_findings"]
+__all__ = [
+    "MaxentError",
+    "apply_rules",
+    "compare",
+    "explain",
+    "mine",
+    "plot",
+    "rank",
+    "rank_cells",
+    "rank_udf",
+    "read_baskets",
+    "release",
+    "rules",
+    "run_record",
+    "top_findings",
+]
 
 # Each is imported on first use, so that importing the package needs neither pyspark nor numba.
 _HOMES = {
@@ -23,7 +43,12 @@ _HOMES = {
     "rank": "api",
     "rank_cells": "models.public",
     "top_findings": "report.findings",
+    "explain": "report.explain",
     "plot": "report.plots",
+    "rules": "report.rules.selection",
+    "apply_rules": "report.rules.suggestions",
+    "compare": "report.comparison.changes",
+    "run_record": "results.opening",
     "release": "spark.retained",
     "read_baskets": "spark.read",
     "rank_udf": "spark.udf",

@@ -152,3 +152,10 @@ def test_missing_pyspark_names_the_cure():
         text=True,
     )
     assert (done.returncode, "[spark]" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
+
+
+def test_a_reader_that_leaves_early_causes_no_traceback():
+    command = [sys.executable, "-m", "maxent_core", "generate", "shop", "--rows", "10", "--output", "shop.csv"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)

@@ -9,6 +9,7 @@ from typing import Any
 from maxent_core import progress
 from maxent_core.cli.arguments import parse
 from maxent_core.cli.jobs import run_job
+from maxent_core.cli.lists import run_compare, run_rules
 from maxent_core.embedded.threads import THREAD_NAME
 from maxent_core.errors import MaxentError
 from maxent_core.generate import GenerateOptions, generate
@@ -46,13 +47,22 @@ def task(arguments: Sequence[str] | None = None) -> None:
 def _run(arguments: Sequence[str] | None, engine: str | None) -> None:
     command, values = parse(sys.argv[1:] if arguments is None else arguments)
     with progress.shown(as_command=True):
-        print(run_job(command, values, engine) if command in ("mine", "rank") else _run_other(command, values))
+        summary = run_job(command, values, engine) if command in ("mine", "rank") else _run_other(command, values)
+    try:
+        print(summary, flush=True)
+    except BrokenPipeError:
+        # As after `| head`: the work is done. Python would meet the same pipe again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _run_other(command: str, values: dict[str, Any]) -> str:
     # Each is imported only for its own command, which keeps the others quick to start.
     if command == "generate":
         return generate(values["kind"], build(GenerateOptions, values))
+    if command == "rules":
+        return run_rules(values)
+    if command == "compare":
+        return run_compare(values)
     if command == "show":
         from maxent_core.report.show import show
 

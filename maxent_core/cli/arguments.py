@@ -13,7 +13,9 @@ from maxent_core.errors import MaxentError, near_match
 from maxent_core.generate import KINDS, GenerateOptions
 from maxent_core.option_fields import flag, listed, names_of, option, refuse_unknown, switch, text
 from maxent_core.pipeline.job import OPTIONS
+from maxent_core.report.comparison.options import COMPARE_OPTIONS
 from maxent_core.report.options import ReportOptions, ShowOptions
+from maxent_core.report.rules.options import RULES_OPTIONS
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,14 @@ class Command:
 
 _INPUT = {"input": "a file, folder or glob of baskets; leave it out to give --input-table"}
 _RESULTS = {"results": "a folder that mine or rank wrote"}
+_RUNS = {"old": "the earlier results folder, or with --table a run id", "new": "the later one"}
 COMMANDS = {
     "mine": Command("mine itemsets and rank them", _INPUT, (*OPTIONS["mine"], LaunchOptions)),
     "rank": Command("rank itemsets that you already have", _INPUT, (*OPTIONS["rank"], LaunchOptions)),
     "show": Command("list the top findings", _RESULTS, (ShowOptions,)),
     "explain": Command("lay out one itemset", _RESULTS | {"items": "the itemset's items"}, ()),
+    "rules": Command("list association rules", _RESULTS, RULES_OPTIONS),
+    "compare": Command("list what changed between two runs", _RUNS, COMPARE_OPTIONS),
     "report": Command("write one self-contained HTML page", _RESULTS, (ReportOptions,)),
     "generate": Command("write synthetic baskets", {"kind": ", ".join(KINDS)}, (GenerateOptions,)),
 }
