@@ -8,7 +8,7 @@ from typing import Any
 from maxent_core import __version__
 from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.plan import is_path
+from maxent_core.formats.plan import is_path, map_is_table
 from maxent_core.option_fields import build, names_of, refuse_unknown
 from maxent_core.pipeline.itemsets import prepare_itemsets
 from maxent_core.pipeline.options import (
@@ -62,7 +62,7 @@ class Job:
     @property
     def uses_catalog(self) -> bool:
         in_schema = self.output.scratch is not None and not names_a_folder(self.output.scratch)
-        return bool(self.reading.input_table or self.output.output_table or in_schema)
+        return bool(self.reading.input_table or self.output.output_table or in_schema or map_is_table(self.reading))
 
     def new_record(self, described_input: dict[str, Any], engine: str) -> RunRecord:
         """Its options are those that shape the results, as plain values."""

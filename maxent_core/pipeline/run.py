@@ -18,6 +18,7 @@ from maxent_core.pipeline.mine import Miner
 from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.ranked import RankedItemsets
 from maxent_core.pipeline.ranking import rank_all, take_census
+from maxent_core.pipeline.review import review_input
 from maxent_core.pipeline.sources import Source
 from maxent_core.results.record import RunRecord
 
@@ -41,6 +42,7 @@ def run(
     record.baskets, record.distinct_items = encoded.baskets, len(encoded.dictionary)
     record.fingerprint, record.skipped = f"{encoded.fingerprint:016x}", dict(encoded.skipped)
     progress.log.info("Read %s of %s", counted(record.baskets, "basket"), counted(record.distinct_items, "item"))
+    review_input(encoded, source, job.reading, record)
 
     with _timed(record, "count"):
         control = Control.of(engine, encoded, job, record)

@@ -45,6 +45,8 @@ def summarize(record: RunRecord) -> str:
         lines.append(f"Width threshold {record.width_threshold}{chosen}{support}")
     if record.skipped:
         lines.append("Skipped: " + ", ".join(_skipped(count, kind) for kind, count in record.skipped.items()))
+    if unmapped := record.input.get("unmapped_items"):
+        lines.append(f"Not in --item-map, so left as they are: {counted(unmapped, 'item')}")
     if missing := record.missing_items:
         more = f" and {len(missing) - MOST_NAMED:,} more, all in the run record" if len(missing) > MOST_NAMED else ""
         lines.append(f"Not in the data, so of support 0: {', '.join(map(repr, missing[:MOST_NAMED]))}{more}")
