@@ -1,5 +1,6 @@
 """The maxent-itemsets command: arguments in, one call, a summary out."""
 
+import io
 import os
 import sys
 import threading
@@ -45,6 +46,8 @@ def task(arguments: Sequence[str] | None = None) -> None:
 
 
 def _run(arguments: Sequence[str] | None, engine: str | None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, redirected output cannot encode every item
+        sys.stdout.reconfigure(errors="backslashreplace")
     command, values = parse(sys.argv[1:] if arguments is None else arguments)
     with progress.shown(as_command=True):
         summary = run_job(command, values, engine) if command in ("mine", "rank") else _run_other(command, values)
