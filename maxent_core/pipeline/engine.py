@@ -66,7 +66,8 @@ class Engine(ABC):
 
     @property
     @abstractmethod
-    def cores(self) -> int: ...
+    def cores(self) -> int:
+        """The cores to plan the next step for, which may change during a run."""
 
     @abstractmethod
     def tasks(self, count: int, work: Work, schema: pa.Schema) -> Frame:
@@ -81,10 +82,10 @@ class Engine(ABC):
         """Keep a frame only if its partitions stay as they are."""
 
     def resume(self, signature: str) -> None:  # noqa: B027
-        """Take over what a killed run of the same signature had kept, and drop any other's."""
+        """Take over what a failed or killed run of the same signature had kept, and drop any other's."""
 
     def finished(self, name: str) -> Frame | None:
-        """Return what a killed run had kept under this name."""
+        """Return what a failed or killed run had kept under this name."""
         return None
 
     @abstractmethod

@@ -46,6 +46,7 @@ class Miner:
             max_size=options.max_size,
             singles=len(self._frequent),
         )
+        self._blocks: Frame | None = None
         self._levels: list[Frame] = []
         self._tested = Tally()
         self._bytes = 0
@@ -111,7 +112,7 @@ class Miner:
         frontier = Frontier.of_items(self._dictionary.supports[positions], encoded.baskets)
         level = Level(
             frontier=frontier,
-            slices=frontier.slices(SLICES_PER_CORE * encoded.cores),
+            slices=frontier.slices(SLICES_PER_CORE * self._engine.cores),
             keys=self._dictionary.keys.take(positions),
             positions=positions,
             threshold=threshold.value,
@@ -121,14 +122,12 @@ class Miner:
             batcher=self._batcher,
             fingerprint=encoded.fingerprint,
         )
-        blocks = encoded.blocks_by_task(encoded.parts).shuffle(encoded.shards * encoded.parts)
-        blocks = self._engine.keep_partitioned(blocks)
         while candidates:
-            frontier = self._count(replace(level, threshold=threshold.value), blocks, candidates)
+            frontier = self._count(replace(level, threshold=threshold.value), candidates)
             # A chosen threshold must not depend on --must-contain, so then every level is counted whole.
             if level.final and len(self._selection.required):
                 frontier = frontier.leading_to(np.searchsorted(positions, self._selection.required))
-            slices = frontier.slices(SLICES_PER_CORE * encoded.cores)
+            slices = frontier.slices(SLICES_PER_CORE * self._engine.cores)
             if not len(slices):
                 return
             # A join gives at most one candidate, so a level with few of them can do without the survey's job.
@@ -137,12 +136,20 @@ class Miner:
             surveyed = not (few and threshold.has_room_for(candidates))
             level = replace(level, frontier=frontier, slices=slices, threshold=threshold.value, surveyed=surveyed)
             if surveyed:
-                parts = min(encoded.cores, len(slices))
+                parts = min(self._engine.cores, len(slices))
                 with progress.bar(f"Surveying level {frontier.size + 1}", candidates, "joins"):
                     found = level.survey(self._engine, parts, threshold.room, threshold.target)
                 candidates = threshold.admit(frontier.size + 1, found["widths"], found["sure"])
 
-    def _count(self, level: Level, blocks: Frame, candidates: int) -> Frontier:
+    def _spread_blocks(self) -> Frame:
+        """Return each task's blocks. They are shuffled once, and again whenever the cluster has grown."""
+        if (cores := self._engine.cores) > self._encoded.cores or self._blocks is None:
+            encoded = self._encoded = replace(self._encoded, cores=cores)
+            blocks = encoded.blocks_by_task(encoded.parts).shuffle(encoded.shards * encoded.parts)
+            self._blocks = self._engine.keep_partitioned(blocks)
+        return self._blocks
+
+    def _count(self, level: Level, candidates: int) -> Frontier:
         """Count a level, or take it from a killed run, and return the frontier that it leaves."""
         size = level.frontier.size + 1
         name = f"level{size}"
@@ -150,6 +157,7 @@ class Miner:
         with progress.bar(f"Level {size}", candidates if level.surveyed else None, "itemsets"):
             frame = finished = self._engine.finished(name)
             if frame is None:
+                blocks = self._spread_blocks()
                 frame = self._engine.keep(name, level.count(blocks, self._encoded, candidates))
             if not is_last and len(level.frontier) + candidates > limits.MAX_FRONTIER:
                 sizes = frame.select("extensible").collect()

@@ -57,7 +57,7 @@ def run(
     family = None if members is None else number_family(members, itemsets.dictionary, encoded.dictionary, record)
 
     with _timed(record, "census"), progress.bar("Taking a census", None, "itemsets"):
-        adjustments = take_census(itemsets, job.measuring, encoded.cores, record)
+        adjustments = take_census(itemsets, job.measuring, engine.cores, record)
 
     progress.log.info("Ranking %s", counted(record.itemsets, "itemset"))
     began = time.perf_counter()
@@ -67,7 +67,7 @@ def run(
         return record
 
     with progress.bar("Ranking", record.itemsets, "itemsets"):
-        ranked = rank_all(itemsets, job.measuring.measures(), family, adjustments, encoded.cores, record)
+        ranked = rank_all(itemsets, job.measuring.measures(), family, adjustments, engine.cores, record)
         return deliver(ranked, finish), finish()
 
 

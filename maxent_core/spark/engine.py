@@ -1,5 +1,6 @@
 """The engine interface on a Spark session."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,11 @@ from maxent_core.pipeline.options import SPARK
 from maxent_core.spark.frame import SparkFrame, dataframe_of
 from maxent_core.spark.read.itemsets import itemsets_in
 from maxent_core.spark.read.order_lines import join_order_lines
-from maxent_core.spark.stores import Cache, Store, digest
+from maxent_core.spark.session import setting
+from maxent_core.spark.stores import Store, digest, open_store
+
+RECOUNT_SECONDS = 20.0
+HEADROOM = 2
 
 
 class SparkEngine(Engine):
@@ -21,10 +26,22 @@ class SparkEngine(Engine):
     name = SPARK
 
     def __init__(self, spark: SparkSession, store: Store | None = None) -> None:
-        self._spark, self._store = spark, store or Cache()
+        self._spark, self._store = spark, store or open_store(spark, None)
+        self._cores, self._counted_at = 0, 0.0
 
     @property
     def cores(self) -> int:
+        """The cores to plan for. A cluster grows only while tasks wait, so a run that lasts plans for more."""
+        if not self._cores:
+            self._cores, self._counted_at = self._count_cores(), time.monotonic()
+        elif time.monotonic() - self._counted_at >= RECOUNT_SECONDS and self._may_grow():
+            self._cores, self._counted_at = HEADROOM * self._count_cores(), time.monotonic()
+        return self._cores
+
+    def _may_grow(self) -> bool:
+        return not setting(self._spark, "spark.master").startswith("local")
+
+    def _count_cores(self) -> int:
         """Spark splits a range by its cores, which shows their number where no setting may be read."""
         return int(self._spark.range(1 << 14).select(F.spark_partition_id()).tail(1)[0][0]) + 1
 
