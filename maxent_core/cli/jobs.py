@@ -37,6 +37,8 @@ def run_job(command: str, values: dict[str, Any], default_engine: str | None) ->
         return record.to_json()
     if job.output.output is None:
         return f"{summarize(record)}\nResults: table {job.output.output_table}, run {job.output.run_id}"
+    if job.folder is None:  # only Spark could read them back
+        return f"{summarize(record)}\nResults: {job.output.output}"
     from maxent_core.report.show import show
 
     return f"{summarize(record)}\nResults: {job.output.output}\n\n{show(job.output.output, ShowOptions(top=10))}"

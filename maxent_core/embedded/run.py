@@ -37,8 +37,10 @@ def needs_spark(prepared: Prepared, job: Job) -> str | None:
     needs = {
         "--input-table": prepared.options.input_table,
         "--output-table": job.output.output_table,
+        "an --output that pyarrow cannot open": job.output.output and job.folder is None,
         "--where": prepared.options.where,
         "--scratch": job.output.scratch,
+        "this --item-map": prepared.map_needs_spark,
         "a Spark DataFrame": any(map(is_spark_frame, (prepared.source, job.itemsets, job.family))),
         "this input": prepared.planned is None,
     }

@@ -9,6 +9,7 @@ from maxent_core import __version__
 from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, map_is_table
+from maxent_core.locations import unreachable
 from maxent_core.option_fields import build, names_of, refuse_unknown
 from maxent_core.pipeline.itemsets import prepare_itemsets
 from maxent_core.pipeline.options import (
@@ -50,7 +51,8 @@ class Job:
         search, measuring, reading, output, launch = groups
         if reading.control_for and not measuring.exact_test:
             raise MaxentError("--control-for works through the exact test. Leave out --no-exact-test.")
-        folder = Folder(output.output, output.overwrite) if output.output else None
+        # A place that only Spark can reach is checked once Spark has started.
+        folder = Folder(output.output, output.overwrite) if output.output and not unreachable(output.output) else None
         if folder and output.scratch and names_a_folder(output.scratch):
             folder.refuse_scratch_inside(output.scratch)
         if folder and is_path(baskets):

@@ -33,8 +33,8 @@ class RankedItemsets:
         items = self.items
         return self.packed.map(lambda batches: _unpacked(batches, items), self.schema)
 
-    def write_parquet(self, folder: Location) -> None:
-        """Have each task write a file into an empty folder that nobody reads yet."""
+    def write_parquet(self, folder: Location) -> list[str]:
+        """Have each task write a file, and return the names from one attempt of each."""
         items, schema = self.items, self.schema
 
         def write(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -46,11 +46,7 @@ class RankedItemsets:
             pq.write_table(table, file.path, filesystem=file.filesystem, use_dictionary=False)
             yield tasks.row(_WRITTEN, name=file.name)
 
-        # One attempt of each task comes back. The files of failed and duplicate attempts must go.
-        finished = {name for (name,) in self.packed.map(write, _WRITTEN).collect()}
-        for file in folder.children():
-            if file.name not in finished:
-                file.remove()
+        return [name for (name,) in self.packed.map(write, _WRITTEN).collect()]
 
 
 def _unpacked(batches: Iterator[pa.RecordBatch], items: pa.Array) -> Iterator[pa.RecordBatch]:

@@ -82,8 +82,13 @@ def read_record(results: Location) -> RunRecord:
     if not results.is_folder() or not (results / RECORD_FILE).exists():
         cause = f"has no {RECORD_FILE}" if results.exists() else "does not exist"
         raise MaxentError(f"{results} {cause}. Give the folder that mine or rank wrote with --output.")
-    with results.filesystem.open_input_stream((results / RECORD_FILE).path) as stored:
+    stored = results / RECORD_FILE
+    if not stored.is_folder():
         return RunRecord.from_json(stored.read(), results)
+    # Spark's own writer makes a folder of text, which is empty until the run ends.
+    if not (text := b"".join(part.read() for part in stored.children() if part.name.startswith("part-"))):
+        raise MaxentError(f"The run that writes {results} has not finished. Wait for it, or run it again.")
+    return RunRecord.from_json(text, results)
 
 
 def write_record(results: Location, record: RunRecord) -> None:

@@ -1,6 +1,5 @@
 """Write results to a catalog table that holds many runs, with their records in a second table."""
 
-import logging
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,15 +9,22 @@ from pyspark.sql import functions as F
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import locate
-from maxent_core.results.record import FORMAT_VERSION, RunRecord, check_format
+from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core.pipeline.run import Finish
+from maxent_core.progress import log
+from maxent_core.results.record import FORMAT_VERSION, check_format
+from maxent_core.spark.destination import PARQUET_OPTIONS, Destination
 from maxent_core.spark.failures import first_line
-from maxent_core.spark.ranked import PARQUET_OPTIONS, Ranked
+from maxent_core.spark.frame import dataframe_of
 from maxent_core.spark.read.names import quote_column, quote_table
+from maxent_core.spark.session import ends_with_job
 from maxent_core.spark.stores import digest
+from maxent_core.spark.tables import describe, is_forgetful, name_parts
 
 ATOMIC_PROVIDERS = ("delta", "iceberg")
-
-log = logging.getLogger("maxent_core")
+WHOLE_NUMBERS = ("tinyint", "smallint", "int", "bigint")
+# Iceberg would shuffle a partition, which here is the whole run, into one task.
+ICEBERG_OPTIONS = {"distribution-mode": "none", "fanout-enabled": "true"}
 
 
 def literal(text: str) -> str:
@@ -28,37 +34,52 @@ def literal(text: str) -> str:
     return "'" + "".join(chr(code) if code < 128 and chr(code).isalnum() else f"\\u{code:04x}" for code in codes) + "'"
 
 
-class Catalog:
+def _fits(kind: str, stored: str) -> bool:
+    """Whole numbers fit a wider column. Iceberg, which has no short ones, makes it so by itself."""
+    if kind.startswith("array<") and stored.startswith("array<"):
+        return _fits(kind[6:-1], stored[6:-1])
+    return kind == stored or (kind in WHOLE_NUMBERS and stored in WHOLE_NUMBERS[WHOLE_NUMBERS.index(kind) :])
+
+
+class Catalog(Destination):
     """A run is complete when the table of runs has a row with its `run_id` and `started_at`."""
 
-    def __init__(self, table: str, run_id: str, started_at: str) -> None:
-        self._results = quote_table(table)
-        self._runs = f"{self._results[:-1]}_runs`"
-        self._run_id, self._started_at = run_id, started_at
-        self.name = f"{self._results} {run_id}"
+    def __init__(self, spark: SparkSession, table: str, run_id: str, started_at: str) -> None:
+        self._spark, self._table, self._run_id, self._started_at = spark, quote_table(table), run_id, started_at
+        self._results = RunsTable(spark, self._table, run_id)
+        self._runs = RunsTable(spark, runs := f"{self._table[:-1]}_runs`", run_id)
+        self.name = f"{self._table} {run_id}"
+        if self._results.exists():
+            self._results.describe()
+        elif is_forgetful(spark, name_parts(table)[:-1]):
+            self._refuse_or_warn()
+        self._runs.make_room_for(self._record_row(""))
+        check_format(spark.table(runs).agg(F.max("format_version")).collect()[0][0] or 0, self._table)
 
-    def prepare(self, spark: SparkSession) -> None:
-        """Fail now, not after mining, where the tables cannot be used."""
-        if (results := RunsTable(spark, self._results, self._run_id)).exists():
-            results.describe()
-        RunsTable(spark, self._runs, self._run_id).make_room_for(self._record_row(spark, ""))
-        check_format(spark.table(self._runs).agg(F.max("format_version")).collect()[0][0] or 0, self._results)
+    def _refuse_or_warn(self) -> None:
+        cause = f"{self._table} would be made in Spark's in-memory catalog, which forgets it when Spark stops."
+        if ends_with_job(self._spark):
+            raise MaxentError(
+                f"{cause} Submit with --conf spark.sql.catalogImplementation=hive, name a table of another catalog, "
+                "or give --output."
+            )
+        log.warning("%s", cause)
 
-    def write(self, ranked: Ranked, finish: Callable[[], RunRecord]) -> DataFrame:
-        """`finish` gives the record, once the rows are written."""
-        results, spark = ranked.rows(), ranked.packed.sparkSession
-        RunsTable(spark, self._results, self._run_id).replace(self._labelled(results))
-        RunsTable(spark, self._runs, self._run_id).replace(self._record_row(spark, finish().to_json()))
+    def write(self, itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
+        results = dataframe_of(itemsets.rows())
+        self._results.replace(self._labelled(results))
+        self._runs.replace(self._record_row(finish().to_json()))
         # Compared as bytes, since Hive's partition filter refuses text with both kinds of quote.
         is_this_run = F.col("run_id").cast("binary") == F.lit(self._run_id).cast("binary")
-        return spark.table(self._results).where(is_this_run).select(*results.columns)
+        columns = [F.col(name).cast(kind).alias(name) for name, kind in results.dtypes]
+        return lambda: self._spark.table(self._table).where(is_this_run).select(*columns)
 
     def _labelled(self, frame: DataFrame) -> DataFrame:
         return frame.withColumns({"started_at": F.lit(self._started_at), "run_id": F.lit(self._run_id)})
 
-    def _record_row(self, spark: SparkSession, record: str) -> DataFrame:
+    def _record_row(self, record: str) -> DataFrame:
         values = (F.lit(FORMAT_VERSION).alias("format_version"), F.lit(record).alias("record"))
-        return self._labelled(spark.range(0, 1, 1, 1).select(*values))
+        return self._labelled(self._spark.range(0, 1, 1, 1).select(*values))
 
 
 class RunsTable:
@@ -85,15 +106,18 @@ class RunsTable:
 
     def describe(self) -> dict[str, str]:
         """Return the table's details, having checked that it can hold runs."""
-        lines = self._sql(f"DESCRIBE TABLE EXTENDED {self._table}")
-        details = {name: value for name, value, _ in lines}
-        details["Provider"] = details.get("Provider", "unknown").lower()
-        # Partition columns are described twice.
-        partitioned = [line[0] for line in lines].count("run_id") == 2 and details["Provider"] == "parquet"
-        if not (partitioned or details["Provider"] in ATOMIC_PROVIDERS) or not {"run_id", "started_at"} <= set(details):
+        details, partitions = describe(self._spark, self._table)
+        provider = details["Provider"]
+        is_known = provider in ATOMIC_PROVIDERS or (provider == "parquet" and "run_id" in partitions)
+        if not is_known or not {"run_id", "started_at"} <= set(details):
             raise MaxentError(
-                f"{self._table} is not a table of runs: that takes run_id and started_at columns, and Delta, Iceberg "
-                "or Parquet partitioned by run_id. Name a new table, and it is made for you."
+                f"{self._table} is not a table of runs: that takes run_id and started_at columns, and Delta, or "
+                "Iceberg or Parquet partitioned by run_id. Name a new table, and it is made for you."
+            )
+        if provider == "iceberg" and "run_id" not in partitions:
+            raise MaxentError(
+                f"{self._table} is not partitioned by run_id, and Iceberg replaces only whole files. Name a new "
+                "table, or add run_id as a partition field and rewrite the table's data files."
             )
         return details
 
@@ -105,7 +129,7 @@ class RunsTable:
         self.describe()
         stored = dict(self._spark.table(self._table).dtypes)
         for name, kind in rows.dtypes:
-            if stored.get(name, kind) != kind:
+            if not _fits(kind, stored.get(name, kind)):
                 raise MaxentError(
                     f"{self._table} has {name} as {stored[name]}, and this run as {kind}. Use another --output-table."
                 )
@@ -114,9 +138,9 @@ class RunsTable:
         own = set(rows.columns)
         return rows.select(
             *(
-                F.col(quote_column(column.name))
-                if column.name in own
-                else F.lit(None).cast(column.dataType).alias(column.name)
+                (F.col(quote_column(column.name)) if column.name in own else F.lit(None))
+                .cast(column.dataType)
+                .alias(column.name)
                 for column in self._spark.table(self._table).schema
             )
         )
@@ -124,7 +148,8 @@ class RunsTable:
     def replace(self, rows: DataFrame) -> None:
         rows, details = self.make_room_for(rows), self.describe()
         if details["Provider"] in ATOMIC_PROVIDERS:
-            rows.writeTo(self._table).overwrite(F.col("run_id") == F.lit(self._run_id))
+            options = ICEBERG_OPTIONS if details["Provider"] == "iceberg" else {}
+            rows.writeTo(self._table).options(**options).overwrite(F.col("run_id") == F.lit(self._run_id))
             return
         # An overwrite would delete first. So the files go to a new folder, and the partition is then pointed at it.
         prefix = f"run-{digest(self._run_id)}-"

@@ -32,4 +32,6 @@ def plain_errors() -> Iterator[None]:
 
 def first_line(error: BaseException) -> str:
     """Spark's errors run to pages; the first line has the cause."""
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:300]
+    lines = (str(error).strip() or type(error).__name__).splitlines()
+    # py4j puts a line of its own before the Java exception.
+    return (lines[1].lstrip(": ") if lines[0].startswith("An error occurred while") and lines[1:] else lines[0])[:300]

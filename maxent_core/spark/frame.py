@@ -50,8 +50,8 @@ class SparkFrame(Frame):
         return SparkFrame(self.dataframe.withColumn("id", F.monotonically_increasing_id()))
 
     def routed(self, column: str, routes: Mapping[int, Sequence[int]]) -> "SparkFrame":
-        route = f"size(filter({_array(routes)}, key -> key <= {column})) - 1"
-        tasks = F.expr(f"explode(array({', '.join(map(_array, routes.values()))})[{route}])").alias("task")
+        route = f"size(filter({_array(routes)}, key -> key <= {column}))"
+        tasks = F.expr(f"explode(element_at(array({', '.join(map(_array, routes.values()))}), {route}))").alias("task")
         return SparkFrame(self.dataframe.select(tasks, *(name for name in self.dataframe.columns if name != column)))
 
     def shuffle(self, partitions: int) -> "SparkFrame":
@@ -62,7 +62,7 @@ class SparkFrame(Frame):
         keys = np.arange(64 * partitions + 1024, dtype=np.int32)
         chosen = np.zeros(partitions, np.int64)
         chosen[spark_hash(keys) % partitions] = keys
-        key = F.expr(f"cast({_array(chosen.tolist())}[cast(task as int)] as int)")
+        key = F.expr(f"cast(element_at({_array(chosen.tolist())}, cast(task + 1 as int)) as int)")
         return SparkFrame(self.dataframe.repartition(partitions, key))
 
     def deal(self, partitions: int) -> "SparkFrame":

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from pyspark.sql import DataFrame, SparkSession
 
+from maxent_core.locations import unreachable
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.ranked import RankedItemsets
 from maxent_core.pipeline.run import Finish, run
@@ -11,10 +12,11 @@ from maxent_core.pipeline.sources import Source
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 from maxent_core.spark import retained
 from maxent_core.spark.catalog import Catalog
+from maxent_core.spark.destination import Destination
 from maxent_core.spark.engine import SparkEngine
 from maxent_core.spark.failures import plain_errors
-from maxent_core.spark.frame import spark_schema
-from maxent_core.spark.ranked import Ranked
+from maxent_core.spark.folders import SharedFolder, SparkOnlyFolder
+from maxent_core.spark.frame import dataframe_of
 from maxent_core.spark.stores import clear_quietly, open_store
 
 
@@ -23,29 +25,22 @@ def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callabl
 
     They are read back from where they were written, or else retained until they are released.
     """
-    output, table = job.output, None
-    if output.output_table and output.run_id:
-        table = Catalog(output.output_table, output.run_id, job.started_at)
-        table.prepare(spark)
+    output, destination = job.output, _destination(spark, job)
 
     def deliver(itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
-        ranked = Ranked(itemsets)
-        if job.folder:
-            files = job.folder.write(ranked.write_parquet, finish)
-            return lambda: spark.read.schema(spark_schema(itemsets.schema)).parquet(*(file.pattern for file in files))
-        if table:
-            frame = table.write(ranked, finish)
-        else:
-            frame = retained.retain(ranked.rows(), open_store(spark, output.scratch))
+        if destination:
+            return destination.write(itemsets, finish)
+        frame = retained.retain(dataframe_of(itemsets.rows()), open_store(spark, output.scratch, lasting=True))
         return lambda: frame
 
-    destination = job.folder or table
     store = open_store(spark, output.scratch, destination.name if destination else None)
     try:
         with plain_errors():
             read, record = run(SparkEngine(spark, store), source, job, deliver)
-    finally:
-        clear_quietly(store)
+    except BaseException:
+        clear_quietly(store, for_retry=True)
+        raise
+    clear_quietly(store)
 
     def results() -> DataFrame:
         frame = read()
@@ -53,3 +48,16 @@ def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callabl
         return frame
 
     return results, record
+
+
+def _destination(spark: SparkSession, job: Job) -> Destination | None:
+    output = job.output
+    with plain_errors():
+        if job.folder:
+            return SharedFolder(spark, job.folder)
+        if output.output and (refusal := unreachable(output.output)):
+            return SparkOnlyFolder(spark, refusal, output.overwrite)
+        if output.output_table and output.run_id:
+            return Catalog(spark, output.output_table, output.run_id, job.started_at)
+    assert not output.output
+    return None

@@ -1,11 +1,12 @@
 import os
+import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from maxent_core import MaxentError
-from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core import MaxentError, machine, mine
 from maxent_core.results import folder
 from tests.results import by_itemset, cells_by_itemset
 
@@ -31,15 +32,46 @@ def test_results_are_replaced_only_on_request_and_only_by_complete_ones(engine, 
     assert os.listdir(tmp_path) == [out.name]
 
 
-def test_the_file_of_a_failed_attempt_is_not_among_the_results(engine, tmp_path, monkeypatch):
-    write = RankedItemsets.write_parquet
+def test_files_of_failed_and_late_attempts_are_not_among_the_results(embedded, tmp_path, monkeypatch):
+    write_record = folder.write_record
 
-    def write_after_a_failure(ranked, staging):
-        Path(staging.path, "part-failed.parquet").write_bytes(b"PAR1")
-        write(ranked, staging)
+    def write_late(staging, record):
+        (part,) = Path(staging.path).glob("*.parquet")
+        shutil.copy(part, part.with_name(f"part-{'0' * 32}.parquet"))
+        part.with_name(f"part-{'1' * 32}.parquet").write_bytes(b"PAR1")
+        write_record(staging, record)
 
-    monkeypatch.setattr(RankedItemsets, "write_parquet", write_after_a_failure)
-    assert cells_by_itemset(engine.mine(engine.frame([[1]]), output=tmp_path / "out", **QUICK)) == {(1,): [0, 1]}
+    monkeypatch.setattr(folder, "write_record", write_late)
+    monkeypatch.setattr(machine, "cores", lambda: 1)
+    embedded.mine([[1]], output=tmp_path / "out", **QUICK)
+    assert len(pd.read_parquet(tmp_path / "out")) == 1
+    assert os.listdir(tmp_path) == ["out"]
+
+
+def test_executors_that_cannot_see_the_folder_are_found_before_mining(spark, tmp_path, monkeypatch):
+    @contextmanager
+    def on_the_driver_alone(_):
+        yield folder.locate(tmp_path / "elsewhere")
+
+    monkeypatch.setattr(folder.Folder, "staging", on_the_driver_alone)
+    monkeypatch.setattr("maxent_core.spark.run.run", None)
+    with pytest.raises(MaxentError, match=r"An executor cannot write to .* all executors share"):
+        mine([[1]], spark=spark, output=tmp_path / "out")
+
+
+@pytest.mark.parametrize("renames_files", [True, False])
+def test_a_mount_that_renames_no_folders_gets_copies(embedded, tmp_path, monkeypatch, renames_files):
+    def move(source, target):
+        if source.is_folder() or not renames_files:
+            raise OSError("Operation not supported")
+        os.rename(source.path, target.path)
+
+    monkeypatch.setattr(folder, "_exchange", lambda *_: False)
+    monkeypatch.setattr(folder, "_move", move)
+    for item in (1, 2):
+        embedded.mine([[item]], output=tmp_path / "out", overwrite=True, **QUICK)
+    assert cells_by_itemset(tmp_path / "out") == {(2,): [0, 1]}
+    assert os.listdir(tmp_path) == ["out"]
 
 
 def test_overwrite_spares_what_is_not_results(tmp_path):
@@ -60,4 +92,4 @@ def test_results_that_a_killed_run_had_moved_aside_come_back(tmp_path):
 
 def test_rows_that_executors_wrote_elsewhere_are_noticed(tmp_path):
     with pytest.raises(MaxentError, match="all executors share"):
-        folder._check_rows(folder.locate(tmp_path), 5)
+        folder._check_rows(folder.locate(tmp_path), ["part-0.parquet"], 5)

@@ -1,11 +1,13 @@
 import json
+from types import SimpleNamespace
 
 import pytest
-from pyspark.sql import functions as F
 
 from maxent_core import MaxentError, mine
-from maxent_core.spark import catalog
+from maxent_core.spark import session
+from maxent_core.spark.tables import is_forgetful
 from tests.results import cells_by_itemset
+from tests.warehouse.tables import failing_at
 
 QUICK = {"models": "independence", "max_size": 1}
 AWKWARD = "a.b c'd\"e`f/${env:HOME}\\ é🛒'); DROP TABLE t; --"
@@ -29,7 +31,7 @@ def complete_runs(spark):
     }
 
 
-def test_a_run_id_replaces_just_its_own_run(spark, frame, schema, monkeypatch):
+def test_a_run_id_replaces_just_its_own_run(spark, frame, schema):
     def run(run_id, baskets, **options):
         return mine(frame(baskets), output_table="sales.found", run_id=run_id, **QUICK | options)
 
@@ -40,18 +42,8 @@ def test_a_run_id_replaces_just_its_own_run(spark, frame, schema, monkeypatch):
     assert spark.table("sales.found").where("tree_rank IS NULL").count() == 2
     assert spark.table("sales.found").join(spark.table("sales.found_runs"), ["run_id", "started_at"]).count() == 2
 
-    with monkeypatch.context() as failing:
-        labelled = catalog.Catalog._labelled
-        broken = F.when(F.col("size") > 0, F.raise_error("the disk is full"))
-        failing.setattr(
-            catalog.Catalog,
-            "_labelled",
-            lambda self, rows: labelled(
-                self, rows.withColumn("size", broken.cast("int")) if "size" in rows.columns else rows
-            ),
-        )
-        with pytest.raises(Exception, match="the disk is full"):
-            run(AWKWARD, [[5]])
+    with failing_at(5), pytest.raises(Exception, match="the disk is full"):
+        run(AWKWARD, [[5]])
     assert stored(spark) == [("007", 1), (AWKWARD, 4)]
 
     assert run(AWKWARD, [[5]], min_support=2).count() == 0
@@ -83,12 +75,28 @@ def test_a_table_of_a_newer_format_is_refused(spark, frame, schema):
         mine(frame([[1]]), output_table="sales.found", run_id="b")
 
 
-@pytest.mark.parametrize("provider", ["delta", "iceberg"])
-def test_delta_and_iceberg_get_one_conditional_overwrite(spark, schema, monkeypatch, provider):
-    """Neither can be installed from PyPI, so this shows only what they are asked to do."""
-    rows = spark.sql("SELECT '' AS started_at, explode(array('a', 'b')) AS run_id")
-    calls = []
-    monkeypatch.setattr(catalog.RunsTable, "describe", lambda self: {"Provider": provider})
-    monkeypatch.setattr(type(rows.writeTo("t")), "overwrite", lambda self, condition: calls.append(condition))
-    catalog.RunsTable(spark, "sales.found", "b").replace(rows)
-    assert [rows.where(condition).select("run_id").collect() for condition in calls] == [[("b",)]]
+def test_a_job_refuses_a_table_that_would_end_with_it(spark, schema, monkeypatch):
+    monkeypatch.setattr(session, "_ending_with_job", [spark])
+    monkeypatch.setattr(session, "is_connect", lambda _: False)
+    with pytest.raises(MaxentError, match=r"in-memory catalog.*catalogImplementation=hive"):
+        mine([[1]], output_table="sales.found", run_id="1")
+    assert not spark.catalog.tableExists("sales.found_runs")
+
+
+@pytest.mark.parametrize(
+    ("settings", "schema", "expected"),
+    [
+        ({}, [], True),
+        ({"catalogImplementation": "hive"}, [], False),
+        ({"catalog.lake": "org.apache.iceberg.spark.SparkCatalog"}, ["lake", "sales"], False),
+        ({"catalog.lake": "org.apache.iceberg.spark.SparkCatalog"}, ["sales"], True),
+        ({"catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog"}, ["sales"], True),
+        ({"catalog.spark_catalog": "org.apache.iceberg.spark.SparkSessionCatalog"}, ["sales"], True),
+        ({"catalog.spark_catalog": "a.SparkSessionCatalog", "sources.default": "iceberg"}, ["sales"], False),
+        ({"catalog.spark_catalog": "io.unitycatalog.spark.UCSingleCatalog"}, ["sales"], False),
+    ],
+)
+def test_which_catalogs_forget(settings, schema, expected):
+    conf = {f"spark.sql.{name}": value for name, value in ({"catalogImplementation": "in-memory"} | settings).items()}
+    spark = SimpleNamespace(conf=conf, catalog=SimpleNamespace(currentCatalog=lambda: "spark_catalog"))
+    assert is_forgetful(spark, schema) == expected

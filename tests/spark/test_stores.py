@@ -1,9 +1,16 @@
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import pyarrow as pa
 import pytest
 
 from maxent_core import MaxentError, mine, rank, release
-from maxent_core.spark import run
+from maxent_core.pipeline import run
+from maxent_core.spark.engine import SparkEngine
+from maxent_core.spark.frame import dataframe_of
+from maxent_core.spark.session import is_connect
+from maxent_core.spark.stores import open_store
 from tests import twins
 from tests.results import cells_by_itemset
 
@@ -62,7 +69,7 @@ def test_two_runs_at_once_do_not_collide(frame, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_rerun_resumes_unless_the_input_or_the_options_changed(frame, scratch, tmp_path, monkeypatch, caplog):
+def test_the_retry_of_a_failed_run_resumes_unless_anything_changed(frame, scratch, tmp_path, monkeypatch, caplog):
     place, entries = scratch
     caplog.set_level("INFO", "maxent_core")
 
@@ -73,13 +80,62 @@ def test_a_rerun_resumes_unless_the_input_or_the_options_changed(frame, scratch,
         )
         return "resumed" in caplog.text
 
-    with monkeypatch.context() as killed:
-        killed.setattr(run, "clear_quietly", lambda store: None)
-        assert not resumes(BASKETS, width_threshold=1)
-        assert not resumes([[2], *BASKETS[1:]], width_threshold=1)
-        assert not resumes([[2], *BASKETS[1:]])
+    with monkeypatch.context() as failing:
+        failing.setattr(run, "take_census", lambda *_: 1 / 0)
+        for baskets, threshold in ((BASKETS, 1), ([[2], *BASKETS[1:]], 1), ([[2], *BASKETS[1:]], 0)):
+            with pytest.raises(ZeroDivisionError):
+                resumes(baskets, width_threshold=threshold)
+            assert "resumed" not in caplog.text
+            assert "keeps 1 entry named maxent_" in caplog.text
+            assert len(entries()) == 1
     assert resumes([*BASKETS[1:], [2]])
     assert cells_by_itemset(tmp_path / "out") == {
         key: cells for key, cells in twins.mine([[2], *BASKETS[1:]], 0).items() if len(key) <= 2
     }
     assert entries() == []
+
+
+def test_a_retry_may_make_again_what_the_failed_run_had_kept(spark, scratch):
+    for rows in (1, 2):
+        store = open_store(spark, scratch[0], "job")
+        store.resume("same")
+        assert store.keep("controlled", spark.range(rows)).count() == rows
+
+
+ROWS = pa.schema({"task": pa.int64(), "value": pa.binary()})
+
+
+def counting(engine, folder, held=b""):
+    """Return a frame of three tasks, which leave a file each time that they run, and carry `held` in their plan."""
+    folder.mkdir(exist_ok=True)
+    schema = ROWS
+
+    def work(task):
+        (folder / uuid.uuid4().hex).touch()
+        yield pa.RecordBatch.from_pydict({"task": [0, 1, 2], "value": [held[:1] + bytes([task])] * 3}, schema)
+
+    return engine.tasks(3, work, schema)
+
+
+@pytest.mark.parametrize("can_cache", [True, False])
+def test_with_scratch_blocks_are_shuffled_once_and_stay_together(request, spark, tmp_path, can_cache):
+    store = open_store(spark if can_cache else request.getfixturevalue("serverless"), str(tmp_path / "scratch"))
+    engine = SparkEngine(spark, store)
+    kept = dataframe_of(engine.keep_partitioned(counting(engine, tmp_path / "runs").shuffle(3)))
+    assert kept.count() == 9
+    assert kept.selectExpr("task", "spark_partition_id()").distinct().count() == 3
+    assert len(list((tmp_path / "runs").iterdir())) == 3
+    store.clear()
+    assert list((tmp_path / "scratch").iterdir()) == []
+
+
+def test_what_is_kept_is_computed_once_and_not_sent_over_connect_again(spark, tmp_path):
+    before, store = spark.catalog.listTables(), open_store(spark, None)
+    engine, frontier = SparkEngine(spark, store), np.random.default_rng(0).bytes(1 << 18)
+    one, other = (engine.keep(name, counting(engine, tmp_path, name.encode() + frontier).numbered()) for name in "23")
+    assert [len(frame.collect()) for frame in (one, other, one.union(other))] == [9, 9, 18]
+    assert len(list(tmp_path.iterdir())) == 6
+    if is_connect(spark):
+        assert dataframe_of(one.union(other))._plan.to_proto(spark.client).ByteSize() < len(frontier) / 10
+    store.clear()
+    assert spark.catalog.listTables() == before

@@ -21,7 +21,7 @@ def read_path(spark: SparkSession, source: str | os.PathLike[str]) -> tuple[Data
         return _read_unreachable(spark, refusal)
     place = locate(source)
     if table := table_at(place):
-        return _read_table(spark, table, place.uri)
+        return _read_table(spark, table, re.sub("^file:/", "file:///", place.uri))
     try:
         frame = _load(spark, "parquet", place.pattern if place.exists() else place.uri)
     except Exception as error:
