@@ -2,30 +2,37 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+OLDEST := .venv-oldest
+OLD_PYTEST := NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/kernels $(OLDEST)/bin/pytest
+TOOLS := .venv-tools
 
-.PHONY: demo test test-connect test-oldest test-deployment lint benchmark
+.PHONY: demo test test-connect test-oldest test-deployment test-warehouse lint benchmark environments
 
 demo: $(READY)
 	$(BIN)/maxent-itemsets generate shop --output demo/shop.csv --overwrite
-	$(BIN)/maxent-itemsets mine demo/shop.csv --output demo/results --overwrite
+	$(BIN)/maxent-itemsets mine demo/shop.csv --engine spark --output demo/results --overwrite
 	$(BIN)/maxent-itemsets report demo/results --output demo/report.html --overwrite
 
 test: $(READY)
 	$(BIN)/pytest -m "not deployment"
 
-# The Spark tests again, through Spark Connect.
+# The tests that use Spark again, through Spark Connect.
 test-connect: $(VENV)/.dev
-	MAXENT_TEST_CONNECT=1 $(BIN)/pytest tests/spark
+	MAXENT_TEST_CONNECT=1 $(BIN)/pytest -m "spark and not deployment"
 
 # Every dependency at its lower bound, which takes Python 3.10 or 3.11.
-test-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	$(PYTHON) scripts/oldest.py > .venv-oldest/constraints.txt
-	$(MAKE) test VENV=.venv-oldest PIP_OPTIONS="--constraint .venv-oldest/constraints.txt"
+test-oldest: $(OLDEST)/.ready
+	$(OLD_PYTEST) -m "not deployment"
 
-# A cluster, killed jobs, and installs outside the checkout.
-test-deployment: $(READY)
-	$(BIN)/pytest -m deployment
+# A cluster, killed jobs, and a full frontier over Connect, and installs outside the checkout.
+test-deployment: $(VENV)/.dev
+	$(BIN)/pytest tests/deployment
+
+# S3, Airflow, Delta and Iceberg. Sail and the Iceberg runtime each need their own release of pyspark.
+test-warehouse: $(VENV)/.dev $(OLDEST)/.ready $(TOOLS)/.ready
+	PYTHONPATH=$(CURDIR)/$(TOOLS)/s3 $(BIN)/pytest tests/warehouse/test_s3.py tests/warehouse/test_airflow.py
+	PYTHONPATH=$(CURDIR)/$(TOOLS)/s3:$(CURDIR)/$(TOOLS)/delta $(BIN)/pytest tests/warehouse/test_delta.py
+	PYTHONPATH=$(CURDIR)/$(TOOLS)/iceberg $(OLD_PYTEST) tests/warehouse/test_iceberg.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -33,14 +40,39 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 benchmark: $(READY)
+	$(BIN)/pip install --quiet --editable ".[spark,benchmark]"
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-$(READY): setup.py
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet $(PIP_OPTIONS) --editable ".[spark,test]"
-	$(BIN)/python -m maxent_core.spark.java || $(BIN)/pip install --quiet $(PIP_OPTIONS) --editable ".[java]"
+environments: $(VENV)/.dev $(OLDEST)/.ready $(TOOLS)/.ready
+
+# Make an environment in the target's folder, and install the checkout into it with these options for pip.
+define install
+	test -x $(@D)/bin/python || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet $(1) --editable ".[spark,test]"
+	$(@D)/bin/python -m maxent_core.spark.java || $(@D)/bin/pip install --quiet $(1) --editable ".[java]"
 	touch $@
+endef
+
+$(READY): setup.py
+	$(call install)
 
 $(VENV)/.dev: $(READY)
 	$(BIN)/pip install --quiet --editable ".[spark,dev]"
+	touch $@
+
+# After the other one, as both write the checkout's egg-info.
+$(OLDEST)/.ready: setup.py | $(VENV)/.dev
+	mkdir -p $(OLDEST)
+	$(PYTHON) scripts/oldest.py > $(OLDEST)/constraints.txt
+	$(call install,--constraint $(OLDEST)/constraints.txt)
+
+# Each list is complete and pinned. Airflow has an environment of its own; the others are laid over one.
+$(TOOLS)/.ready: $(wildcard tests/warehouse/requirements/*.txt)
+	rm -rf $(TOOLS)
+	$(PYTHON) -m venv $(TOOLS)/airflow
+	$(TOOLS)/airflow/bin/pip install --quiet --no-deps --no-compile -r tests/warehouse/requirements/airflow.txt
+	for tool in s3 delta iceberg; do \
+	  $(TOOLS)/airflow/bin/pip install --quiet --no-deps --no-compile --target $(TOOLS)/$$tool \
+	    -r tests/warehouse/requirements/$$tool.txt || exit; \
+	done
 	touch $@

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+import venv_pack
 
 from tests.conftest import CHECKOUT
 
@@ -13,12 +14,6 @@ def run(*command, **how):
     return done
 
 
-def new_environment(folder, *requirements):
-    run(sys.executable, "-m", "venv", folder)
-    run(folder / "bin" / "pip", "install", "--quiet", *requirements)
-    return folder
-
-
 def without_python_settings(**added):
     return {
         name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK", "PYTHON", "SPARK"))
@@ -26,13 +21,17 @@ def without_python_settings(**added):
 
 
 @pytest.fixture(scope="session")
-def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
+def installed(tmp_path_factory):
+    """A folder with `env`, where `pip install .` has run, that packed as `env.tar.gz`, and the wheel in `dist`."""
+    folder = tmp_path_factory.mktemp("installed")
+    (clone := folder / "clone").mkdir()
     # From a copy of the tracked files, since a build in place would keep stale ones in build/.
-    run("sh", "-c", f"git ls-files -z | xargs -0 cp --parents -t '{folder}'", cwd=CHECKOUT)
-    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder / "dist", folder)
-    (built,) = (folder / "dist").glob("*.whl")
-    return built
+    run("sh", "-c", f"git ls-files -z | xargs -0 cp --parents -t '{clone}'", cwd=CHECKOUT)
+    run(sys.executable, "-m", "venv", folder / "env")
+    run(folder / "env" / "bin" / "pip", "install", "--quiet", ".", cwd=clone, env=without_python_settings())
+    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder / "dist", clone)
+    venv_pack.pack(prefix=str(folder / "env"), output=str(folder / "env.tar.gz"), compress_level=1)
+    return folder
 
 
 @pytest.fixture

@@ -12,12 +12,21 @@ from tests.results import write_baskets
 
 pytestmark = pytest.mark.deployment
 COMMAND = [sys.executable, "-m", "maxent_core", "mine"]
-DUMP = """
+# In one session, as each start of Hive is slow: dump the table, run the job in the arguments, and dump it again.
+AROUND_A_RUN = """
+import sys
+from maxent_core.cli import task
 from maxent_core.spark.session import job_session
-with job_session(catalog=True) as spark:
+
+def dump(folder):
     whole = spark.table("found").join(spark.table("found_runs"), ["run_id", "started_at"])
     assert whole.count() == spark.table("found").count()
-    whole.drop("run_id", "started_at", "record", "format_version").write.mode("overwrite").parquet("dump")
+    whole.drop("run_id", "started_at", "record", "format_version").write.parquet(folder)
+
+with job_session(catalog=True) as spark:
+    dump("before")
+    task(["mine", *sys.argv[1:]])
+    dump("after")
 """
 
 
@@ -46,37 +55,42 @@ def small(tmp_path):
     return write_baskets(tmp_path / "small.dat", [[1, 2], [1], [2], [3]])
 
 
-def test_a_folder_survives_kills_during_mining_and_writing(tmp_path, small, paleo):
-    job = [str(paleo), "--width-threshold=2", "--output=out", "--overwrite", "--scratch=./scratch"]
-    run(*COMMAND, *job[:2], "--output=calm", cwd=tmp_path)
+@pytest.fixture
+def expected(tmp_path):
+    """Return the rows that the embedded engine gives for these arguments."""
+
+    def mined(*arguments):
+        run(*COMMAND, *arguments, "--engine=embedded", "--output=calm", "--overwrite", cwd=tmp_path)
+        return rows(tmp_path / "calm")
+
+    return mined
+
+
+def test_a_folder_survives_kills_during_mining_and_writing(tmp_path, small, paleo, expected):
+    job = [str(paleo), "--width-threshold=2", "--engine=spark", "--output=out", "--overwrite", "--scratch=./scratch"]
+    calm = expected(*job[:2])
     run(*COMMAND, small, "--output=out", cwd=tmp_path)
     earlier = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
 
-    for ready in (lambda log: "Level 3:" in log, lambda _: any(tmp_path.glob(".out.partial-*/**/*.parquet"))):
+    for ready in (lambda log: "Level 2:" in log, lambda log: "Ranking" in log and any(tmp_path.glob(".out.partial-*"))):
         kill_when(ready, job, tmp_path)
         assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == earlier
-    levels = [line for line in (tmp_path / "log").read_text().splitlines() if "itemsets" in line and "Level" in line]
-    assert ["resumed" in line for line in levels[:3]] == [True, True, False]
+    levels = [line for line in (tmp_path / "log").read_text().splitlines() if "to extend" in line]
+    assert ["resumed" in levels[0], "resumed" in levels[-1]] == [True, False]
 
     assert "counted" not in run(*COMMAND, *job, cwd=tmp_path).stderr
-    assert rows(tmp_path / "out") == rows(tmp_path / "calm")
+    assert rows(tmp_path / "out") == calm
     assert [*tmp_path.glob("scratch/*"), *tmp_path.glob(".out*")] == []
 
 
-def test_a_table_in_a_hive_metastore_survives_a_kill_during_writing(tmp_path, small, paleo):
-    def stored():
-        run(sys.executable, "-c", DUMP, cwd=tmp_path)
-        return rows(tmp_path / "dump")
-
+def test_a_table_in_a_hive_metastore_survives_a_kill_during_writing(tmp_path, small, paleo, expected):
     place = ["--output-table=found", '--run-id=it\'s "today"', "--scratch=default", "--json"]
     job = [str(paleo), "--width-threshold=2", *place]
     assert json.loads(run(*COMMAND, small, *place, cwd=tmp_path).stdout)["run_id"] == 'it\'s "today"'
-    earlier = stored()
     kill_when(lambda _: any(tmp_path.glob("spark-warehouse/found/*/_temporary/**/*.parquet")), job, tmp_path)
-    assert stored() == earlier
 
-    assert "resumed" in run(*COMMAND, *job, cwd=tmp_path).stderr
-    run(*COMMAND, *job[:2], "--output=calm", cwd=tmp_path)
-    assert stored() == rows(tmp_path / "calm")
+    assert "resumed" in run(sys.executable, "-c", AROUND_A_RUN, *job, cwd=tmp_path).stderr
+    assert rows(tmp_path / "before") == expected(small)
+    assert rows(tmp_path / "after") == expected(*job[:2])
     assert sorted(path.name for path in tmp_path.glob("spark-warehouse/*")) == ["found", "found_runs"]
     assert len(list(tmp_path.glob("spark-warehouse/found/run-*"))) == 1

@@ -1,0 +1,62 @@
+"""The DAG in a real Airflow, which has an environment of its own. A script that notes its arguments is spark-submit."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import CHECKOUT
+from tests.jobs import checked_options
+
+pytestmark = pytest.mark.deployment
+AIRFLOW = Path(os.environ.get("MAXENT_TEST_AIRFLOW", CHECKOUT / ".venv-tools" / "airflow")) / "bin"
+
+SUBMIT = """#!/bin/sh
+printf '%s\\t' "$@" >> "$AIRFLOW_HOME/submitted"
+echo >> "$AIRFLOW_HOME/submitted"
+"""
+# The run that the scheduler would start on 1 March, and one triggered by hand with no logical date.
+RUN = """
+import pendulum
+from airflow.dag_processing.dagbag import DagBag
+from airflow.timetables.base import TimeRestriction
+from airflow.utils.db import initdb
+
+initdb()
+bag = DagBag()
+assert not bag.import_errors, bag.import_errors
+(dag,) = bag.dags.values()
+due = dag.timetable.next_dagrun_info(
+    last_automated_data_interval=None, restriction=TimeRestriction(pendulum.datetime(2026, 3, 1), None, True)
+)
+assert dag.test(run_after=due.run_after, logical_date=due.logical_date).state == "success"
+assert dag.test(run_after=pendulum.datetime(2026, 5, 1, 23), logical_date=None).state == "success"
+"""
+
+
+def test_each_run_submits_the_finished_day_under_that_days_name(tmp_path):
+    (tmp_path / "spark-submit").write_text(SUBMIT)
+    (tmp_path / "spark-submit").chmod(0o755)
+    environment = {
+        "PATH": f"{tmp_path}:{os.defpath}",
+        "HOME": str(tmp_path),
+        "AIRFLOW_HOME": str(tmp_path),
+        "AIRFLOW__CORE__DAGS_FOLDER": str(CHECKOUT / "conf"),
+        "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+        "AIRFLOW_CONN_SPARK_DEFAULT": json.dumps({"conn_type": "spark", "host": "local"}),
+    }
+    done = subprocess.run(
+        [AIRFLOW / "python", "-c", RUN], env=environment, cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+
+    for day, line in zip(["2026-02-28", "2026-04-30"], (tmp_path / "submitted").read_text().splitlines(), strict=True):
+        arguments = [part.replace("/opt/maxent-itemsets", str(CHECKOUT)) for part in line.rstrip("\t").split("\t")]
+        script = arguments.index(str(CHECKOUT / "jobs" / "mine.py"))
+        assert Path(arguments[script]).is_file()
+        assert Path(arguments[arguments.index("--properties-file") + 1]).is_file()
+        assert "spark.sql.catalogImplementation=hive" in arguments[:script]
+        given = checked_options(["mine", *arguments[script + 1 :]])
+        assert (given["run_id"], given["where"]) == (day, f"order_date = '{day}'")

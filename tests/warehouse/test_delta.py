@@ -1,0 +1,63 @@
+"""Real Delta tables. Delta's own jars are not on PyPI, so Sail, a Spark Connect server, stands in for Spark."""
+
+import shutil
+
+import pyarrow as pa
+import pytest
+
+from maxent_core import mine
+from maxent_core.locations import locate
+from maxent_core.results.record import read_record
+from tests.results import cells_by_itemset
+from tests.warehouse import tables
+from tests.warehouse.conftest import LOOPBACK
+
+pytestmark = pytest.mark.deployment
+
+
+@pytest.fixture(scope="module")
+def session(s3):
+    from pysail.spark import SparkConnectServer
+    from pyspark.sql import SparkSession
+
+    server = SparkConnectServer(LOOPBACK, 0)
+    server.start(background=True)
+    session = SparkSession.builder.remote(f"sc://{LOOPBACK}:{server.listening_address[1]}").getOrCreate()
+    session.conf.set("spark.sql.sources.default", "delta")
+    yield session
+    session.stop()
+    server.stop()
+
+
+def test_baskets_are_read_without_deleted_or_uncommitted_rows(session, tmp_path):
+    from deltalake import write_deltalake
+
+    folder = tmp_path / "lake"
+    for baskets in ([[1], [2]], [[7]]):
+        rows = pa.table({"items": baskets, "day": ["d1"] * len(baskets)})
+        write_deltalake(folder, rows, partition_by="day", mode="overwrite")
+    shutil.copy(next(folder.glob("day=d1/*.parquet")), folder / "day=d1" / "uncommitted.parquet")
+    session.sql(f"CREATE TABLE baskets USING delta LOCATION '{folder}'").collect()
+    by_name = mine(input_table="baskets", items_col="items", spark=session, **tables.QUICK)
+    assert cells_by_itemset(by_name) == {(7,): [0, 1]}
+    tables.check_only_live_rows_are_read(session, folder, folder / "day=d1", "Delta")
+
+
+def test_a_run_is_replaced_whole_or_not_at_all(session, tmp_path):
+    from deltalake import DeltaTable
+
+    session.sql(f"CREATE SCHEMA sales LOCATION '{tmp_path}'").collect()
+    tables.check_runs_are_replaced_whole(session, "sales.found", "independence,tree")  # Sail cannot add columns
+    (folder,) = (log.parent for log in tmp_path.glob("*/_delta_log") if "runs" not in log.parent.name)
+    rows = pa.table(DeltaTable(folder).scan(columns=["run_id", "items"]))
+    assert rows.to_pylist() == [{"run_id": "007", "items": [1]}]
+
+
+def test_a_session_that_can_write_to_s3_does_so_itself(session, caplog):
+    caplog.set_level("INFO", "maxent_core")
+    baskets = [[1, 2], [1], [2], [3]]
+    results = mine(baskets, spark=session, output="s3://box/sail/out", **tables.QUICK)
+    assert cells_by_itemset(results) == {(1,): [2, 2], (2,): [2, 2], (3,): [3, 1]}
+    assert read_record(locate("s3://box/sail/out")).itemsets == 3
+    assert [found.name for found in locate("s3://box/sail").children()] == ["out"]
+    assert "write with pyarrow" not in caplog.text
