@@ -12,7 +12,7 @@ from maxent_core import progress
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import Chunk, whole_numbers
 from maxent_core.formats.baskets.layouts import LINES_READ
-from maxent_core.formats.limits import MAX_DISTINCT_ITEMS
+from maxent_core.formats.limits import MAX_DISTINCT_ITEMS, MAX_GROUPS
 from maxent_core.formats.review.digest import Digest
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.dictionary import Dictionary
@@ -88,7 +88,7 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
         fingerprints.append(block.fingerprint)
         tallies["sizes"].add(*np.unique(np.diff(block.offsets), return_counts=True))
         if block.groups is not None and block.group_codes is not None:
-            tallies["groups"].add(block.groups, np.bincount(block.group_codes))
+            _check_groups(tallies["groups"].add(block.groups, np.bincount(block.group_codes)).at_least())
         _check_distinct(tallies["items"].add(block.items, block.supports()).at_least())
         progress.advance(block.baskets)
     tallies["skipped"].add(pa.array(list(skipped), pa.string()), np.array(list(skipped.values()), np.int64))
@@ -109,6 +109,14 @@ def _check_distinct(items: int) -> None:
         )
 
 
+def _check_groups(groups: int) -> None:
+    if groups > MAX_GROUPS:
+        raise MaxentError(
+            f"--control-for makes more than {MAX_GROUPS:,} groups. If the column is an id or a time, control for a "
+            "coarser one, such as the store or the month."
+        )
+
+
 def encode(engine: Engine, source: Source) -> EncodedBaskets:
     parsed = engine.keep("blocks", source.map_chunks(_encode, ENCODED).numbered())
     totals = sorted(parsed.select("fingerprint", "id", "block_bytes", "digest").collect(), key=lambda total: total[1])
@@ -122,6 +130,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
         passed_over = "".join(f", and {count:,} {name}" for name, count in skipped.items())
         raise MaxentError(f"{source.description['source']} has {cause}{passed_over}. Check the input and its filters.")
     _check_distinct(len(keys))
+    _check_groups(len(tallies["groups"].distinct()[0]))
 
     block_bytes: dict[int, int] = {}
     for _, last, packed, _ in totals:

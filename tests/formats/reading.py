@@ -4,16 +4,22 @@ import csv
 import io
 import json
 import random
+import re
+import shlex
 from collections import Counter
 
 import pytest
 
+from maxent_core.cli.arguments import parse
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.layouts import LINES_READ, OrderLines
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
+from maxent_core.formats.review import review
 from maxent_core.option_fields import build
+from maxent_core.pipeline.encode import encode
+from maxent_core.pipeline.review import evidence_of
 from maxent_core.pipeline.sources import open_input
 
 NAMES = ["apples", "café noir", "goat cheese", "jam", "Käse", "oat milk", "rice", "tea"]
@@ -51,6 +57,17 @@ def read(source, split_bytes=None, **options):
 
 def skipped_in(source, split_bytes=None, **options):
     return run(planned(source, split_bytes, **options))[1]
+
+
+def warnings_of(source, split_bytes=None, **options):
+    source = opened(source, split_bytes, **options)
+    return review(evidence_of(encode(EmbeddedEngine(), source), source, build(ReadOptions, options)))
+
+
+def advice_in(message, start):
+    """Return as options the run of flags that begins with `start`, as it stands in the message."""
+    run = re.match(r"(?:'[^']*'|(?!\.$|[.,;] | in place| to ).)+", message[message.index(start) :])[0]
+    return {name: value for name, value in parse(["mine", "-", *shlex.split(run)])[1].items() if name != "input"}
 
 
 def refusal(source, split_bytes=None, **options):

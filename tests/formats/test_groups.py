@@ -10,7 +10,8 @@ import pytest
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets import chunks
 from maxent_core.formats.baskets.keys import columns_in, group_keys
-from tests.formats.reading import NAMES, as_csv, opened, refusal, shop
+from maxent_core.pipeline import encode
+from tests.formats.reading import NAMES, as_csv, opened, refusal, shop, warnings_of
 
 BASKETS = shop(30)
 STORES = [("north", "south", None)[number % 3] for number in range(30)]
@@ -92,3 +93,11 @@ def test_columns_that_cannot_be_groups():
     assert "Did you mean 'store'" in refusal(table, control_for="stor")
     assert "one value a row" in refusal(table, control_for="tags")
     assert "holds the items" in refusal(table, items_col="items", control_for="ITEMS")
+
+
+def test_too_many_groups_are_refused(monkeypatch):
+    monkeypatch.setattr(encode, "MAX_GROUPS", 3)
+    rows = [{"items": [1, 2], "till": till} for till in range(4)]
+    assert warnings_of(rows[:3], control_for="till") == []
+    with pytest.raises(MaxentError, match="more than 3 groups"):
+        warnings_of(rows, control_for="till")

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from maxent_core.errors import MaxentError
-from tests.formats.reading import planned, read
+from tests.formats.reading import planned, read, warnings_of
 
 
 def test_every_listed_case(shared):
@@ -35,6 +35,7 @@ def test_every_listed_case(shared):
 def test_files_as_analysts_keep_them(shared, name, options, baskets):
     path = shared / "data/wild" / name
     assert len(read(path, 100_000, **options)) == baskets
+    assert warnings_of(path, **options) == []
     if options:
         with pytest.raises(MaxentError, match=f"--basket-cols {options['basket_cols']} --item-col"):
             read(path)
@@ -49,3 +50,17 @@ def test_fimi_files_need_no_options(shared, name):
     lines = gzip.decompress(path.read_bytes()).decode().splitlines()[:3000]
     (chunk,) = planned(path).chunks(0, len(lines))
     assert chunk.baskets.to_pylist() == [line.split() for line in lines]
+    assert warnings_of(path) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("made/groceries-shuffled.csv", {}),
+        ("made/stores.csv.gz", {"basket_cols": "store,order", "item_col": "product", "control_for": "store"}),
+        ("wild/admissions.csv", {"control_for": "department"}),
+        ("wild/admissions.csv", {"layout": "categories"}),
+    ],
+)
+def test_the_other_data_sets_draw_no_warning(shared, name, options):
+    assert warnings_of(shared / "data" / name, **options) == []

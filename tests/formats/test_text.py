@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import random
+import re
 import unicodedata
 import zipfile
 
@@ -31,7 +32,9 @@ def test_encodings(saved, encoding):
 )
 def test_another_code_page_must_be_named(saved, encoding, names):
     path = saved(as_csv([names, names[:1], names]).encode(encoding))
-    assert "--encoding" in refusal(path)
+    assert re.search(
+        f"--encoding {encoding.replace('shift_jis', 'cp932')} for '[^']*{names[0].split()[0]}", refusal(path)
+    )
     assert read(path, 9, encoding=encoding) == [sorted(names), names[:1], sorted(names)]
 
 

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from maxent_core.errors import MaxentError
+from maxent_core.formats.bytes.code_pages import offers
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -16,7 +17,8 @@ _CONTROLS = re.compile(rb"[\x02-\x08\x0e-\x19]")
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 # What other code pages look like in cp1252: runs of accents, or signs and capitals in the middle of words.
 _NOT_WESTERN = re.compile(
-    r"[\xc0-\xff]{4}|[^\x00-\x7f\xa0]{5}|[^\W\d_][\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf\u0192\u201a\u2020\u2021"
+    r"[\xc0-\xff]{4}|(?<![A-Za-z])[\xb0-\xff][\xa1-\xff][\xb0-\xff][\xa1-\xff]|"
+    r"[^\x00-\x7f\xa0]{5}|[^\W\d_][\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf\u0192\u201a\u2020\u2021"
     r"\u02c6\u2030][^\W\d_]|[a-z][\u017d\u0160\u0152\u0178]|[\u0192\u201a][^\x00-\x7f]"
 )
 
@@ -71,11 +73,7 @@ def _code_page(head: bytes, bad: int, source: object) -> str:
         )
     if is_western:
         return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(b"\n".join(lines[:1000])).best()
-    guess = f"; it may be {best.encoding}" if best else ", such as cp1250 or shift_jis"
-    raise MaxentError(f"{source} is neither UTF-8 (see line {line}) nor plainly cp1252. Give its --encoding{guess}.")
+    raise MaxentError(f"{source} is neither UTF-8 (see line {line}) nor plainly cp1252. Give {offers(lines)}.")
 
 
 def can_seek(encoding: str) -> bool:

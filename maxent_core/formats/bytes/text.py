@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from maxent_core.errors import MaxentError
+from maxent_core.formats.bytes.code_pages import offers
 from maxent_core.formats.bytes.encoding import can_seek, detect_encoding
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.limits import MAX_LINE_BYTES
@@ -90,9 +91,10 @@ class Text:
                     yield decoder.decode(read, final=not read).encode()
                 except UnicodeDecodeError as error:
                     near = error.object[max(0, error.start - 20) : error.end + 20]
+                    later = error.object[error.object.rfind(b"\n", 0, error.start) + 1 :].splitlines()
                     raise MaxentError(
-                        f"{self} is not {self.encoding} at byte {position + error.start:,}, in {near!r}. Give its "
-                        "--encoding, such as cp1252, or save it again in one encoding."
+                        f"{self} is not {self.encoding} at byte {position + error.start:,}, in {near!r}. Save it again "
+                        f"in one encoding, or give {offers([line for line in later if not line.isascii()])}."
                     ) from None
                 if not read:
                     return
