@@ -48,7 +48,8 @@ def planned(source, split_bytes=None, **options):
 
 
 def opened(source, split_bytes=None, **options):
-    return open_input(EmbeddedEngine(), planned(source, split_bytes, **options), options.get("first_rows"))
+    first_rows = build(ReadOptions, options).first_rows
+    return open_input(EmbeddedEngine(), planned(source, split_bytes, **options), first_rows)
 
 
 def read(source, split_bytes=None, **options):
