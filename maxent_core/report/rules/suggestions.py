@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.formats import arrays
-from maxent_core.formats.readers.memory import to_array
+from maxent_core.formats.readers.python_tables import to_array
 from maxent_core.option_fields import build
 from maxent_core.report.rules.matching import Matcher
 from maxent_core.report.rules.options import SuggestionOptions
