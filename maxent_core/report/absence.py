@@ -5,25 +5,28 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
+from maxent_core.errors import counted
 from maxent_core.report.wording import item_text, itemset_label, printable
 from maxent_core.results.record import RunRecord
-from maxent_core.results.streamed import StreamedResults
+from maxent_core.results.table import Formula, Results
 
 LONGEST_COMMAND = 4000
+MOST_SUBSETS = 4096
+BY_SIZE = Formula(lambda size: size, "size")
 
 
-def why_absent(
-    results: StreamedResults, record: RunRecord, names: Sequence[str], items: list[Any], unknown: str
-) -> str:
+def why_absent(results: Results, names: Sequence[Any], items: list[Any], unknown: str) -> str:
     """`items` are those of `names` that the results have, and `unknown` tells of the others."""
-    if record.command == "rank":
+    if (record := results.record) is None:
+        reasons = [unknown]
+    elif record.command == "rank":
         reasons = [unknown, "This run ranked only the itemsets that it was given."]
     elif unknown:
         reasons = [unknown, *_item_limits(record)]
     else:
         reasons = _broken_limits(record, items) or _subset_faults(results, record, items) or _thresholds(record)
     listed = json.dumps(list(names) if unknown else items, ensure_ascii=False, default=item_text)
-    source = str(record.input.get("source", "INPUT"))
+    source = str(record.input.get("source", "INPUT")) if record else "INPUT"
     commands = [
         f"printf '%s\\n' {shlex.quote(listed)} > itemsets.txt",
         f"maxent-itemsets rank {shlex.quote(source)} --itemsets itemsets.txt --output ranked",
@@ -61,14 +64,13 @@ def _broken_limits(record: RunRecord, items: list[Any]) -> list[str]:
     return reasons
 
 
-def _subset_faults(results: StreamedResults, record: RunRecord, items: list[Any]) -> list[str]:
+def _subset_faults(results: Results, record: RunRecord, items: list[Any]) -> list[str]:
     """An itemset's width is at most the smallest cell of any of its subsets."""
-    if record.width_threshold is None:
+    if record.width_threshold is None or "cells" not in results.columns:
         return []
     narrow = (
         (row["size"], min(row["cells"]), itemset_label(row["items"]))
-        for batch in results.within(items).narrowed().batches(["items", "size", "cells"])
-        for row in batch.to_pylist()
+        for row in results.within(items).first(MOST_SUBSETS, [BY_SIZE], ["items", "size", "cells"])
         if row["cells"] is not None and min(row["cells"]) <= record.width_threshold
     )
     if (found := min(narrow, default=None)) is None:
@@ -77,7 +79,7 @@ def _subset_faults(results: StreamedResults, record: RunRecord, items: list[Any]
     verdict = "so its support follows from its subsets"
     if smallest:
         verdict = f"so its bounds are at most that far apart, within the width threshold of {record.width_threshold:,}"
-    return [f"Its subset {{{subset}}} has a cell of {smallest:,} baskets, {verdict}."]
+    return [f"Its subset {{{subset}}} has a cell of {counted(smallest, 'basket')}, {verdict}."]
 
 
 def _thresholds(record: RunRecord) -> list[str]:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from maxent_core.errors import counted
@@ -10,9 +10,9 @@ from maxent_core.option_fields import build, names_of, refuse_unknown, shows_key
 from maxent_core.report.options import ORDERS, FindingKeywords, FindingOptions
 from maxent_core.report.selection import ratio, select
 from maxent_core.report.wording import itemset_label
-from maxent_core.report.yardstick import RISK, Yardstick
+from maxent_core.report.yardstick import RISK, Yardstick, choose_yardstick
 from maxent_core.results.opening import ResultsSource, open_results
-from maxent_core.results.table import Results, Row
+from maxent_core.results.table import Formula, Results, Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,15 +53,20 @@ class Findings:
     rows: list[Finding] = field(default_factory=list)
     matching: int = 0
     remarks: list[str] = field(default_factory=list)
+    noun: str = "itemset"
 
     def could_be_chance(self, row: Finding) -> bool:
         """Only the exact test has q-values, so under another test this is false: there is no verdict."""
         return self.yardstick.is_exact and row.q_value is not None and row.q_value >= RISK
 
+    def tone(self, row: Finding) -> str:
+        """How to draw it: as "more", "less" or "chance"."""
+        return "chance" if self.could_be_chance(row) or row.direction == "equal" else row.direction
+
     @property
     def heading(self) -> str:
         return (
-            f"Top {len(self.rows):,} of {counted(self.matching, 'itemset')}, {ORDERS[self.order]} first, "
+            f"Top {len(self.rows):,} of {counted(self.matching, self.noun)}, {ORDERS[self.order]} first, "
             f"against {self.yardstick.words}"
         )
 
@@ -106,3 +111,15 @@ def select_findings(results: Results, options: FindingOptions, intervals: bool =
             break
         seen.add(items)
     return Findings(selection.yardstick, options.order, rows, selection.matching, remarks)
+
+
+def select_discoveries(results: Results, options: FindingOptions) -> Findings:
+    """As `select_findings`, but only those with q below the risk, unless there is no q or `max_q` is given."""
+    q = choose_yardstick(results, options.model, options.controlled).q if results.models else None
+    if q is None or options.max_q is not None or options.size == 1:
+        return select_findings(results, options)
+    # Filtering first spares the other itemsets their intervals.
+    findings = select_findings(results.where(Formula(lambda q: q < RISK, q)), options)
+    return (
+        replace(findings, noun="discovery") if findings.rows else select_findings(results, replace(options, max_q=RISK))
+    )

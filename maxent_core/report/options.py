@@ -80,11 +80,28 @@ class ShowOptions(FindingOptions):
 
 
 @dataclass(frozen=True)
-class ReportOptions:
+class PageOptions:
+    """What the page lists."""
+
+    overwrite: bool = option(False, switch, "", "replace the file if it exists")
+    model: str | None = option(None, text, "MODEL", "list findings against this model, as in show")
+    top: int = option(500, whole(1), "N", "list the N surest and the N strongest findings, or as many as fit the page")
+    title: str | None = option(None, text, "TEXT", "the page's heading (otherwise named after the input)")
+    controlled: bool = option(True, switch, "", "use the controlled test where the run had --control-for")
+
+
+@dataclass(frozen=True)
+class ReportOptions(PageOptions):
     """Where the page goes and what it lists."""
 
     output: str = option("report.html", text, "FILE", "the HTML file to write")
-    overwrite: bool = option(False, switch, "", "replace the file if it exists")
-    model: str | None = option(None, text, "MODEL", "list findings against this model, as in show")
-    top: int = option(500, whole(1), "N", "list the first N findings, or as many as fit the page")
-    title: str | None = option(None, text, "TEXT", "the page's heading (otherwise named after the input)")
+
+
+class ReportKeywords(TypedDict, total=False):
+    """PageOptions as Python callers give them."""
+
+    overwrite: bool
+    model: str | None
+    top: int
+    title: str | None
+    controlled: bool

@@ -1,64 +1,54 @@
-"""Pictures of results, for the report and for notebooks. Figures are made without pyplot, so no backend is needed."""
+"""Pictures of results, for the report and for notebooks."""
 
-import math
-import textwrap
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyBboxPatch
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.option_fields import shows_keywords
-from maxent_core.report.findings import Findings, finding_options, select_findings
+from maxent_core.report.figures import INK, MUTED, RULE, TONES, WIDTH, blank, grid_of, side_legend
+from maxent_core.report.findings import Findings, finding_options, select_discoveries, select_findings
+from maxent_core.report.fonts import name_style
+from maxent_core.report.network import FONT_SIZE, JOINT, MAPPED_FINDINGS, network_of
 from maxent_core.report.options import FindingKeywords, FindingOptions
+from maxent_core.report.overviews import OVERVIEWS
 from maxent_core.report.wording import itemset_label, printable
-from maxent_core.report.yardstick import EXACT, RISK
 from maxent_core.results.opening import ResultsSource, open_results
-from maxent_core.results.table import Formula, Results, known
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 PLOTTED_FINDINGS = 10
 MOST_FINDINGS = 100
-BOX_SAMPLE = 100_000
-SCATTER_SAMPLE = 5_000
-WIDTH = 11
-
-INK, MUTED, RULE = "#1c2430", "#66717f", "#dde2e8"
-DIRECTIONS = {"more": "#0b7a75", "less": "#c2491d", "equal": MUTED}
-COLOURS = {
-    "independence": "#e0a030",
-    "pairwise": "#5aa9dd",
-    "all_subsets": "#1f4e8c",
-    "tree": "#3c9d74",
-    "greedy": "#b9649c",
-    "family": "#c2491d",
-    "up_to": "#8a7a4a",
-    "exact test": INK,
-}
-MEASURES = {"frequency": "frequency", "brin": "Brin's measure", "collective_strength": "collective strength"}
+DASHES: dict[str, Any] = {"more": "solid", "less": (0, (2.5, 1.6)), "equal": "dotted"}
 
 
 @shows_keywords(FindingKeywords, FindingOptions)
 def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[FindingKeywords]") -> Figure:
     """Draw a results folder, or a pandas or Spark DataFrame of results.
 
-    `kind` is "findings" (observed against expected; takes the options of `top_findings`), "significance" (the share
-    significant by size and model), "sizes" (box plots of the normalised rank by size) or "measures" (the normalised
-    rank against frequency, Brin's measure and collective strength).
+    Two kinds take the options: "findings" (observed against expected, for the top 10 unless `top` is given) and
+    "network" (a map of the top 50 discoveries). The others draw all itemsets: "significance" (the share significant by
+    size and model), "sizes" (box plots of the normalised rank by size) and "measures" (the normalised rank against
+    frequency, Brin's measure and collective strength).
     """
-    kinds = ["findings", *OVERVIEWS]
+    of_findings = {
+        "findings": (PLOTTED_FINDINGS, select_findings, plot_findings),
+        "network": (MAPPED_FINDINGS, select_discoveries, plot_network),
+    }
+    kinds = [*of_findings, *OVERVIEWS]
     if kind not in kinds:
         raise MaxentError(f"There is no plot {kind!r}.{near_match(str(kind), kinds)} The kinds are {', '.join(kinds)}.")
-    if kind == "findings":
-        chosen = finding_options({"top": PLOTTED_FINDINGS, **options})
+    if kind in of_findings:
+        top, choose, draw = of_findings[kind]
+        chosen = finding_options({"top": top, **options})
         if chosen.top > MOST_FINDINGS:
             raise MaxentError(f"A plot holds {MOST_FINDINGS} findings at most; got top={chosen.top}. Use top_findings.")
-        return plot_findings(select_findings(open_results(results), chosen))
+        return draw(choose(open_results(results), chosen))
     if options:
         raise MaxentError(f"The {kind} plot takes no options; got {', '.join(options)}. Filter the DataFrame instead.")
     return OVERVIEWS[kind](open_results(results))
@@ -67,169 +57,73 @@ def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[Find
 def plot_findings(findings: Findings) -> Figure:
     rows = findings.rows
     if not rows:
-        return _blank(" ".join(findings.remarks))
-    figure, ((axes,),) = _grid(1, 1, 1.15 + 0.3 * len(rows), findings.heading)
+        return blank(" ".join(findings.remarks))
+    figure, ((axes,),) = grid_of(1, 1, 1.15 + 0.3 * len(rows), findings.heading)
     places = np.arange(len(rows))
     observed, expected = [row.support for row in rows], [row.expected for row in rows]
-    colours = np.array([DIRECTIONS["equal" if findings.could_be_chance(row) else row.direction] for row in rows])
-    axes.hlines(places, expected, observed, colors=list(colours), linewidth=3, alpha=0.35)
+    tones = np.array([findings.tone(row) for row in rows])
+    axes.hlines(places, expected, observed, colors=[TONES[tone] for tone in tones], linewidth=5, alpha=0.2)
     style: dict[str, Any] = {"s": 55, "zorder": 3, "clip_on": False}
     axes.scatter(expected, places, facecolor="white", edgecolor=MUTED, label="expected", **style)
-    labels = {"more": "observed: more", "less": "observed: less", "equal": "observed: could be chance"}
-    for direction, colour in DIRECTIONS.items():
-        if (chosen := colours == colour).any():
-            axes.scatter(np.array(observed)[chosen], places[chosen], color=colour, label=labels[direction], **style)
+    labels = {"more": "observed: more", "less": "observed: less", "chance": "observed: could be chance"}
+    for tone, colour in TONES.items():
+        if (chosen := tones == tone).any():
+            axes.scatter(np.array(observed)[chosen], places[chosen], color=colour, label=labels[tone], **style)
+    low, high = np.array([(row.low, row.high) for row in rows], float).T
+    if (known := ~np.isnan(low)).any():
+        middles, halves = (high + low)[known] / 2, (high - low)[known] / 2
+        axes.errorbar(middles, places[known], xerr=halves, fmt="none", color=INK, lw=1, capsize=3, label="95% interval")
     axes.set_yticks(places)
-    axes.set_yticklabels([printable(itemset_label(row.items), 52) for row in rows], parse_math=False, usetex=False)
+    names = [printable(itemset_label(row.items), 60) for row in rows]
+    axes.set_yticklabels(names, **name_style(names))
     axes.tick_params(axis="y", labelcolor=INK, labelsize=10, pad=9)
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlim(0, 1.04 * max(1, *observed, *expected))
+    axes.set_xlim(0, 1.04 * max(1, *observed, *expected, *high[known]))
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.set_xlabel("baskets")
     axes.grid(axis="x", color=RULE)
-    _legend(axes)
+    side_legend(axes)
     return figure
 
 
-def significant_shares(results: Results) -> dict[str, dict[int, float]]:
-    """For each model and the exact test, by size: the share with p below the risk among the itemsets that have a p."""
-    columns = {model: f"{model}_log_p" for model in results.models}
-    columns |= {"exact test": EXACT} if EXACT in results.columns else {}
-    below = [Formula(lambda log_p: log_p < math.log(RISK), column) for column in columns.values()]
-    counts = results.tally([*below, *map(known, columns.values())])
-    return {
-        name: {size: found[at] / ranked for size, found in counts.items() if (ranked := found[at + len(columns)])}
-        for at, name in enumerate(columns, 1)
-    }
-
-
-def plot_significance(results: Results) -> Figure:
-    shares = significant_shares(results)
-    if not (sizes := sorted({size for by_size in shares.values() for size in by_size})):
-        return _blank("No itemset has a rank.")
-    figure, ((axes,),) = _grid(1, 1, 3.3, f"Share of itemsets with p below {RISK}, not adjusted for their number")
-    width = 0.8 / len(shares)
-    for at, (name, by_size) in enumerate(shares.items()):
-        places = [sizes.index(size) + (at + 0.5) * width - 0.4 for size in by_size]
-        bars = axes.bar(places, list(by_size.values()), 0.9 * width, color=COLOURS.get(name, MUTED), label=name)
-        if len(sizes) * len(shares) <= 42:
-            # Three digits are wider than a bar, and a full bar needs no label.
-            labels = [f"{100 * share:.0f}" if share < 0.995 else "" for share in by_size.values()]
-            axes.bar_label(bars, labels, fontsize=7.5, color=MUTED)
-    axes.axhline(RISK, color=MUTED, linewidth=0.8, linestyle="--", label="chance", zorder=0.9)
-    _size_axis(axes, sizes, 20)
-    axes.set_ylim(0, 1.05)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(axis="y", color=RULE)
-    _legend(axes)
-    return figure
-
-
-def plot_sizes(results: Results) -> Figure:
-    counts = {size: rows for size, (rows,) in results.tally([]).items()}
-    if not counts or not results.models:
-        return _blank("No itemset has a rank.")
-    each = BOX_SAMPLE // len(counts)
-    sizes, *nranks = _sample(results, {size: min(1, each / rows) for size, rows in counts.items()}, ["size"])
-    sampled = f"; large sizes are sampled down to about {each:,} itemsets" if max(counts.values()) > each else ""
-    title = f"Normalised rank by itemset size: median, quartiles, and 5th to 95th percentile{sampled}"
-    figure, (row,) = _grid(1, len(nranks), 3, title, sharey=True)
-    for axes, model, nrank in zip(row, results.models, nranks, strict=True):
-        groups = {at: nrank[(sizes == size) & ~np.isnan(nrank)] for at, size in enumerate(counts)}
-        colour = COLOURS.get(model, MUTED)
-        if groups := {at: values for at, values in groups.items() if len(values)}:
-            axes.boxplot(
-                list(groups.values()), positions=list(groups), whis=(5, 95), widths=0.6, showfliers=False,
-                patch_artist=True, manage_ticks=False, boxprops={"facecolor": f"{colour}55", "edgecolor": colour},
-                medianprops={"color": INK, "linewidth": 1.5}, whiskerprops={"color": colour}, showcaps=False,
-            )  # fmt: skip
-        _size_axis(axes, list(counts), 8)
-        axes.set_title(model, fontsize=10, color=INK)
-        axes.set_ylim(-0.03, 1.03)
-        axes.grid(axis="y", color=RULE)
-    row[0].set_ylabel("normalised rank")
-    return figure
-
-
-def plot_measures(results: Results) -> Figure:
-    counts = results.tally([])
-    total = sum(rows for (rows,) in counts.values())
-    measures = [name for name in MEASURES if name in results.columns]
-    if not total or not measures or not results.models:
-        return _blank("No itemset has both a rank and another measure.")
-    columns = _sample(results, dict.fromkeys(counts, min(1, SCATTER_SAMPLE / total)), measures)
-    drawn = len(columns[0])
-    scope = f"a random sample of {drawn:,} of the {total:,}" if drawn < total else f"all {total:,}"
-    title = f"Normalised rank against other measures, for {scope} itemsets; zero and undefined measures are not drawn"
-    figure, grid = _grid(len(measures), len(results.models), 0.5 + 2 * len(measures), title, sharex="row", sharey=True)
-    for row, measure, values in zip(grid, measures, columns, strict=False):
-        shown = np.isfinite(values) & (values > 0)
-        for axes, model, nrank in zip(row, results.models, columns[len(measures) :], strict=True):
-            dots: dict[str, Any] = {"s": 4, "alpha": 0.3} if drawn > 500 else {"s": 16, "alpha": 0.7}
-            _measure_axis(axes, values[shown])
-            axes.scatter(values[shown], nrank[shown], c=COLOURS.get(model, MUTED), linewidth=0, rasterized=True, **dots)
-            axes.set_xlabel(MEASURES[measure])
-            axes.set_ylim(-0.03, 1.03)
-        row[0].set_ylabel("normalised rank")
-    for axes, model in zip(grid[0], results.models, strict=True):
-        axes.set_title(model, fontsize=10, color=INK)
-    return figure
-
-
-OVERVIEWS: dict[str, Callable[[Results], Figure]] = {
-    "significance": plot_significance,
-    "sizes": plot_sizes,
-    "measures": plot_measures,
-}
-
-
-def _sample(results: Results, shares: dict[int, float], columns: list[str]) -> np.ndarray:
-    """Return an array for each of `columns`, then one of each model's normalised rank, with NaN for null."""
-    names = [*columns, *(f"{model}_log_p" for model in results.models)]
-    values = np.array(results.sample(shares, names), float).reshape(-1, len(names)).T
-    values[len(columns) :] = 1 - np.exp(values[len(columns) :])
-    return values
-
-
-def _grid(rows: int, columns: int, height: float, title: str, **sharing: Any) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
-    figure.suptitle(title, x=0.005, ha="left", fontsize=9.5, color=MUTED)
-    grid = figure.subplots(rows, columns, squeeze=False, **sharing)
-    for axes in grid.flat:
-        axes.spines[["top", "right", "left"]].set_visible(False)
-        axes.spines["bottom"].set_color(RULE)
-        axes.tick_params(length=0, labelcolor=MUTED, labelsize=9)
-        axes.set_axisbelow(True)
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.label.set(color=MUTED, fontsize=9)
-    return figure, grid
-
-
-def _size_axis(axes: Axes, sizes: list[int], most_labels: int) -> None:
-    step = math.ceil(len(sizes) / most_labels)
-    axes.set_xticks(range(0, len(sizes), step), list(map(str, sizes[::step])))
-    axes.set_xlim(-0.6, len(sizes) - 0.4)
-    axes.set_xlabel("itemset size")
-
-
-def _measure_axis(axes: Axes, values: np.ndarray) -> None:
-    """A logarithmic axis with three round ticks, whether it spans a factor of two or twenty decades."""
-    low, high = (values.min() / 1.3, values.max() * 1.3) if len(values) else (0.1, 10)
-    ticks = low * (high / low) ** np.array([0.15, 0.5, 0.85])
-    ticks = 10 ** np.log10(ticks).round() if high / low > 1000 else [float(f"{tick:.1g}") for tick in ticks]
-    axes.set_xscale("log")
-    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.minorticks_off()
-    axes.set_xlim(low, high)
-
-
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, labelcolor=INK)
-
-
-def _blank(reason: str) -> Figure:
-    figure = Figure(figsize=(WIDTH, 1))
-    # Wrapping measures text as mathtext whatever parse_math says, so lines are broken here.
-    figure.text(0.005, 0.5, textwrap.fill(printable(reason, 400), 130), va="center", color=MUTED, parse_math=False)
+def plot_network(findings: Findings) -> Figure:
+    if not findings.rows:
+        return blank(" ".join(findings.remarks))
+    network = network_of(findings)
+    above, below = 30, 34  # pixels, for the heading and the legend
+    inch = network.width / WIDTH
+    points = 72 / inch
+    figure = Figure(figsize=(WIDTH, (network.height + above + below) / inch))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, network.width), ylim=(network.height + below, -above))
+    axes.set_axis_off()
+    figure.text(
+        6, -10, network.heading, transform=axes.transData, size=9.5, color=MUTED, **name_style([network.heading])
+    )
+    centred: dict[str, Any] = {"ha": "center", "va": "center", "size": FONT_SIZE * points, "zorder": 4}
+    for link in network.links:
+        colour = TONES[link.tone]
+        for segment in link.segments:
+            dashes = DASHES[link.finding.direction]
+            axes.plot(*np.transpose(segment), color=colour, linewidth=link.thickness * points, linestyle=dashes)
+        if link.joint:
+            axes.plot(*link.joint, "o", color=colour, markersize=JOINT * points, zorder=3)
+            axes.annotate(link.sign, link.joint, color="white", weight="bold", **centred)
+    style = name_style(line for node in network.nodes for line in node.lines)
+    for node in network.nodes:
+        corner = node.x - node.width / 2, node.y - node.height / 2
+        shape = "round,pad=0,rounding_size=5"
+        axes.add_patch(
+            FancyBboxPatch(corner, node.width, node.height, boxstyle=shape, fc="#e9eef5", ec="#b8c1cc", zorder=3)
+        )
+        axes.text(node.x, node.y, "\n".join(node.lines), color=INK, linespacing=1.1, **centred, **style)
+    keys = [
+        Line2D([], [], color=TONES[way], linestyle=DASHES[way], label=f"{way} than expected")
+        for way in ("more", "less")
+    ]
+    if any(link.tone == "chance" for link in network.links):
+        keys.append(Line2D([], [], color=MUTED, label="could be chance"))
+    keys.append(Line2D([], [], color=MUTED, marker="o", linestyle="", label="joins the items of a larger itemset"))
+    keys.append(Line2D([], [], color=MUTED, linewidth=3.5, label="thicker is stronger"))
+    axes.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, fontsize=9, labelcolor=INK)
     return figure

@@ -5,6 +5,8 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from scipy import special
 
@@ -113,3 +115,26 @@ def test_the_limit_of_the_run_is_named(names, fields, words, tmp_path):
     )
     write_record(locate(tmp_path), record)
     assert re.search(words, explain(tmp_path, list(names)))
+
+
+@pytest.mark.parametrize("kind", [pa.float32(), pa.float64()], ids=str)
+def test_floats_are_named_in_any_spelling(kind, tmp_path):
+    baskets = pa.array([[0.1, 1.0], [0.1], [1.0], [0.0], [0.0, 0.1, 1.0]] * 3, pa.list_(kind))
+    pq.write_table(pa.table({"items": baskets}), tmp_path / "baskets.parquet")
+    results = maxent_core.mine(str(tmp_path / "baskets.parquet"), engine="embedded", models="independence")
+    for names in (["0.1", "1"], [0.1, 1], ["1e-1", "1.00"], np.array([0.1, 1], np.float32), "0.10,1.0"):
+        assert explain(results, names).startswith("0.1, 1.0\n\nIn 6 of 15 baskets.")
+    assert len(maxent_core.top_findings(results, item="0", size=2)) == 2
+    assert "has the item '0.2'" in explain(results, [0.2])
+
+
+@pytest.mark.parametrize("source", ["pandas", pytest.param("spark", marks=pytest.mark.spark)])
+def test_a_dataframe_without_its_record_reads_as_the_folder_does(source, shop, request):
+    frame = pd.read_parquet(shop) if source == "pandas" else request.getfixturevalue("spark").read.parquet(str(shop))
+    assert explain(frame, EXPLAINED_TRIPLE) == explain(shop, EXPLAINED_TRIPLE)
+    assert "is not in these results" in explain(frame, ["gin", ALWAYS])
+    with pytest.raises(maxent_core.MaxentError, match="carries no run record"):
+        maxent_core.run_record(frame)
+    if source == "pandas":
+        with pytest.raises(maxent_core.MaxentError, match="no column cells"):
+            explain(frame.drop(columns="cells"), EXPLAINED_TRIPLE)

@@ -1,13 +1,14 @@
 import os
 import re
 import shutil
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from maxent_core import MaxentError
-from maxent_core.report.options import ReportOptions
-from maxent_core.report.page import write_report
+from maxent_core import MaxentError, mine, rules, top_findings
+from maxent_core.report.writing import write_report
 from tests.conftest import unavailable
 
 HOSTILE = "<script>document.title='run'</script>"
@@ -40,7 +41,7 @@ def browser(tmp_path_factory):
 
 
 def report(results, folder, **options):
-    return Path(write_report(results, ReportOptions(output=str(folder / "report.html"), **options)))
+    return Path(write_report(results, folder / "report.html", **options))
 
 
 def test_the_page_sorts_searches_and_runs_no_item(browser, store, tmp_path):
@@ -54,31 +55,100 @@ def test_the_page_sorts_searches_and_runs_no_item(browser, store, tmp_path):
         return [cell.text for cell in find("tbody td:nth-child(3)") if cell.is_displayed()]
 
     assert browser.title == "Surprising itemsets in <b>.csv"
-    assert [name.text for name in find("bdi")][2:5] == [HOSTILE, "tea", ROWS[2][0][0]]
+    assert [name.text for name in find("#findings bdi")][2:5] == [HOSTILE, "tea", ROWS[2][0][0]]
     assert len(find("script")) == 1
     assert [image.get_property("naturalWidth") > 0 for image in find("img")] == [True] * 4
+    assert [cell.text for cell in find(".effect")] == [
+        "9.0\N{MULTIPLICATION SIGN} more",
+        "1.4\N{MULTIPLICATION SIGN} more",
+        "2.0\N{MULTIPLICATION SIGN} less",
+    ]
 
     assert observed() == ["90", "1,000", "200"]
     find("th button")[2].click()
     assert observed() == ["1,000", "200", "90"]
     find("th button")[2].click()
     assert observed() == ["90", "200", "1,000"]
-    find("th button")[6].click()
+    find("th button")[7].click()
     assert observed() == ["90", "1,000", "200"]
 
-    (search,) = find("#search")
+    (search,) = find("#findings-search")
     search.send_keys("TEA")
     assert observed() == ["90", "1,000"]
     search.send_keys(" creme")
-    assert observed() == ["90"] and find("#shown")[0].text == "1"
+    assert observed() == ["90"] and find("#findings-shown")[0].text == "1"
     # A script or a request that the page's policy had to block would be logged.
     assert browser.get_log("browser") == []
+
+
+def test_the_map_filters_the_findings_and_the_rules(browser, tmp_path):
+    names = ["tea", "green tea", "绿茶", "شاي أخضر", "$5 off$", HOSTILE, "jam"]
+    held = np.random.default_rng(0).random((3000, 7)) < 0.3
+    held[:900, 1] = held[:900, 0]
+    held[::2, 3] &= ~held[::2, 2]
+    held[:, 6] = held[:, 4] ^ held[:, 5]
+    held[::9, 6] ^= True
+    results = mine([list(compress(names, row)) for row in held], engine="embedded", max_size=3, models="all_subsets")
+    browser.get(report(results, tmp_path).as_uri())
+
+    def find(selector):
+        return browser.find_elements("css selector", selector)
+
+    def listed(table):
+        script = """return [...document.querySelectorAll(`#${arguments[0]} tbody tr:not([hidden])`)]
+            .map((row) => [...row.querySelectorAll("bdi")].map((item) => item.textContent))"""
+        return browser.execute_script(script, table)
+
+    nodes = {node.get_property("firstChild").get_property("textContent"): node for node in find("#surest .node")}
+    assert set(nodes) == set(names) and len(find("script")) == 1
+    assert [nodes[name].text for name in names[:5]] == names[:5]
+    spills = """return [...document.querySelectorAll("#surest .node text")]
+        .filter((text) => text.getBBox().width > text.parentNode.querySelector("rect").getBBox().width).length"""
+    assert browser.execute_script(spills) == 0
+    for direction in ("more", "less"):
+        dashes = {line.value_of_css_property("stroke-dasharray") for line in find(f"#surest .link.{direction} line")}
+        assert dashes == {"none" if direction == "more" else "6px, 4px"}
+
+    findings, all_rules = listed("findings"), listed("rules")
+    assert all_rules == [[*rule.antecedent, rule.consequent] for rule in rules(results).itertuples()] != []
+    for name, choose in [("tea", lambda node: node.click()), ("绿茶", lambda node: node.send_keys("\n"))]:
+        choose(nodes[name])
+        assert listed("findings") == [items for items in findings if name in items] != []
+        assert listed("rules") == [items for items in all_rules if name in items] != []
+        assert [button.text for button in find(".chosen")] == [name, name]
+    find(".chosen")[0].click()
+    assert (listed("findings"), listed("rules")) == (findings, all_rules)
+    find("#rules-search")[0].send_keys("jam")
+    assert listed("rules") == [items for items in all_rules if "jam" in items]
+
+    find("[data-view=strongest]")[0].click()
+    assert [view.is_displayed() for view in find(".view")] == [False, True]
+    assert listed("findings")[:5] == top_findings(results, order="strength", top=5)["items"].tolist() != findings[:5]
+    assert browser.get_log("browser") == []
+
+
+def test_the_page_lists_the_strongest_beyond_the_surest(store, tmp_path):
+    rows = [
+        (["a", "b"], 500, 400.0, -90.0, 0.0),
+        (["c", "d"], 30, 1.0, -20.0, 0.001),
+        (["e", "f"], 2, 0.001, -3.0, 0.5),
+    ]
+    results = store(rows, columns={"support_low": [480.0, 20.0, 1.0], "support_high": [520.0, 40.0, 5.0]})
+    table = report(results, tmp_path, top=1).read_text("utf-8").partition("<tbody>")[2]
+    assert re.findall(r">(\w)</bdi>", table) == list("abcd")
+
+
+def test_the_page_gives_the_warnings_the_engine_and_the_advice(store, tmp_path):
+    results = store(ROWS, warnings=["Some <b>lines</b> repeat."], engine="embedded", pair_excess=1.46, discoveries=1)
+    page = report(results, tmp_path).read_text("utf-8")
+    assert "Some &lt;b&gt;lines&lt;/b&gt; repeat." in page and "<dt>Engine</dt><dd>embedded</dd>" in page
+    assert "1.46 times the pairs" in page and "--control-for basket-size" in page and "<dt>discovery at q" in page
 
 
 def test_the_shop_page_is_self_contained(shop, tmp_path):
     page = report(shop, tmp_path).read_text("utf-8")
     assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"} and "url(" not in page
-    assert page.count("<tr class=") == 500 and "<bdi>tonic water</bdi>" in page
+    assert page.partition('id="rules"')[0].count("<tr class=") == 500 and ">tonic water</bdi>" in page
     with pytest.raises(MaxentError, match="--overwrite"):
         report(shop, tmp_path)
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from maxent_core import MaxentError, plot
-from maxent_core.report import plots
+from maxent_core.report import overviews
 
-KINDS = ["findings", *plots.OVERVIEWS]
+KINDS = ["findings", "network", *overviews.OVERVIEWS]
 
 
 @pytest.fixture(params=["folder", pytest.param("spark", marks=pytest.mark.spark)])
@@ -31,7 +31,7 @@ def test_scatter_plots_are_a_declared_sample(results, shop):
     assert f"of the {len(table):,} itemsets" in figure.texts[0].get_text()
     (brin,) = (axes for axes in figure.axes[::5] if axes.get_xlabel() == "Brin's measure")
     dots = brin.collections[0].get_offsets()
-    assert len(dots) == pytest.approx(plots.SCATTER_SAMPLE, rel=0.1)
+    assert len(dots) == pytest.approx(overviews.SCATTER_SAMPLE, rel=0.1)
     nranks = dict(zip(table["brin"], table["independence_nrank"], strict=True))
     assert dots[:, 1].tolist() == pytest.approx([nranks[value] for value in dots[:, 0]], abs=1e-6)
 

@@ -8,9 +8,9 @@ import pytest
 import maxent_core
 from maxent_core import MaxentError
 from maxent_core.report.explain import explain
-from maxent_core.report.options import ReportOptions, ShowOptions
-from maxent_core.report.page import write_report
+from maxent_core.report.options import ShowOptions
 from maxent_core.report.show import show
+from maxent_core.report.writing import write_report
 from maxent_core.results.opening import open_folder
 from tests.conftest import CHECKOUT
 from tests.results import record_of
@@ -29,7 +29,7 @@ def test_format_1_opens_whole(tmp_path):
         assert (pair.support, pair.expected) == (4, pytest.approx(7 * 6 / 11))
     assert "Top 8 of 8 itemsets" in show(FORMAT_1, ShowOptions())
     assert "In 2 of 11 baskets." in explain(FORMAT_1, ["tea", "bread", "milk"])
-    write_report(FORMAT_1, ReportOptions(output=str(tmp_path / "report.html")))
+    write_report(FORMAT_1, tmp_path / "report.html")
     assert "bread" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
@@ -38,7 +38,7 @@ def test_format_1_opens_whole(tmp_path):
     [
         lambda folder: show(folder, ShowOptions()),
         lambda folder: explain(folder, ["bread"]),
-        lambda folder: write_report(folder, ReportOptions(output=f"{folder}.html")),
+        lambda folder: write_report(folder, f"{folder}.html"),
         maxent_core.top_findings,
         lambda folder: maxent_core.plot(folder, "sizes"),
     ],

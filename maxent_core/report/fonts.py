@@ -1,0 +1,42 @@
+"""Fonts for items' names, which may be in any script."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from matplotlib import font_manager, rcParams
+from matplotlib.ft2font import FT2Font
+
+
+def name_style(names: Iterable[str]) -> dict[str, Any]:
+    """Return the keywords of matplotlib text that shows these names as they are, with installed fonts to cover them."""
+    families = list(rcParams["font.family"])
+    missing = set(map(ord, "".join(names))) - _characters(font_manager.findfont(font_manager.FontProperties()))
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name, font.fname))
+    for font in fonts:
+        # Last Resort has a placeholder for every character.
+        is_plain = font.style == "normal" and font.weight in (400, 500, "normal") and "Last" not in font.name
+        if missing and is_plain and missing & _characters(font.fname):
+            families.append(font.name)
+            missing -= _characters(font.fname)
+    return {"fontfamily": families, "parse_math": False, "usetex": False}
+
+
+def text_width(text: str) -> float:
+    """In ems of DejaVu Sans, which few fonts exceed. A character that it lacks counts as a square."""
+    return sum(map(_advance, text))
+
+
+@cache
+def _advance(character: str) -> float:
+    font = FT2Font(font_manager.findfont("DejaVu Sans"))
+    font.set_size(100, 72)
+    return font.load_char(ord(character)).linearHoriAdvance / 65536 / 100 if font.get_char_index(ord(character)) else 1
+
+
+@cache
+def _characters(path: str) -> frozenset[int]:
+    try:
+        return frozenset(FT2Font(path).get_charmap())
+    except (OSError, RuntimeError):  # matplotlib's list of fonts can outlive a font
+        return frozenset()

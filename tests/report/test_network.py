@@ -1,0 +1,74 @@
+import io
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from maxent_core import plot
+from maxent_core.report.findings import select_findings
+from maxent_core.report.network import JOINT, MOST_LINES, network_of
+from maxent_core.report.options import FindingOptions
+from maxent_core.results.opening import open_results
+
+
+def made_up(items, sizes, count=50):
+    random = np.random.default_rng(items)
+    names = [f"{'Wholemeal ' * (at % 4)}item {at}" for at in range(items)]
+    itemsets = {tuple(sorted(random.choice(names, random.choice(sizes), False).tolist())) for _ in range(3 * count)}
+    chosen = random.permutation(len(itemsets))[:count]
+    return [(list(sorted(itemsets)[at]), 50, 10.0 + 80 * (at % 2), -9.0 - at, 0.001) for at in chosen]
+
+
+def network(results):
+    return network_of(select_findings(open_results(results), FindingOptions(top=50)))
+
+
+@pytest.mark.parametrize(("items", "sizes"), [(16, [2]), (110, [2, 2, 2, 3, 4])], ids=["dense", "sparse"])
+def test_fifty_findings_fit_the_page_and_no_box_covers_another(items, sizes, store):
+    rows = made_up(items, sizes)
+    drawn = network(store(rows))
+    assert sorted([node.item for node in link.ends] for link in drawn.links) == sorted(row[0] for row in rows)
+    assert all((link.joint is None) == (len(link.ends) == 2) for link in drawn.links)
+    boxes = [node[2:] for node in drawn.nodes] + [(*link.joint, JOINT, JOINT) for link in drawn.links if link.joint]
+    for x, y, width, height in boxes:
+        assert width / 2 <= x <= drawn.width - width / 2 and height / 2 <= y <= drawn.height - height / 2
+    for one, other in combinations(boxes, 2):
+        assert any(abs(one[axis] - other[axis]) > (one[axis + 2] + other[axis + 2]) / 2 for axis in (0, 1))
+    hidden = 0
+    for link in drawn.links:
+        points = np.vstack([np.linspace(*segment, 200) for segment in link.segments])
+        others = (node for node in drawn.nodes if node not in link.ends)
+        hidden += any((abs(points - node[2:4]) < np.array(node[4:]) / 2).all(1).any() for node in others)
+    assert hidden <= 5
+
+
+def test_the_same_findings_give_the_same_map(store):
+    results = store(made_up(9, [2, 3], 8))
+    assert network(results) == network(results)
+
+
+def test_a_map_with_too_many_lines_says_how_many_findings_it_holds(store):
+    drawn = network(store(made_up(40, [MOST_LINES // 6], 9)))
+    assert len(drawn.links) == 6 and drawn.heading.startswith("Top 6 of 9") and "do not fit" in drawn.heading
+
+
+def test_only_discoveries_are_drawn_and_less_is_dashed(store):
+    results = store(
+        [(list("ab"), 9, 2.0, -9.0, 0.01), (list("bcd"), 1, 8.0, -8.0, 0.01), (list("ef"), 3, 2.0, -1.0, 0.9)]
+    )
+    (axes,) = plot(results, "network").axes
+    assert sorted(text.get_text() for text in axes.texts) == [*"abcd", "\N{MINUS SIGN}"]
+    assert [line.is_dashed() for line in axes.lines if len(line.get_xdata()) == 2] == [False, True, True, True]
+    assert {"e", "f"} < {text.get_text() for text in plot(results, "network", max_q=1).axes[0].texts}
+    assert "none have q of at most 0.05" in plot(results, "network", item="e").texts[0].get_text()
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+@pytest.mark.parametrize("kind", ["network", "findings"])
+def test_names_get_a_font_that_has_their_characters(kind, store):
+    # matplotlib's default font lacks the kana, and another that it ships has it.
+    names = ["の", "شاي", r"$\nosuch{$"]
+    figure = plot(store([(names, 9, 2.0, -9.0, 0.01)]), kind)
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    texts = " ".join(text.get_text() for text in [*figure.axes[0].texts, *figure.axes[0].get_yticklabels()])
+    assert all(name in texts for name in names)
