@@ -10,6 +10,7 @@ from maxent_core.option_fields import shows_keywords
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.keywords import MineKeywords, RankKeywords
 from maxent_core.pipeline.options import EMBEDDED
+from maxent_core.pipeline.precompile import stages_of
 from maxent_core.results.summary import summarize
 from maxent_core.spark.read import open_prepared, prepare_again
 from maxent_core.spark.session import get_session, has_pyspark
@@ -98,7 +99,8 @@ def _run(
         if job.engine == EMBEDDED or not (job.engine or has_pyspark() or needs_spark(prepared, job)):
             results, record = run_embedded(prepared, job)
         else:
-            spark = spark or _session_of(baskets) or _session_of(job.itemsets) or get_session(None, job.uses_catalog)
+            spark = spark or _session_of(baskets) or _session_of(job.itemsets)
+            spark = spark or get_session(None, job.uses_catalog, stages_of(job))
             from maxent_core.spark.run import run_on_spark
 
             results, record = run_on_spark(spark, open_prepared(spark, prepared), job)

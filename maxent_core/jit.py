@@ -32,6 +32,7 @@ from numba.extending import is_jitted
 from numpy.typing import ArrayLike, DTypeLike
 
 from maxent_core.errors import MaxentError
+from maxent_core.machine import user_cache
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise MaxentError("NUMBA_DISABLE_JIT is set, but the kernels emit vector code and run only compiled. Unset it.")
@@ -89,9 +90,8 @@ def _candidate_folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "maxent-itemsets")
     yield Path(__file__).parent / "__pycache__"
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if user_cache.is_absolute():
-        yield user_cache / "maxent-itemsets"
+    if cache := user_cache():
+        yield cache
     if hasattr(os, "getuid"):
         with contextlib.suppress(OSError):
             shared = Path(tempfile.gettempdir(), f"maxent-itemsets-{os.getuid()}")

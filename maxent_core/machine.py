@@ -1,4 +1,4 @@
-"""The cores and the memory that this process may use."""
+"""The cores, the memory and the cache folder that this process may use."""
 
 import os
 from pathlib import Path
@@ -18,3 +18,9 @@ def memory() -> int:
         if limit.is_file() and (allowed := limit.read_text().strip()).isdigit():
             found = min(found, int(allowed))
     return found
+
+
+def user_cache() -> Path | None:
+    """Return this package's folder in the user's cache, which may not exist yet. Some users have no home."""
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "maxent-itemsets")
+    return folder if folder.is_absolute() else None

@@ -1,6 +1,5 @@
 """The commands `mine` and `rank`: pick the engine, run the job, and sum it up."""
 
-from contextlib import nullcontext
 from typing import Any
 
 from maxent_core.cli.arguments import LaunchOptions
@@ -11,14 +10,14 @@ from maxent_core.locations import locate
 from maxent_core.option_fields import build, names_of
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.options import EMBEDDED, SPARK
-from maxent_core.pipeline.precompile import compiling_ahead
+from maxent_core.pipeline.precompile import stages_of
 from maxent_core.pipeline.sources import Prepared, prepare
 from maxent_core.progress import log
 from maxent_core.report.options import ShowOptions
 from maxent_core.results.record import RunRecord
 from maxent_core.results.summary import summarize
 from maxent_core.spark.read import open_prepared
-from maxent_core.spark.session import has_pyspark, job_session, platform_provides_session, would_start_locally
+from maxent_core.spark.session import has_pyspark, job_session, platform_provides_session
 
 MOST_BYTES_TO_PICK_EMBEDDED = 1 << 30
 
@@ -71,9 +70,8 @@ def _run(prepared: Prepared, job: Job, launch: LaunchOptions, named: str | None)
             if named or not has_pyspark():
                 raise
             log.info("%s. Starting again on Spark", refusal.cause)
-    local = would_start_locally(launch.master)
     log.info("Starting Spark")
-    with compiling_ahead(job) if local else nullcontext(), job_session(launch.master, job.uses_catalog) as spark:
+    with job_session(launch.master, job.uses_catalog, stages_of(job)) as spark:
         from maxent_core.spark.run import run_on_spark
 
         return run_on_spark(spark, open_prepared(spark, prepared), job)[1]

@@ -6,9 +6,8 @@ A task that needs a kernel sooner waits for it, or compiles it itself, so no res
 import os
 import subprocess
 import sys
-import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from maxent_core import machine
@@ -21,7 +20,7 @@ MINING, EXACT_TEST, INTERVAL, SIZES, GROUPS = "mining", "exact_test", "interval"
 MOST_COMPILERS = 4
 
 
-def _stages(job: Job) -> list[str]:
+def stages_of(job: Job) -> list[str]:
     """Name the job's kernels, in the order in which it needs them."""
     needed = {
         SIZES: job.reading.controls_size,
@@ -34,38 +33,38 @@ def _stages(job: Job) -> list[str]:
 
 
 @contextmanager
-def _compiler(stages: Sequence[str]) -> Iterator["subprocess.Popen[bytes]"]:
-    """It prints a line when it first has to compile."""
+def compiler(stages: Sequence[str]) -> Iterator[None]:
+    """Have another process compile these stages meanwhile."""
     search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     with subprocess.Popen(
         [sys.executable, "-m", __name__, *stages],
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path)},
     ) as process:
         try:
-            yield process
-        finally:
-            process.kill()
-
-
-@contextmanager
-def compiling_ahead(job: Job) -> Iterator[None]:
-    """For tasks in other processes of this machine: use the cycles that are idle while Spark starts and reads."""
-    with _compiler(_stages(job)) as process:
-
-        def announce() -> None:
-            if process.stdout and process.stdout.readline():
-                log.info(COMPILING)
-
-        listener = threading.Thread(target=announce, daemon=True)
-        listener.start()
-        try:
             yield
         finally:
             process.kill()
-            listener.join()
+
+
+class _NotCached(Exception):
+    pass
+
+
+def load_cached(stages: Sequence[str]) -> bool:
+    """Load the kernels of these stages, up to the first that would have to be compiled. Return whether none would."""
+    from maxent_core import jit
+
+    def refuse() -> None:
+        raise _NotCached
+
+    with suppress(_NotCached), jit.on_first_compile(refuse):
+        for stage in stages:
+            compile_kernels(stage)
+        return True
+    return False
 
 
 @contextmanager
@@ -77,9 +76,9 @@ def compiling_side_by_side(job: Job) -> Iterator[None]:
 
         def start() -> None:
             log.info(COMPILING)
-            stages = _stages(job)[::-1]
+            stages = stages_of(job)[::-1]
             for first in range(min(machine.cores() - 1, len(stages), MOST_COMPILERS) if jit.cache_folder() else 0):
-                compilers.enter_context(_compiler(stages[first:] + stages[:first]))
+                compilers.enter_context(compiler(stages[first:] + stages[:first]))
 
         with jit.on_first_compile(start):
             yield
@@ -119,11 +118,8 @@ def compile_kernels(stage: str) -> None:
 def main(stages: Sequence[str]) -> None:
     if hasattr(os, "nice"):
         os.nice(10)
-    from maxent_core import jit
-
-    with jit.on_first_compile(lambda: print(flush=True)):
-        for stage in stages:
-            compile_kernels(stage)
+    for stage in stages:
+        compile_kernels(stage)
 
 
 if __name__ == "__main__":

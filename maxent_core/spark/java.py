@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from collections.abc import Mapping
 from pathlib import Path
 
 from maxent_core.errors import MaxentError
@@ -35,15 +36,21 @@ def _version(java: Path) -> int | None:
     return int(found[1]) if found else None
 
 
+def own_java(environment: Mapping[str, str]) -> tuple[Path, int] | None:
+    """Return the Java that Spark's launcher would pick, and its version, if it works."""
+    home = environment.get("JAVA_HOME")
+    java = os.path.join(home, "bin", "java") if home else shutil.which("java")
+    return (Path(java), version) if java and (version := _version(Path(java))) else None
+
+
 def _own_java_fault() -> str | None:
     """Say what is wrong with the Java that Spark's launcher would pick, if anything."""
     import pyspark
 
     home, least = os.environ.get("JAVA_HOME"), 8 if pyspark.__version__.startswith("3.") else 17
-    java = os.path.join(home, "bin", "java") if home else shutil.which("java")
-    version = _version(Path(java)) if java else None
-    if version is None:
+    if (found := own_java(os.environ)) is None:
         return f"JAVA_HOME is {home}, which has no working Java" if home else "No working Java was found"
+    java, version = found
     return (
         f"{java} is Java {version}, and Spark {pyspark.__version__} needs {least} or later" if version < least else None
     )

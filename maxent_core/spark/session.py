@@ -6,26 +6,28 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from maxent_core import machine
 from maxent_core.errors import MaxentError
+from maxent_core.spark import warm_daemon
+from maxent_core.spark.class_archive import ClassArchive
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.java import java_environment
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+# With few cores, the JVM's optimising compiler takes more from the job than it gives back.
+JAVA_OPTIONS = "-XX:+UseParallelGC" + " -XX:TieredStopAtLevel=1" * ((os.cpu_count() or 1) <= 4)
 LOCAL_SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
-    # With few cores, the JVM's optimising compiler takes more from the job than it gives back.
-    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC" + " -XX:TieredStopAtLevel=1" * ((os.cpu_count() or 1) <= 4),
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     "spark.python.daemon.module": "maxent_core.spark.daemon",
     # Plans here move a few large values, and replanning or compressing those costs more than it saves.
@@ -66,12 +68,11 @@ def _running_session() -> "SparkSession | None":
         return None
 
 
-def would_start_locally(master: str | None) -> bool:
-    return (master or "local").startswith("local") and not platform_provides_session() and not _running_session()
+def get_session(master: str | None = None, catalog: bool = False, stages: Sequence[str] = ()) -> "SparkSession":
+    """Return the running session, or start one.
 
-
-def get_session(master: str | None = None, catalog: bool = False) -> "SparkSession":
-    """Return the running session, or start one. With `catalog` it keeps its tables in a Hive metastore."""
+    With `catalog` it keeps its tables in a Hive metastore. Its workers get the kernels of these `stages` ahead.
+    """
     if (running := _running_session()) is not None:
         return running
     builder = _import_pyspark().sql.SparkSession.builder
@@ -79,14 +80,16 @@ def get_session(master: str | None = None, catalog: bool = False) -> "SparkSessi
         return builder.remote(master).getOrCreate()
     if platform_provides_session():
         return (builder.master(master) if master else builder).getOrCreate()
-    return start_session(master, {"spark.sql.catalogImplementation": "hive"} if catalog else {})
+    return start_session(master, {"spark.sql.catalogImplementation": "hive"} if catalog else {}, stages)
 
 
 @contextmanager
-def job_session(master: str | None = None, catalog: bool = False) -> Iterator["SparkSession"]:
+def job_session(
+    master: str | None = None, catalog: bool = False, stages: Sequence[str] = ()
+) -> Iterator["SparkSession"]:
     """As get_session, and stop the session afterwards if it was started here."""
     is_ours = _running_session() is None and "DATABRICKS_RUNTIME_VERSION" not in os.environ
-    spark = get_session(master, catalog)
+    spark = get_session(master, catalog, stages)
     if not is_ours:
         yield spark
         return
@@ -115,7 +118,7 @@ def setting(spark: "SparkSession", name: str) -> str:
         return ""
 
 
-def start_session(master: str | None, settings: Mapping[str, str]) -> "SparkSession":
+def start_session(master: str | None, settings: Mapping[str, str], stages: Sequence[str] = ()) -> "SparkSession":
     """Launch Spark from this process: local unless `master` says otherwise, sized to the machine, and quiet."""
     pyspark = _import_pyspark()
     folder = Path(tempfile.mkdtemp(prefix="maxent-spark-"))
@@ -123,24 +126,29 @@ def start_session(master: str | None, settings: Mapping[str, str]) -> "SparkSess
     environment = java_environment(folder)
     master = master or "local[*]"
     chosen = {"spark.app.name": "maxent-itemsets", "spark.ui.showConsoleProgress": "false"}
-    if master.startswith("local"):
+    # pyspark's own scripts look for Spark with whichever Python is on PATH.
+    if not os.environ.get("SPARK_HOME") and (Path(pyspark.__file__).parent / "jars").is_dir():
+        environment["SPARK_HOME"] = str(Path(pyspark.__file__).parent)
+    archive, is_local = None, master.startswith("local")
+    if is_local:
+        if "JAVA_HOME" not in environment and "spark.driver.extraClassPath" not in settings:
+            archive = ClassArchive.of({**os.environ, **environment}, folder)
         chosen |= LOCAL_SETTINGS | {"spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY") or _heap_size()}
         chosen["spark.sql.shuffle.partitions"] = str(4 * (os.cpu_count() or 1))
         # Workers must import what this process imports, wherever that is installed.
         search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
         environment |= {"PYSPARK_PYTHON": sys.executable, "PYTHONPATH": os.pathsep.join(search_path)}
         environment["SPARK_LOCAL_IP"] = "127.0.0.1"
+        chosen["spark.driver.extraJavaOptions"] = f"{JAVA_OPTIONS} {archive.options()}" if archive else JAVA_OPTIONS
     else:
         environment["PYSPARK_PYTHON"] = os.environ.get("PYSPARK_PYTHON", sys.executable)
-    # pyspark's own scripts look for Spark with whichever Python is on PATH.
-    if not os.environ.get("SPARK_HOME") and (Path(pyspark.__file__).parent / "jars").is_dir():
-        environment["SPARK_HOME"] = str(Path(pyspark.__file__).parent)
 
     log_file = Path(os.environ.get("MAXENT_SPARK_LOG") or folder / "spark.log")
     builder = pyspark.sql.SparkSession.builder.master(master).config(map={**chosen, **settings})
+    warming = warm_daemon.starting(folder, environment, stages) if is_local else nullcontext({})
     try:
-        with _launching(environment, log_file):
-            return builder.getOrCreate()
+        with warming as address, _launching(environment | address, log_file):
+            spark = builder.getOrCreate()
     except Exception as error:
         said = [
             line for line in log_file.read_text(errors="replace").splitlines() if "Error" in line or "Exception" in line
@@ -149,6 +157,9 @@ def start_session(master: str | None, settings: Mapping[str, str]) -> "SparkSess
             f"Spark did not start: {said[0] if said else first_line(error)} Check --master and Java (17 suits every "
             "Spark); MAXENT_SPARK_LOG=FILE keeps Spark's log."
         ) from None
+    if archive and not archive.file.exists():
+        atexit.register(archive.make_later, spark._jvm.System.getProperty("java.class.path"))
+    return spark
 
 
 @contextmanager

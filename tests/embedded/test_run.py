@@ -28,7 +28,6 @@ def data(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(jobs, "job_session", start)
-    monkeypatch.setattr(jobs, "would_start_locally", lambda _: False)
     for name in ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE"):
         monkeypatch.delenv(name, raising=False)
     pd.DataFrame({"items": BASKETS, "day": 1}).to_parquet("in.parquet")
