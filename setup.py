@@ -7,7 +7,6 @@ HERE = Path(__file__).parent
 
 # CI runs the tests on exactly these lower bounds (scripts/oldest.py), and on the newest releases.
 REQUIRED = [
-    "charset-normalizer>=3.0.1",
     "jinja2>=3.1.2",
     "matplotlib>=3.7.2",
     "networkx>=3.1",

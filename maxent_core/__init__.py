@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from maxent_core.report.plots import plot
     from maxent_core.report.rules.selection import rules
     from maxent_core.report.rules.suggestions import apply_rules
+    from maxent_core.report.writing import write_report
     from maxent_core.results.opening import run_record
     from maxent_core.spark.read import read_baskets
     from maxent_core.spark.retained import release
@@ -35,6 +36,7 @@ __all__ = [
     "rules",
     "run_record",
     "top_findings",
+    "write_report",
 ]
 
 # Each is imported on first use, so that importing the package needs neither pyspark nor numba.
@@ -48,6 +50,7 @@ _HOMES = {
     "rules": "report.rules.selection",
     "apply_rules": "report.rules.suggestions",
     "compare": "report.comparison.changes",
+    "write_report": "report.writing",
     "run_record": "results.opening",
     "release": "spark.retained",
     "read_baskets": "spark.read",

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxent_core import progress
-from maxent_core.cli.arguments import parse
+from maxent_core.cli.arguments import TableLaunchOptions, parse
 from maxent_core.cli.jobs import run_job
 from maxent_core.cli.lists import run_compare, run_rules
 from maxent_core.embedded.threads import THREAD_NAME
 from maxent_core.errors import MaxentError
+from maxent_core.formats.options import ReadOptions
 from maxent_core.generate import GenerateOptions, generate
 from maxent_core.option_fields import build, listed
 from maxent_core.pipeline.options import SPARK
@@ -66,6 +67,10 @@ def _run_other(command: str, values: dict[str, Any]) -> str:
         return run_rules(values)
     if command == "compare":
         return run_compare(values)
+    if command == "preview":
+        from maxent_core.cli.preview import preview
+
+        return preview(values.get("input"), build(ReadOptions, values), build(TableLaunchOptions, values).master)
     if command == "show":
         from maxent_core.report.show import show
 
@@ -74,6 +79,6 @@ def _run_other(command: str, values: dict[str, Any]) -> str:
         from maxent_core.report.explain import explain
 
         return explain(values["results"], listed(values["items"]))
-    from maxent_core.report.page import write_report
+    from maxent_core.report.page import save_report
 
-    return f"Report: {write_report(values['results'], build(ReportOptions, values))}"
+    return f"Report: {save_report(values['results'], build(ReportOptions, values))}"

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from maxent_core import __version__
 from maxent_core.errors import MaxentError, near_match
+from maxent_core.formats.options import ReadOptions
 from maxent_core.generate import KINDS, GenerateOptions
 from maxent_core.option_fields import flag, listed, names_of, option, refuse_unknown, switch, text
 from maxent_core.pipeline.job import OPTIONS
@@ -29,6 +30,13 @@ class LaunchOptions:
 
 
 @dataclass(frozen=True)
+class TableLaunchOptions:
+    """Where a table is read."""
+
+    master: str | None = option(None, text, "URL", "for a table, a Spark master or a Connect address (sc://)")
+
+
+@dataclass(frozen=True)
 class Command:
     help: str
     positionals: dict[str, str]
@@ -39,6 +47,7 @@ _INPUT = {"input": "a file, folder or glob of baskets; leave it out to give --in
 _RESULTS = {"results": "a folder that mine or rank wrote"}
 _RUNS = {"old": "the earlier results folder, or with --table a run id", "new": "the later one"}
 COMMANDS = {
+    "preview": Command("show how an input is read, without mining it", _INPUT, (ReadOptions, TableLaunchOptions)),
     "mine": Command("mine itemsets and rank them", _INPUT, (*OPTIONS["mine"], LaunchOptions)),
     "rank": Command("rank itemsets that you already have", _INPUT, (*OPTIONS["rank"], LaunchOptions)),
     "show": Command("list the top findings", _RESULTS, (ShowOptions,)),

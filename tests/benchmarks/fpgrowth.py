@@ -1,17 +1,16 @@
-"""List the frequent itemsets of a FIMI file with Spark's FPGrowth, and print their number: FILE MIN_SUPPORT."""
+"""Spark's own FPGrowth, which only lists frequent itemsets, beside accidents-full."""
 
-import os
 import sys
+from pathlib import Path
 
-from pyspark.ml.fpm import FPGrowth
-from pyspark.sql import SparkSession
+from tests.benchmarks.processes import measure
 
-if __name__ == "__main__":
-    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-    settings = {"spark.driver.memory": os.environ["SPARK_DRIVER_MEMORY"], "spark.ui.enabled": "false"}
-    spark = SparkSession.builder.master("local[*]").config(map=settings).getOrCreate()
-    # As one would set it up for speed: whole numbers, parsed once, and several partitions to a core.
-    baskets = spark.read.text(sys.argv[1]).selectExpr("cast(split(trim(value), ' ') AS array<int>) AS items").cache()
-    model = FPGrowth(minSupport=float(sys.argv[2]), numPartitions=4 * os.cpu_count()).fit(baskets)
-    print(model.freqItemsets.count())
-    spark.stop()
+
+def run(bench):
+    ours = bench.accidents.seconds
+    command = [sys.executable, Path(__file__).with_name("fpgrowth_job.py"), bench.stand_in("accidents"), "0.17"]
+    # With a heap as small as ours its JVM dies before it is done.
+    peer = measure(command, {"SPARK_DRIVER_MEMORY": "12g"}, most_seconds=bench.patience * ours)
+    outcome = "stopped unfinished, so a lower bound" if peer.status is None else f"{int(peer.out):,} itemsets"
+    about = f"{outcome}; {peer.seconds:.0f} s, CPU {peer.busy:.0f}%, JVM {peer.peak_mb['jvm']:.0f} MB"
+    yield f"FPGrowth ({about}) / accidents-full", peer.seconds / ours, "at least 5"

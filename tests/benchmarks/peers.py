@@ -4,11 +4,11 @@ import statistics
 import subprocess
 import sys
 
+from tests.benchmarks.bench import EMBEDDED
 from tests.benchmarks.processes import measure
 from tests.conftest import SHARED
 
 PACKAGES = ("pyfim", "rusket", "mlxtend", "pyarrow")
-EMBEDDED = "--engine=embedded"
 
 
 def _peers_python(folder):

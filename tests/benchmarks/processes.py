@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import psutil
 
+from tests.conftest import CHECKOUT
+
 HEAP = "4g"
 SAMPLE_SECONDS = 0.25
 
@@ -27,7 +29,7 @@ class Measured:
 def _kind(process):
     if os.path.basename(process.exe()) == "java":
         return "jvm"
-    return "worker" if any(word.endswith(".daemon") for word in process.cmdline()) else "driver"
+    return "worker" if any(word.endswith("daemon") for word in process.cmdline()) else "driver"
 
 
 def _peak_mb(process):
@@ -43,14 +45,21 @@ def _stop(root):
     root.wait()
 
 
-def measure(command, environment=None, expect=0, most_seconds=math.inf):
+def _wait_for_class_archive():
+    """A first run on Spark leaves a process that makes it."""
+    found = psutil.process_iter(["cmdline"])
+    psutil.wait_procs([other for other in found if "maxent_core.spark.class_archive" in (other.info["cmdline"] or ())])
+
+
+def measure(command, environment=None, expect=0, most_seconds=math.inf, folder=CHECKOUT):
     """A command still running after `most_seconds` is stopped, and has no status."""
     peaks = dict.fromkeys(("driver", "jvm", "worker"), 0.0)
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        _wait_for_class_archive()
         psutil.cpu_percent()
         began = time.perf_counter()
-        settings = {**os.environ, "SPARK_DRIVER_MEMORY": HEAP, **(environment or {})}
-        root = psutil.Popen(list(map(str, command)), env=settings, stdout=out, stderr=err)
+        settings = {**os.environ, "SPARK_DRIVER_MEMORY": HEAP, "PYTHONPATH": str(folder), **(environment or {})}
+        root = psutil.Popen(list(map(str, command)), cwd=folder, env=settings, stdout=out, stderr=err)
         while True:
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 status = int(root.wait(SAMPLE_SECONDS))

@@ -1,0 +1,82 @@
+"""What the parts of the benchmark share: the data, the jobs, and the release that they are compared with."""
+
+import functools
+import json
+import subprocess
+import sys
+import tempfile
+
+from tests.benchmarks.processes import measure
+from tests.conftest import CHECKOUT, SHARED
+
+SPARK, EMBEDDED = "--engine=spark", "--engine=embedded"
+ACCIDENTS_THRESHOLD = 3400
+STAGES = ("read", "count", "census", "rank")
+COLUMNS = ("run", "itemsets", "seconds", "start and stop", *STAGES, "CPU", "driver MB", "JVM MB", "worker MB")
+
+
+def report(label, runs):
+    """Print and return the run of median time, with the peak memory of all the runs."""
+    run = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+    run.peak_mb = {kind: max(other.peak_mb[kind] for other in runs) for kind in run.peak_mb}
+    record = json.loads(run.out)
+    stages = [record["seconds"][stage] for stage in STAGES]
+    cells = [label, f"{sum(record['itemsets_by_size'].values()):,}"]
+    cells += [f"{seconds:.1f}" for seconds in (run.seconds, run.seconds - sum(stages), *stages)]
+    print("|", " | ".join([*cells, f"{run.busy:.0f}%", *(f"{mb:.0f}" for mb in run.peak_mb.values())]), "|")
+    return run
+
+
+class Bench:
+    def __init__(self, folder, repeats, patience, against):
+        self.folder, self.repeats, self.patience, self.against = folder, repeats, patience, against
+        self.out, self.groceries = folder / "out", SHARED / "data" / "wild" / "groceries.csv"
+        self.runs = json.loads((SHARED / "expected" / "runs.json").read_text())
+
+    def stand_in(self, name, scale=1):
+        path = self.folder / f"{name}-{scale}.dat"
+        if not path.exists():
+            subprocess.run([sys.executable, SHARED / "tools" / "fullsize.py", name, path, str(scale)], check=True)
+        return path
+
+    @functools.cached_property
+    def release(self):
+        """The release's source. A process that starts in this folder runs it, on the same libraries."""
+        if not (home := self.folder / self.against).exists():
+            source = subprocess.run(["git", "archive", self.against], cwd=CHECKOUT, stdout=subprocess.PIPE, check=True)
+            home.mkdir()
+            subprocess.run(["tar", "-x"], input=source.stdout, cwd=home, check=True)
+        return home
+
+    def command(self, data, *options, name="mine"):
+        output = ["--output", self.out, "--overwrite", "--json"]
+        return [sys.executable, "-m", "maxent_core", name, data, *output, *options]
+
+    def job(self, label, data, *options, repeats=None, cold=False, name="mine"):
+        """A `cold` job has no compiled kernels and no archive of classes."""
+        runs = []
+        for _ in range(repeats or self.repeats):
+            with tempfile.TemporaryDirectory() as cache:
+                without_caches = {"NUMBA_CACHE_DIR": cache, "MAXENT_NO_CLASS_ARCHIVE": "1"}
+                runs.append(measure(self.command(data, *options, name=name), without_caches if cold else {}))
+        return report(label, runs)
+
+    def named(self, name, engine, **how):
+        """Run one of the named runs, and have the checker pass its results."""
+        run = self.runs[name]
+        data = self.stand_in(run["stand_in"]) if "stand_in" in run else SHARED / "data" / run["data"]
+        options = [f"--{option.replace('_', '-')}={value}" for option, value in run["options"].items()]
+        measured = self.job(f"{name}, {engine.partition('=')[2]}", data, engine, *options, **how)
+        rows = [option for option in options if option.startswith("--first-rows")]
+        checker = [sys.executable, SHARED / "tools" / "check_results.py", self.out, data, "--run", name, *rows]
+        subprocess.run(checker, check=True, stdout=subprocess.DEVNULL)
+        return measured
+
+    def fill_caches(self, engine):
+        measure(self.command(self.groceries, engine))
+
+    @functools.cached_property
+    def accidents(self):
+        """accidents-full on Spark, which many ratios refer to."""
+        self.fill_caches(SPARK)
+        return self.named("accidents-full", SPARK)
