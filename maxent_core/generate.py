@@ -1,8 +1,8 @@
-"""Synthetic baskets: the paper's gen-ind and gen-copy, and a shop with planted effects."""
+"""Synthetic baskets: the paper's gen-ind and gen-copy, and a shop and a chain of stores with planted effects."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress, islice
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from maxent_core.errors import MaxentError, near_match
 from maxent_core.option_fields import option, switch, text, whole
 from maxent_core.saving import free_target, save
 
-KINDS = ("gen-ind", "gen-copy", "shop")
+KINDS = ("gen-ind", "gen-copy", "shop", "stores")
 PAPER_ITEMS = 100
 BLOCK_ROWS = 50_000
 
@@ -30,6 +30,11 @@ INDEPENDENT = {
     "batteries": 0.008,
 }  # fmt: skip
 
+STORES = 20
+STORE_EFFECTS = {BOUGHT_TOGETHER: 4.0, ("pasta", "tomato sauce"): 2.5, SUBSTITUTES: 0.4}
+"""The odds ratios of the only products that have to do with each other in the stores."""
+STORE_SHARES = INDEPENDENT | dict.fromkeys((name for pair in STORE_EFFECTS for name in pair), 0.08)
+
 
 @dataclass(frozen=True)
 class GenerateOptions:
@@ -42,13 +47,19 @@ class GenerateOptions:
 
 
 def generate(kind: str, options: GenerateOptions) -> str:
-    """Write a basket a line, as FIMI text or for the shop as names between commas, and return a summary."""
-    baskets = draw_baskets(kind, seed=options.seed, rows=options.rows)
+    """Write a basket a line, as FIMI text or for the shop as names between commas, or the stores' order lines."""
+    lines: Iterable[str]
+    if kind == "stores":
+        orders = enumerate(draw_stores(seed=options.seed, rows=options.rows), 1)
+        lines = (f"{order},{store},{product}" for order, (store, basket) in orders for product in basket)
+        lines = chain(["order,store,product"], lines)
+    else:
+        baskets = draw_baskets(kind, seed=options.seed, rows=options.rows)
+        lines = (("," if kind == "shop" else " ").join(map(str, basket)) for basket in baskets)
     if options.output is None:
         raise MaxentError("There is nowhere to write the baskets. Give --output FILE.")
-    separator = "," if kind == "shop" else " "
     target = free_target(options.output, options.overwrite, "--output")
-    save(target, (f"{separator.join(map(str, basket))}\n".encode() for basket in baskets), "--output")
+    save(target, (f"{line}\n".encode() for line in lines), "--output")
     return f"Wrote {options.rows:,} {kind} baskets (seed {options.seed}) to {target}"
 
 
@@ -58,6 +69,8 @@ def draw_baskets(
     """Yield baskets of sorted items. gen-ind and gen-copy number theirs from 0 to `items` - 1."""
     if kind not in KINDS:
         raise MaxentError(f"Cannot generate {kind!r}.{near_match(kind, KINDS)} The kinds are {', '.join(KINDS)}.")
+    if kind == "stores":
+        return (basket for _, basket in draw_stores(seed=seed, rows=rows))
     random = np.random.default_rng(seed)
     sizes = (min(BLOCK_ROWS, rows - start) for start in range(0, rows, BLOCK_ROWS))
     if kind == "shop":
@@ -70,6 +83,38 @@ def draw_baskets(
     if kind == "gen-copy":
         blocks = (np.logical_xor.accumulate(flips, axis=1) for flips in blocks)
     return (np.flatnonzero(row).tolist() for block in blocks for row in block)
+
+
+def draw_stores(
+    *,
+    seed: int = 0,
+    rows: int = 5000,
+    shares: Mapping[str, float] = STORE_SHARES,
+    effects: Mapping[tuple[str, str], float] = STORE_EFFECTS,
+) -> Iterator[tuple[str, list[str]]]:
+    """Yield each basket with its store. No basket is empty, and no product may be in two pairs of `effects`.
+
+    A product's log odds are those of its share, plus the store's taste for it, plus the appetite of the trip.
+    """
+    random, products = np.random.default_rng(seed), sorted(shares)
+    usual = np.array([shares[product] for product in products])
+    tastes = np.log(usual / (1 - usual)) + random.normal(0, 0.7, (STORES, len(products)))
+
+    def trips() -> Iterator[tuple[str, list[str]]]:
+        while True:
+            stores = random.integers(STORES, size=min(rows, BLOCK_ROWS))
+            odds = np.exp(tastes[stores] + random.normal(0, 1.2, (len(stores), 1)))
+            needed = np.exp(random.logistic(size=odds.shape))
+            for pair, ratio in effects.items():
+                # Draw the first from its margin, and then the second given the first.
+                one, other = map(products.index, pair)
+                odds[:, one] *= (1 + ratio * odds[:, other]) / (1 + odds[:, other])
+                odds[odds[:, one] > needed[:, one], other] *= ratio
+            for store, row in zip(stores.tolist(), (odds > needed).tolist(), strict=True):
+                if any(row):
+                    yield f"store {store + 1}", list(compress(products, row))
+
+    return islice(trips(), rows)
 
 
 def _shop(random: np.random.Generator, rows: int) -> Iterator[list[str]]:

@@ -18,13 +18,21 @@ def p_of_independence(one, other):
     return stats.fisher_exact(np.bincount(one + 2 * other, minlength=4).reshape(2, 2))[1]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "stores"])
 def test_the_file_holds_the_baskets_of_its_seed(kind, tmp_path):
     path = tmp_path / "new" / "baskets.txt"
     assert "300" in generate(kind, GenerateOptions(output=str(path), seed=3, rows=300))
     lines = [line.split("," if kind == "shop" else " ") for line in path.read_text("utf-8").splitlines()]
     assert lines == [list(map(str, basket)) for basket in draw_baskets(kind, seed=3, rows=300)]
     assert lines != [list(map(str, basket)) for basket in draw_baskets(kind, seed=4, rows=300)]
+
+
+def test_the_stores_are_order_lines_of_as_many_baskets_as_asked_for(tmp_path):
+    generate("stores", GenerateOptions(output=str(tmp_path / "stores.csv"), seed=3, rows=300))
+    header, *lines = (line.split(",") for line in (tmp_path / "stores.csv").read_text("utf-8").splitlines())
+    orders = {(order, store): [line[2] for line in lines if line[0] == order] for order, store, _ in lines}
+    assert header == ["order", "store", "product"] and len(orders) == 300
+    assert list(orders.values()) == list(draw_baskets("stores", seed=3, rows=300))
 
 
 def test_a_gz_name_is_compressed_and_rows_span_blocks(tmp_path, monkeypatch):

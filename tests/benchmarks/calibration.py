@@ -1,52 +1,137 @@
-"""How often each test cries wolf, on real data whose columns are shuffled so that there is nothing to find."""
+"""How often each test cries wolf where there is nothing to find, and how much it finds of what was planted."""
 
 import gzip
 import itertools
+import logging
+import math
 
+import numba
 import numpy as np
-from pyspark.sql import functions as F
+import pandas as pd
 
-from maxent_core import mine, release
+from maxent_core import mine
+from maxent_core.generate import draw_stores
+from tests.conftest import SHARED
 
 WELL_FILLED = 1000
+SWAPS_PER_ENTRY = 30
+BOTH = ["basket-size", "store"]
+SHARES = {f"product {number}": share for number, share in enumerate(np.geomspace(0.15, 0.01, 60))}
+ODDS_RATIOS = (1 / 3, 1 / 2, 1 / 1.5, 1 / 1.25, 1.25, 1.5, 2, 3)
 
 
-def shuffled(path, seed, first_rows=None):
-    """Keep each item's support, and deal its occurrences to baskets at random."""
+def read(path, first_rows=None):
     with gzip.open(path, "rt") as lines:
-        baskets = [set(map(int, line.split())) for line in itertools.islice(lines, first_rows)]
+        return [sorted(set(map(int, line.split()))) for line in itertools.islice(lines, first_rows)]
+
+
+def shuffled(baskets, seed):
+    """Keep each item's support, and deal its occurrences to baskets at random."""
     random, dealt = np.random.default_rng(seed), [[] for _ in baskets]
-    for item, support in zip(
-        *np.unique([item for basket in baskets for item in basket], return_counts=True), strict=True
-    ):
+    for item, support in zip(*np.unique(np.concatenate(baskets), return_counts=True), strict=True):
         for row in random.choice(len(baskets), support, replace=False):
             dealt[row].append(int(item))
     return dealt
 
 
-def false_alarms(spark, baskets, **options):
-    """Return a row for each size: its itemsets, and how many of them each test flags at risk 0.05."""
-    results = mine(baskets, spark=spark, width_threshold=0, min_size=2, models="all_subsets", **options)
-    flags = {
-        "chi_square": "all_subsets_nrank > 0.95",
-        "exact": "exact_log_p < ln(0.05)",
-        "discoveries": "q_value < 0.05",
+@numba.njit
+def _swap(items, owners, offsets, pairs):
+    for one, other in pairs:
+        first, second = owners[one], owners[other]
+        if items[other] not in items[offsets[first] : offsets[first + 1]]:  # noqa: SIM102
+            if items[one] not in items[offsets[second] : offsets[second + 1]]:
+                items[one], items[other] = items[other], items[one]
+
+
+def traded(baskets, seed):
+    """Keep each item's support and each basket's size. A refused trade counts as a step, so the draw is uniform."""
+    random, sizes = np.random.default_rng(seed), [*map(len, baskets)]
+    items, offsets = np.unique(np.concatenate(baskets), return_inverse=True)[1], np.cumsum([0, *sizes])
+    owners = np.repeat(np.arange(len(baskets)), sizes)
+    for _ in range(SWAPS_PER_ENTRY):
+        _swap(items, owners, offsets, random.integers(len(items), size=(len(items), 2)))
+    return [basket.tolist() for basket in np.split(items, offsets[1:-1])]
+
+
+def stores(seed, effects):
+    return pd.DataFrame(draw_stores(seed=seed, rows=20_000, shares=SHARES, effects=effects), columns=["store", "items"])
+
+
+def _tested(baskets, **options):
+    return mine(baskets, engine="embedded", min_size=2, models="all_subsets", **options)
+
+
+def false_alarms(baskets, **options):
+    """Return a row for each size: its itemsets, the share that each test flags at risk 0.05, and the discoveries."""
+    results = _tested(baskets, **options)
+    tests = {"chi_square": "all_subsets_log_p", "exact": "exact_log_p", "controlled": "controlled_log_p"}
+    found = {"discoveries": "q_value", "controlled_discoveries": "controlled_q_value"}
+    sizes = results["size"]
+    columns = {"itemsets": sizes.groupby(sizes).size()}
+    for name, column in tests.items():
+        if column in results:
+            columns[name] = (results[column] < math.log(0.05)).groupby(sizes).mean()
+    for name, column in found.items():
+        if column in results:
+            columns[name] = (results[column] < 0.05).groupby(sizes).sum()
+    return pd.DataFrame(columns)
+
+
+def _show(name, alarms):
+    print(f"{name}:\n{alarms.to_string(float_format='{:.1%}'.format)}")
+
+
+def _worst(alarms, test):
+    return 100 * alarms[test][alarms.itemsets >= WELL_FILLED].max()
+
+
+def _plain(data):
+    paleo = [false_alarms(shuffled(read(data / "paleo.dat.gz"), seed), width_threshold=0) for seed in range(20)]
+    _show("shuffled Paleo", paleo[0])
+    retail = shuffled(read(data / "retail.dat.gz", 10_000), 0)
+    _show("shuffled Retail", false_alarms(retail, width_threshold=0, top_items=200))
+    clean = sum(not alarms.discoveries.any() for alarms in paleo)
+    worst = max(_worst(alarms, "exact") for alarms in paleo)
+    yield f"most % flagged in 20 shuffles of Paleo, {clean} without a discovery", worst, "at most 5"
+
+
+def _controlled(data):
+    groceries = [line.split(",") for line in (data / "wild" / "groceries.csv").read_text().splitlines()]
+    real = {
+        "Groceries": (groceries, {"width_threshold": 4}),
+        "Paleo": (read(data / "paleo.dat.gz"), {"width_threshold": 0}),
+        "Retail": (read(data / "retail.dat.gz"), {}),
+        "WebView-1": (read(data / "webview-1.dat.gz"), {}),
     }
-    counts = (F.expr(f"count_if({condition})").alias(name) for name, condition in flags.items())
-    rows = results.groupBy("size").agg(F.count("*").alias("itemsets"), *counts).orderBy("size").collect()
-    release(results)
-    return rows
+    cases = {
+        f"{name} with its sizes kept": false_alarms(traded(baskets, 0), control_for="basket-size", **options)
+        for name, (baskets, options) in real.items()
+    }
+    cases["stores with nothing planted"] = false_alarms(stores(0, {}), items_col="items", control_for=BOTH)
+    for name, alarms in cases.items():
+        _show(name, alarms)
+        yield f"most % flagged by the controlled test, {name}", _worst(alarms, "controlled"), "at most 6"
 
 
-def report(spark, data):
-    paleo = [false_alarms(spark, shuffled(data / "paleo.dat.gz", seed)) for seed in range(20)]
-    retail = false_alarms(spark, shuffled(data / "retail.dat.gz", 0, 10_000), top_items=200)
-    for name, rows in (("Paleo", paleo[0]), ("Retail", retail)):
-        for row in rows:
-            shares = f"chi-square {row.chi_square / row.itemsets:.1%}, exact {row.exact / row.itemsets:.1%}"
-            print(
-                f"shuffled {name}, size {row.size}: {row.itemsets:,} itemsets; {shares}; {row.discoveries} discoveries"
-            )
-    worst = max(row.exact / row.itemsets for rows in paleo for row in rows if row.itemsets >= WELL_FILLED)
-    clean = sum(not any(row.discoveries for row in rows) for rows in paleo)
-    print(f"20 shuffles of Paleo: {clean} without a discovery; the exact test flags at most {worst:.1%} of a size")
+def _power(draws=10):
+    """Plant a pair of each odds ratio in each draw. It is found with q below 0.05 in the right direction."""
+    rows = []
+    for seed in range(draws):
+        products = iter(np.random.default_rng(seed).permutation(list(SHARES)).tolist())
+        effects = {tuple(sorted((next(products), next(products)))): ratio for ratio in ODDS_RATIOS}
+        results = _tested(stores(seed, effects), items_col="items", control_for=BOTH, max_size=3)
+        ratios = results["items"].map(tuple).map(effects.get).astype(float)
+        found = {"odds ratio": ratios.map("{:.2f}".format).where(ratios.notna(), "not planted"), "itemsets": 1}
+        tests = {"plain": ("q_value", "all_subsets"), "controlled": ("controlled_q_value", "controlled")}
+        for name, (q, model) in tests.items():
+            is_right = ratios.isna() | ((results.support > results[f"{model}_expected"]) == (ratios > 1))
+            found[name] = (results[q] < 0.05) & is_right
+        rows.append(pd.DataFrame(found))
+    print(f"discoveries in {draws} draws of stores:\n{pd.concat(rows).groupby('odds ratio').sum()}")
+
+
+def run(bench):
+    logging.getLogger("maxent_core").setLevel(logging.ERROR)
+    yield from _plain(SHARED / "data")
+    yield from _controlled(SHARED / "data")
+    _power()

@@ -1,6 +1,6 @@
 import numpy as np
 
-from tests.benchmarks.calibration import WELL_FILLED, false_alarms, shuffled
+from tests.benchmarks.calibration import WELL_FILLED, false_alarms, read, shuffled
 from tests.results import by_itemset
 
 
@@ -16,9 +16,8 @@ def test_planted_effects_of_sizes_2_3_and_4_are_found_and_come_first(engine):
     assert found == set(planted)
 
 
-def test_the_exact_test_holds_its_risk_on_shuffled_data_where_chi_square_does_not(spark, shared):
-    rows = [
-        row for row in false_alarms(spark, shuffled(shared / "data" / "paleo.dat.gz", 0)) if row.itemsets >= WELL_FILLED
-    ]
-    assert all(row.exact <= 0.05 * row.itemsets and not row.discoveries for row in rows)
-    assert any(row.chi_square > 0.1 * row.itemsets for row in rows)
+def test_the_exact_test_holds_its_risk_on_shuffled_data_where_chi_square_does_not(shared):
+    alarms = false_alarms(shuffled(read(shared / "data" / "paleo.dat.gz"), 0), width_threshold=0)
+    alarms = alarms[alarms.itemsets >= WELL_FILLED]
+    assert alarms.exact.max() <= 0.05 and not alarms.discoveries.any()
+    assert alarms.chi_square.max() > 0.1
