@@ -176,7 +176,9 @@ def size_offset(weights, itemset, sizes):
     """Work out the polynomials of the other items afresh. `sizes` has rows of (size, baskets)."""
     gamma, rest = (log_gamma(used, sizes[:, 0].max()) for used in (weights, np.delete(weights, itemset)))
     k = len(itemset)
-    logs = [special.logsumexp([math.log(n) + rest[s - j] - gamma[s] for s, n in sizes if s >= j]) for j in range(k + 1)]
+    logs = [
+        np.logaddexp.reduce([math.log(n) + rest[s - j] - gamma[s] for s, n in sizes if s >= j]) for j in range(k + 1)
+    ]
     return sum((-1) ** (k - j) * math.comb(k, j) * logs[j] for j in range(k + 1))
 
 

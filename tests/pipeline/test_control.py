@@ -74,14 +74,19 @@ def check_against_brute_force(engine, mined, control_for):
     parts = [matrix[stores == store] for store in ("a", "b", None, "d", "e")]
     weights = [weights_of(part if len(part) >= 200 else matrix) for part in parts]
     for itemset, row in rows.items():
-        tables, offsets = [], []
-        for part, own in zip(parts, weights, strict=True):
-            cells = np.bincount(part[:, itemset] @ (1 << np.arange(len(itemset))), minlength=1 << len(itemset))
-            if any(cells[twins.signs(len(itemset)) == sign].all() for sign in (1, -1)):
-                tables.append(cells)
-                sizes = tally(part.sum(axis=1))
-                offsets.append(twins.size_offset(own, list(itemset), sizes) if "basket-size" in control_for else 0)
-        log_p, shift = twins.grouped_test(tables, offsets)
+        tables = [
+            np.bincount(part[:, itemset] @ (1 << np.arange(len(itemset))), minlength=len(row["cells"]))
+            for part in parts
+        ]
+        offsets = np.zeros(len(parts))
+        if "basket-size" in control_for:
+            with np.errstate(all="ignore"):
+                offsets[:] = [
+                    twins.size_offset(own, list(itemset), tally(part.sum(axis=1)))
+                    for part, own in zip(parts, weights, strict=True)
+                ]
+        tested = np.isfinite(offsets)  # elsewhere the sizes rule out a cell
+        log_p, shift = twins.grouped_test(np.array(tables)[tested], offsets[tested])
         assert row["controlled_log_p"] == pytest.approx(log_p, abs=1e-5)
         assert row["controlled_expected"] == pytest.approx(row["support"] + shift, abs=1e-5)
     assert len(rows) == 25 and (record.controlled_for, record.groups) == (control_for, 6)
