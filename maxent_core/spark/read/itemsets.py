@@ -7,7 +7,6 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.itemsets import itemsets_column, text_layout
-from maxent_core.formats.options import ReadOptions
 from maxent_core.pipeline.engine import Frame
 from maxent_core.spark.frame import SparkFrame
 from maxent_core.spark.read.frames import FrameColumns, FrameSource, select
@@ -24,5 +23,5 @@ def itemsets_in(frame: DataFrame) -> tuple[Frame, pa.DataType]:
         return SparkFrame(select(frame, (column,)).toDF("items")), kind.value_type
     if kind != pa.string():
         raise MaxentError(f"{SOURCE} has {kind} in {column!r}. Give each itemset as an array of numbers or of text.")
-    reading = Reading.of(text_layout(column, table.sample(column).to_pylist()), ReadOptions(), text=True)
+    reading = Reading.plain(text_layout(column, table.sample(column).to_pylist()), untyped=True)
     return FrameSource(select(frame, (column,)), reading, {}).frame(), kind
