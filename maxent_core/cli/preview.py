@@ -61,7 +61,7 @@ def _of_table(source: Any, options: ReadOptions, master: str | None) -> str:
         from maxent_core.spark.read import open_prepared
         from maxent_core.spark.stores import Cache
 
-        store = Cache()
+        store = Cache(spark)
         try:
             with plain_errors():
                 return _shown(SparkEngine(spark, store), open_prepared(spark, prepared, TABLE_ROWS), options, [], False)
