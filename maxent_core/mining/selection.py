@@ -18,12 +18,15 @@ class Selection:
 
     def asks_for(self, itemsets: np.ndarray) -> np.ndarray:
         """Mark the (n, k) itemsets that are large enough and have the required items."""
-        has_required = np.isin(itemsets, self.required).sum(axis=1) == len(self.required)
-        return np.asarray(has_required & (itemsets.shape[1] >= self.min_size))
+        asked_for = np.full(len(itemsets), itemsets.shape[1] >= self.min_size)
+        for position in self.required:
+            asked_for &= (itemsets == position).any(axis=1)
+        return asked_for
 
     def select(self, counted: Counted) -> Counted:
         if self.width_threshold is None or counted.cells is None:
             return counted
         lower, upper = bounds(counted.cells)
         wide_enough = (upper - lower > self.width_threshold) | (counted.size == 1)
-        return counted.where(wide_enough & self.asks_for(counted.itemsets))
+        chosen = wide_enough & self.asks_for(counted.itemsets)
+        return counted if chosen.all() else counted.where(chosen)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from maxent_core.mining.packing import as_numpy, pack, unpack
 
 LEAST_BACKLOG = 1 << 18
+SLOTS_PER_VALUE = 8
 
 
 class Tally:
@@ -37,9 +38,8 @@ class Tally:
         if not self._values:
             return pa.array([], pa.int64()), np.zeros(0, np.int64)
         if self._backlog:
-            encoded = pa.concat_arrays(self._values).dictionary_encode()
-            counts = np.bincount(encoded.indices.to_numpy(), np.concatenate(self._counts))
-            self._values, self._counts, self._backlog = [encoded.dictionary], [counts.astype(np.int64)], 0
+            values, counts = _summed(pa.concat_arrays(self._values), np.concatenate(self._counts))
+            self._values, self._counts, self._backlog = [values], [counts.astype(np.int64)], 0
         return self._values[0], self._counts[0]
 
     def at_least(self) -> int:
@@ -66,6 +66,18 @@ class Tally:
         values, counts = self.descending()
         first_over = np.searchsorted(np.cumsum(counts), most, side="right")
         return int(values[first_over]) if first_over < len(values) else 0
+
+
+def _summed(values: pa.Array, counts: np.ndarray) -> tuple[pa.Array, np.ndarray]:
+    """Return the distinct values with the sum of their counts. Small whole numbers need no hashing."""
+    if values.type == pa.int64() and not values.null_count:
+        numbers = values.to_numpy()
+        if numbers.min() >= 0 and numbers.max() < SLOTS_PER_VALUE * len(numbers):
+            occurs = np.zeros(numbers.max() + 1, bool)
+            occurs[numbers] = True
+            return pa.array(np.flatnonzero(occurs)), np.bincount(numbers, counts)[occurs]
+    encoded = values.dictionary_encode()
+    return encoded.dictionary, np.bincount(encoded.indices.to_numpy(), counts)
 
 
 def pack_tallies(tallies: Mapping[str, Tally]) -> pa.Buffer:

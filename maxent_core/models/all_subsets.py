@@ -88,10 +88,10 @@ def _solve(cells: np.ndarray, signed: np.ndarray, g2: np.ndarray, expected: np.n
         for cell in range(2 * half):
             observed = near[cell] if cell < half else far[cell - half]
             fitted = observed - least_near + distance if cell < half else observed + least_near - distance
-            ratio = fitted / observed
             underflows = fitted < 1e-200
-            log_ratio = log(where(underflows, 1.0 / observed, ratio)) + where(underflows, log_distance, 0.0)
-            deviance += where(observed > 0.0, observed * (ratio - 1.0 - log_ratio), fitted)
+            ratio = where(underflows, 1.0, fitted) / observed
+            excess = where(underflows, 0.0 - log_distance, ratio) - 1.0 - log(ratio)
+            deviance += where(observed > 0.0, observed * excess, fitted)
         distance = where(width > 0.0, distance, 0.0)
         support = where(direction > 0.0, near[half - 1] - least_near + distance, far[half - 1] + least_near - distance)
         store(g2, first, where(unsettled > 0.0, math.nan, where(width > 0.0, 2.0 * deviance, 0.0)))

@@ -11,7 +11,7 @@ from maxent_core.jit import readonly
 from maxent_core.models.all_subsets import fit_all_subsets
 from maxent_core.models.baselines import baselines
 from maxent_core.models.bounds import itemset_size
-from maxent_core.models.chi_square import log_tails
+from maxent_core.models.chi_square import cdf_and_log_sf
 from maxent_core.models.exact import exact_log_p
 from maxent_core.models.family import fit_listed, fit_up_to
 from maxent_core.models.fit import Fit, mask_lists
@@ -20,7 +20,7 @@ from maxent_core.models.independence import Forest, Patterns, fit_independence
 from maxent_core.models.measures import BASELINES, CHOSEN_SETS, STATISTICS, Measures
 from maxent_core.models.tree import fit_tree
 
-CHUNK_CELLS = 1 << 16
+CHUNK_CELLS = 1 << 18
 """Tables are ranked this many cells at a time, so that the arrays between the kernels stay in the cache."""
 
 Columns = dict[str, pa.Array]
@@ -47,9 +47,9 @@ class _PatternBatch:
 
     def statistics(self, fit: Fit) -> list[pa.Array]:
         """Return a model's columns in the order of STATISTICS, and then the sets that it chose, if any."""
-        log_cdf, log_sf = log_tails(fit.g2, fit.dof)
+        nrank, log_p = cdf_and_log_sf(fit.g2, fit.dof)
         dof = np.full(len(fit.g2), fit.dof, np.int64)
-        values = (fit.g2 / (2.0 * self.baskets), dof, np.exp(log_cdf), log_sf, fit.expected)
+        values = (fit.g2 / (2.0 * self.baskets), dof, nrank, log_p, fit.expected)
         return [*map(pa.array, values), fit.chosen]
 
     @cached_property

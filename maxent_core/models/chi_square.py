@@ -69,8 +69,8 @@ def _normal_deviate(g2: np.ndarray, dof: np.ndarray) -> np.ndarray:
     return excess * scale + correction
 
 
-def log_tails(g2: np.ndarray, dof: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
-    """Return ln cdf and ln sf at each g2."""
+def _log_smaller_tail(g2: np.ndarray, dof: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+    """Return it at each g2, and whether it is the lower one."""
     freedom = np.full(g2.shape, dof, np.float64)
     lower = g2 < freedom
     huge = np.flatnonzero((freedom > HUGE_DOF) & (g2 > 0))
@@ -84,5 +84,17 @@ def log_tails(g2: np.ndarray, dof: np.ndarray | int) -> tuple[np.ndarray, np.nda
         if len(huge):
             both_sides = np.where(g2[huge] < 1, np.log1p(-np.exp(tail[huge])), tail[huge])
             tail[huge], lower[huge] = both_sides - math.log(2), deviate < 0
-        other = np.log1p(0.0 - np.exp(tail))
+    return tail, lower
+
+
+def log_tails(g2: np.ndarray, dof: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+    """Return ln cdf and ln sf at each g2."""
+    tail, lower = _log_smaller_tail(g2, dof)
+    other = np.log1p(0.0 - np.exp(tail))
     return np.where(lower, tail, other), np.where(lower, other, tail)
+
+
+def cdf_and_log_sf(g2: np.ndarray, dof: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+    tail, lower = _log_smaller_tail(g2, dof)
+    smaller = np.exp(tail)
+    return np.where(lower, smaller, 1.0 - smaller), np.where(lower, np.log1p(0.0 - smaller), tail)

@@ -18,6 +18,12 @@ MOST_BASKETS = 2**50
 """Up to here sums of counts are exact as doubles, with room to spare."""
 
 
+def _surely_fit(tables: np.ndarray) -> bool:
+    """Check in one pass over the cells, as each pass costs a tenth of the quickest model."""
+    bits = int(np.bitwise_or.reduce(tables, axis=None))
+    return 0 <= bits * tables.shape[1] <= MOST_BASKETS and bool(tables[tables[:, 0] == 0].any(axis=1).all())
+
+
 def checked_cells(cells: ArrayLike) -> np.ndarray:
     """Return tables (n, 2^k) of int64 counts, or say what is wrong with them."""
     try:
@@ -31,13 +37,13 @@ def checked_cells(cells: ArrayLike) -> np.ndarray:
         raise MaxentError(f"cells must have the shape (n, 2^k) or (2^k,), with k from 1 to {CELLS_LIMIT}; got {shape}.")
     if tables.dtype.kind not in "iuf":
         raise MaxentError(f"cells must be counts of baskets; got values of type {tables.dtype}.")
+    if tables.dtype == np.int64 and _surely_fit(tables):
+        return tables
     whole_numbers = tables.dtype.kind != "f" or (tables == np.floor(tables)).all()
     if not whole_numbers or tables.min(initial=0) < 0:
         row, cell = np.argwhere((tables != np.floor(tables)) | (tables < 0))[0]
         raise MaxentError(f"cells must be whole numbers of at least 0; got {tables[row, cell]} in table {row}.")
-    # Counts that could overflow an integer sum are added as doubles.
-    exact = tables.dtype == np.int64 and int(tables.max(initial=0)) * shape[-1] < 2**63
-    baskets = np.einsum("ij->i", tables if exact else tables.astype(np.float64))
+    baskets = tables.sum(axis=1, dtype=np.float64)
     if (unfit := (baskets == 0) | (baskets > MOST_BASKETS)).any():
         row = unfit.argmax()
         raise MaxentError(f"A table must count from 1 to 2^50 baskets; table {row} has {baskets[row]:.0f}.")

@@ -116,8 +116,6 @@ def compile_kernels(stage: str) -> None:
 
 
 def main(stages: Sequence[str]) -> None:
-    if hasattr(os, "nice"):
-        os.nice(10)
     for stage in stages:
         compile_kernels(stage)
 

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -42,11 +43,21 @@ class RankedItemsets:
             if not folder.is_folder():
                 raise MaxentError(f"An executor cannot see {folder.parent}. {NOT_SHARED}")
             file = folder / f"part-{uuid.uuid4().hex}.parquet"
-            # Nearly every value differs, so trying a dictionary first only doubles the time to write.
-            pq.write_table(table, file.path, filesystem=file.filesystem, use_dictionary=False)
+            pq.write_table(table, file.path, filesystem=file.filesystem, **_encodings(schema))
             yield tasks.row(_WRITTEN, name=file.name)
 
         return [name for (name,) in self.packed.map(write, _WRITTEN).collect()]
+
+
+def _encodings(schema: pa.Schema) -> dict[str, Any]:
+    """Spend time only where it saves space: nearly every measure and every cell differs, and doubles do not shrink."""
+    leaves = {own.name + ".list.element" * pa.types.is_list(own.type): own for own in schema}
+    whole = [leaf for leaf, own in leaves.items() if not pa.types.is_floating(own.type)]
+    return {
+        "use_dictionary": [leaf for leaf in whole if leaves[leaf].name != "cells"],
+        "compression": {leaf: "snappy" if leaf in whole else "none" for leaf in leaves},
+        "write_statistics": ["size"],
+    }
 
 
 def _unpacked(batches: Iterator[pa.RecordBatch], items: pa.Array) -> Iterator[pa.RecordBatch]:
