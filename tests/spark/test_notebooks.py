@@ -51,6 +51,13 @@ def test_rerank_fpgrowth(spark, shop):
     assert shown == ["list", "DataFrame"]
 
 
+def test_rules_and_changes(spark):
+    names, shown = run_notebook("rules_and_changes", spark)
+    assert shown == ["DataFrame", "list", "DataFrame"]
+    assert ["gin"] in names["rules"].query("consequent == 'tonic water'")["antecedent"].tolist()
+    assert names["changes"][["items", "direction"]].to_numpy().tolist() == [[["chicken", "coffee"], "up"]]
+
+
 def test_paper_study(spark, tmp_path):
     baskets = [basket for basket in twins.random_baskets(1, rows=100, items=5) if basket]
     write_baskets(tmp_path / "paleo.dat", baskets)
