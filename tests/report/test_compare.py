@@ -11,10 +11,9 @@ import pytest
 from scipy import stats
 
 import maxent_core
-from maxent_core import MaxentError
+from maxent_core import MaxentError, compare
 from maxent_core.cli import main
 from maxent_core.report.comparison import streamed
-from maxent_core.report.comparison.changes import compare
 from maxent_core.report.comparison.listing import show_changes
 from maxent_core.report.comparison.options import ChangeOptions
 from maxent_core.report.listing_options import CsvOptions

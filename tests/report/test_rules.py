@@ -7,24 +7,20 @@ import pandas as pd
 import pytest
 
 import maxent_core
-from maxent_core import MaxentError
+from maxent_core import MaxentError, rules
 from maxent_core.generate import BOUGHT_TOGETHER, SUBSTITUTES, THREE_WAY, draw_baskets
 from maxent_core.report.listing_options import CsvOptions
 from maxent_core.report.rules import selection
 from maxent_core.report.rules.listing import show_rules
 from maxent_core.report.rules.options import RuleOptions
-from maxent_core.report.rules.selection import rules
 from tests import twins
+from tests.benchmarks.rules import mined
 from tests.conftest import CHECKOUT
 
 COLUMNS = [
     *("antecedent", "consequent", "support", "frequency", "confidence", "expected_confidence", "lift", "leverage"),
     *("conviction", "direction", "strength", "log_p", "q_value"),
 ]
-
-
-def mined(baskets, **options):
-    return maxent_core.mine(baskets, engine="embedded", **{"models": "all_subsets", **options})
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maxent_core import MaxentError
+from maxent_core import MaxentError, apply_rules
 from maxent_core.report.rules import matching
-from maxent_core.report.rules.suggestions import apply_rules
 from tests import twins
 
 

@@ -3,43 +3,28 @@
 import pandas as pd
 import pytest
 
-from maxent_core import MaxentError
-from maxent_core.cli.lists import run_compare
-from maxent_core.report.comparison.changes import compare
+import maxent_core
+from maxent_core import MaxentError, compare
+from maxent_core.cli import main
 from maxent_core.spark.stored_runs import read_run
 from tests.report.test_compare import mined, numbers_and_text, periods
-from tests.results import record_of
 
 
-def store_runs(spark, table, folders):
-    """Lay out results as --output-table does, which takes less time than mining them on Spark."""
-    runs = [
-        spark.read.parquet(str(folder)).selectExpr("*", "'t' as started_at", f"'{folder.name}' as run_id")
-        for folder in folders
-    ]
-    runs[0].unionByName(runs[1], allowMissingColumns=True).write.partitionBy("run_id").saveAsTable(table)
-    records = [(folder.name, "t", (folder / "_run.json").read_text()) for folder in folders]
-    spark.createDataFrame(records, "run_id string, started_at string, record string").write.saveAsTable(f"{table}_runs")
-
-
-def test_the_command_says_of_a_table_what_it_says_of_folders(spark, tmp_path):
-    old, new = folders = tmp_path / "jan", tmp_path / "feb"
-    before, after = periods()
-    mined(before, output=old, models="independence,all_subsets")
-    mined(after, output=new, top_items=5)
-    store_runs(spark, "periods", folders)
-    on_spark = run_compare({"old": "jan", "new": "feb", "table": "periods"})
-    on_disk = run_compare({"old": old, "new": new})
-    assert [line for line in on_spark.splitlines() if "maxent" not in line] == [
-        line for line in on_disk.splitlines() if "maxent" not in line
-    ]
-    assert "1 change" in on_spark
-    assert "\n  c, d  " in on_spark
-    stored = read_run(spark, "periods", "feb")
-    assert (set(stored.columns), stored.count()) == (
-        set(pd.read_parquet(new).columns),
-        sum(record_of(new)["itemsets_by_size"].values()),
-    )
+def test_the_command_says_of_a_table_what_it_says_of_folders(spark, tmp_path, capsys):
+    runs = {"jan": {"models": "independence,all_subsets"}, "feb": {"models": "all_subsets", "top_items": 5}}
+    for (name, options), baskets in zip(runs.items(), periods(), strict=True):
+        options |= {"max_size": 2, "width_threshold": 0}
+        mined(baskets, output=tmp_path / name, **options)
+        maxent_core.mine(baskets, engine="spark", output_table="periods", run_id=name, **options)
+    printed = []
+    for arguments in (["jan", "feb", "--table", "periods"], [str(tmp_path / name) for name in runs]):
+        capsys.readouterr()
+        assert main(["compare", *arguments]) == 0
+        printed.append([line for line in capsys.readouterr().out.splitlines() if "maxent" not in line])
+    assert printed[0] == printed[1]
+    assert printed[0][0].startswith("1 change")
+    assert any(line.startswith("  c, d  ") for line in printed[0])
+    assert set(read_run(spark, "periods", "feb").columns) == set(pd.read_parquet(tmp_path / "feb").columns)
     with pytest.raises(MaxentError, match=r"no complete run 'feb1'\. Did you mean 'feb'"):
         read_run(spark, "periods", "feb1")
     with pytest.raises(MaxentError, match="--output-table"):

@@ -8,7 +8,7 @@ from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.report.comparison.options import ChangeOptions
 from maxent_core.report.comparison.testing import SIDES
 from maxent_core.report.yardstick import CONTROLLED, PREDICTORS, Yardstick, choose_yardstick, controls_of
-from maxent_core.results.table import Formula, Results, known
+from maxent_core.results.table import Results, known
 
 OFFSET = "controlled_offset"
 GROUPS = "groups"
@@ -81,13 +81,11 @@ def _common_controls(old: Results, new: Results) -> set[str]:
 
 
 def _controls(results: Results) -> set[str]:
-    """Without a record, the offsets tell: they are null with groups, and 0 where nothing could be controlled for."""
+    """Without a record, the offsets tell: they are null with groups."""
     if not set(CONTROLLED) <= set(results.columns):
         return set()
     if results.record:
         return set(results.record.controlled_for)
     if OFFSET not in results.columns:
         raise MaxentError(f"Controlled results need their column {OFFSET}. Give them with all their columns.")
-    counts = results.tally([known(OFFSET), Formula(lambda offset: offset * offset > 0, OFFSET)]).values()
-    _, offsets, moved = map(sum, zip([0] * 3, *counts, strict=True))
-    return {BASKET_SIZE} if moved else set() if offsets else {GROUPS}
+    return {BASKET_SIZE} if results.where(known(OFFSET)).count() else {GROUPS}

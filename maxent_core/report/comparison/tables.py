@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.lib.stride_tricks import sliding_window_view
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.arrays import is_list
@@ -26,7 +25,10 @@ class Lists:
         """Return these rows, which have this length, as (n, length)."""
         if (self._lengths[rows] != length).any():
             raise MaxentError("An itemset lacks its items or its cells. Give the results of mine or rank as they are.")
-        return sliding_window_view(self._values, length)[self._starts[rows]]
+        # Seen as one opaque value, a row is copied in one step.
+        step = self._values.itemsize
+        windows = np.ndarray(len(self._values) - length + 1, f"V{length * step}", self._values, strides=(step,))
+        return windows[self._starts[rows]].view(self._values.dtype).reshape(-1, length)
 
 
 def by_size(batch: pa.RecordBatch) -> Iterator[tuple[int, np.ndarray]]:

@@ -108,7 +108,7 @@ def _ranked(columns: dict[str, pa.Array], by: str) -> pa.StructArray:
     items = antecedents.flatten()
     if consequents.null_count or items.null_count or not arrays.lengths_of(antecedents).all():
         raise MaxentError("A rule has a null item or an empty antecedent. Drop it.")
-    kind = pa.int64() if pa.types.is_integer(items.type) else pa.string() if _is_text(items.type) else items.type
+    kind = pa.int64() if pa.types.is_integer(items.type) else pa.string() if arrays.is_text(items.type) else items.type
     try:
         fields = {"consequent": consequents.cast(kind), "antecedent": arrays.with_values(antecedents, items.cast(kind))}
     except pa.ArrowException:
@@ -128,10 +128,6 @@ def _ranked(columns: dict[str, pa.Array], by: str) -> pa.StructArray:
 
 def _is_number(values: pa.Array) -> bool:
     return any(test(values.type) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_null))
-
-
-def _is_text(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
 def _pandas_baskets(baskets: Any, items_col: str) -> "pd.DataFrame":
