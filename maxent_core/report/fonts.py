@@ -1,9 +1,12 @@
 """Fonts for items' names, which may be in any script."""
 
+import logging
+import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
+import matplotlib
 from matplotlib import font_manager, rcParams
 from matplotlib.ft2font import FT2Font
 
@@ -20,6 +23,14 @@ def name_style(names: Iterable[str]) -> dict[str, Any]:
             families.append(font.name)
             missing -= _characters(font.fname)
     return {"fontfamily": families, "parse_math": False, "usetex": False}
+
+
+def warn_if_unshaped(names: Iterable[str]) -> None:
+    if matplotlib.__version_info__ < (3, 11) and {"R", "AL"} & set(map(unicodedata.bidirectional, "".join(names))):
+        logging.getLogger("maxent_core").warning(
+            "matplotlib %s draws right-to-left names backwards. Upgrade it to 3.11, or use write_report.",
+            matplotlib.__version__,
+        )
 
 
 def text_width(text: str) -> float:

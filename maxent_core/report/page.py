@@ -52,9 +52,6 @@ def save_report(results: ResultsSource, options: ReportOptions) -> str:
     return str(target)
 
 
-write_report = save_report
-
-
 def _render(results: Results, options: PageOptions) -> bytes:
     top, record = min(options.top, PAGE_BYTES // SHORTEST_ROW), results.record
     shared: dict[str, Any] = {"model": options.model, "controlled": options.controlled, "top": top}

@@ -12,7 +12,7 @@ from maxent_core.errors import MaxentError, near_match
 from maxent_core.option_fields import shows_keywords
 from maxent_core.report.figures import INK, MUTED, RULE, TONES, WIDTH, blank, grid_of, side_legend
 from maxent_core.report.findings import Findings, finding_options, select_discoveries, select_findings
-from maxent_core.report.fonts import name_style
+from maxent_core.report.fonts import name_style, warn_if_unshaped
 from maxent_core.report.network import FONT_SIZE, JOINT, MAPPED_FINDINGS, network_of
 from maxent_core.report.options import FindingKeywords, FindingOptions
 from maxent_core.report.overviews import OVERVIEWS
@@ -48,7 +48,9 @@ def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[Find
         chosen = finding_options({"top": top, **options})
         if chosen.top > MOST_FINDINGS:
             raise MaxentError(f"A plot holds {MOST_FINDINGS} findings at most; got top={chosen.top}. Use top_findings.")
-        return draw(choose(open_results(results), chosen))
+        findings = choose(open_results(results), chosen)
+        warn_if_unshaped(itemset_label(row.items) for row in findings.rows)
+        return draw(findings)
     if options:
         raise MaxentError(f"The {kind} plot takes no options; got {', '.join(options)}. Filter the DataFrame instead.")
     return OVERVIEWS[kind](open_results(results))

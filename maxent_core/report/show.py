@@ -54,6 +54,7 @@ def _legend(findings: Findings, shown: dict[str, bool]) -> list[str]:
         lines.append("q is that of the exact test against all subsets, whatever the model.")
     elif weak := sum(map(findings.could_be_chance, findings.rows)):
         lines.append(f"Chance can explain {weak:,} of these: {'its' if weak == 1 else 'their'} q is {RISK} or more.")
+        lines += [f"Strength does not allow for that. --max-q {RISK} keeps to the discoveries."] * shown["strength"]
     return lines
 
 

@@ -1,12 +1,13 @@
 import io
 from itertools import combinations
 
+import matplotlib
 import numpy as np
 import pytest
 
 from maxent_core import plot
 from maxent_core.report.findings import select_findings
-from maxent_core.report.network import JOINT, MOST_LINES, network_of
+from maxent_core.report.network import JOINT, network_of
 from maxent_core.report.options import FindingOptions
 from maxent_core.results.opening import open_results
 
@@ -47,8 +48,9 @@ def test_the_same_findings_give_the_same_map(store):
     assert network(results) == network(results)
 
 
-def test_a_map_with_too_many_lines_says_how_many_findings_it_holds(store):
-    drawn = network(store(made_up(40, [MOST_LINES // 6], 9)))
+def test_a_map_with_too_many_lines_says_how_many_findings_it_holds(store, monkeypatch):
+    monkeypatch.setattr("maxent_core.report.network.MOST_LINES", 20)
+    drawn = network(store(made_up(40, [3], 9)))
     assert len(drawn.links) == 6 and drawn.heading.startswith("Top 6 of 9") and "do not fit" in drawn.heading
 
 
@@ -65,10 +67,11 @@ def test_only_discoveries_are_drawn_and_less_is_dashed(store):
 
 @pytest.mark.filterwarnings("error:Glyph")
 @pytest.mark.parametrize("kind", ["network", "findings"])
-def test_names_get_a_font_that_has_their_characters(kind, store):
+def test_names_get_a_font_that_has_their_characters(kind, store, caplog):
     # matplotlib's default font lacks the kana, and another that it ships has it.
     names = ["の", "شاي", r"$\nosuch{$"]
     figure = plot(store([(names, 9, 2.0, -9.0, 0.01)]), kind)
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     texts = " ".join(text.get_text() for text in [*figure.axes[0].texts, *figure.axes[0].get_yticklabels()])
     assert all(name in texts for name in names)
+    assert ("right-to-left" in caplog.text) == (matplotlib.__version_info__ < (3, 11))

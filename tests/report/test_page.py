@@ -123,11 +123,12 @@ def test_the_map_filters_the_findings_and_the_rules(browser, tmp_path):
 
     find("[data-view=strongest]")[0].click()
     assert [view.is_displayed() for view in find(".view")] == [False, True]
-    assert listed("findings")[:5] == top_findings(results, order="strength", top=5)["items"].tolist() != findings[:5]
+    strongest = top_findings(results, order="strength", max_q=0.05)["items"].tolist()
+    assert listed("findings")[: len(strongest)] == strongest != findings[: len(strongest)]
     assert browser.get_log("browser") == []
 
 
-def test_the_page_lists_the_strongest_beyond_the_surest(store, tmp_path):
+def test_the_page_lists_the_strongest_beyond_the_surest_and_chance_last(browser, store, tmp_path):
     rows = [
         (["a", "b"], 500, 400.0, -90.0, 0.0),
         (["c", "d"], 30, 1.0, -20.0, 0.001),
@@ -136,6 +137,9 @@ def test_the_page_lists_the_strongest_beyond_the_surest(store, tmp_path):
     results = store(rows, columns={"support_low": [480.0, 20.0, 1.0], "support_high": [520.0, 40.0, 5.0]})
     table = report(results, tmp_path, top=1).read_text("utf-8").partition("<tbody>")[2]
     assert re.findall(r">(\w)</bdi>", table) == list("abcd")
+    browser.get(report(results, tmp_path, overwrite=True).as_uri())
+    browser.find_element("css selector", "[data-view=strongest]").click()
+    assert [item.text for item in browser.find_elements("css selector", "#findings bdi")] == list("cdabef")
 
 
 def test_the_page_gives_the_warnings_the_engine_and_the_advice(store, tmp_path):
