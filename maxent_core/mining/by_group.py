@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.subsets import subsets_to_cells
 from maxent_core.models.bounds import signed_cells
 
 CELLS_AT_ONCE = 1 << 19
@@ -63,27 +64,6 @@ class GroupedBaskets:
         return first, supports
 
 
-def distinct_subsets(itemsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct non-empty subsets (m, k) of itemsets (n, k), and each itemset's places (2^k, n) among them.
-
-    Places count from 1, since 0 is the empty set's. A smaller subset repeats its first item, so that all are counted in
-    one pass, and those that share a prefix are neighbours.
-    """
-    size, base = itemsets.shape[1], int(itemsets.max()) + 1
-    places, subsets = np.zeros((1 << size, len(itemsets)), np.int32), np.zeros((1, size), np.int32)
-    for length in range(1, size + 1):
-        masks = np.array([mask for mask in range(1 << size) if mask.bit_count() == length])
-        tops = np.log2(masks).astype(np.int64)
-        keys = places[masks - (1 << tops)].astype(np.int64) * base + itemsets.T[tops]
-        encoded = pa.array(keys.ravel()).dictionary_encode()
-        distinct, ranks = np.unique(encoded.dictionary.to_numpy(), return_inverse=True)
-        places[masks] = (len(subsets) + ranks)[encoded.indices.to_numpy()].reshape(keys.shape)
-        prefixes, lasts = np.divmod(distinct, base)
-        leading = subsets[prefixes, 1:] if length > 1 else np.repeat(lasts[:, None], size - 1, axis=1)
-        subsets = np.vstack([subsets, np.column_stack([leading, lasts]).astype(np.int32)])
-    return subsets[1:], places
-
-
 def movable_tables(supports: np.ndarray, places: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Yield, for some itemsets at a time, the tables whose support is not fixed by the subsets' supports.
 
@@ -95,10 +75,7 @@ def movable_tables(supports: np.ndarray, places: np.ndarray) -> Iterator[tuple[n
     length = max(1, CELLS_AT_ONCE // (len(places) * supports.shape[1]))
     for first in range(0, places.shape[1], length):
         own = places[:, first : first + length]
-        cells = supports[own].reshape(len(places), -1)
-        for item in range(size):
-            halves = cells.reshape(-1, 2, cells.shape[1] << item)
-            halves[:, 0] -= halves[:, 1]
+        cells = subsets_to_cells(supports[own].reshape(len(places), -1))
         filled = cells > 0
         movable = np.flatnonzero(filled[rising].all(axis=0) | filled[falling].all(axis=0))
         edges = np.searchsorted(movable, np.arange(own.shape[1] + 1) * supports.shape[1])

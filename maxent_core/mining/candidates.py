@@ -69,7 +69,7 @@ def _child(item: np.ndarray, first_children: np.ndarray, node: int, wanted: int)
 
 
 @inner
-def supports_to_cells(table: np.ndarray) -> None:
+def _supports_to_cells(table: np.ndarray) -> None:
     """The Möbius transform in place: cell x is the sum over y ⊇ x of (-1)^|y - x| · support[y]."""
     bit = 1
     while bit < len(table):
@@ -111,7 +111,7 @@ def _join(
                 subset[mask | 1 << position] = _child(item, first_children, subset[mask], own[position])
         for mask in range(full + 1):
             own[mask] = support[subset[mask]]
-        supports_to_cells(own)
+        _supports_to_cells(own)
         smallest = own[0]
         for mask in range(full + 1):
             smallest = min(smallest, own[mask])
@@ -131,7 +131,7 @@ def _join(
             if mask >= 0:
                 continue
             with_last[full] = 0
-            supports_to_cells(with_last)
+            _supports_to_cells(with_last)
             lower, upper = 0, own[full]
             for mask in range(full + 1):
                 present, absent = with_last[mask], own[mask] - with_last[mask]

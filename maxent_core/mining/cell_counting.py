@@ -1,28 +1,42 @@
 """Count the whole tables of itemsets whose subsets' supports are not known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from maxent_core.jit import inner, kernel
-from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile, popcount
+from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile
 from maxent_core.mining.blocks import Block
-from maxent_core.mining.candidates import supports_to_cells
 from maxent_core.mining.counted import Counted, merge_patterns
-from maxent_core.mining.counting import WORDS_PER_ENTRY, count_supports, renumber
+from maxent_core.mining.counting import count_supports, renumber
+from maxent_core.mining.subsets import distinct_subsets, subsets_to_cells
+
+LARGEST_BY_SUBSETS = 10
+"""Past this size it is cheaper to work out each basket's cell than to count every subset."""
 
 
-def count_cells(blocks: Iterable[Block], itemsets: np.ndarray, items: pa.Array) -> Counted:
+def count_cells(blocks: Sequence[Block], itemsets: np.ndarray, items: pa.Array) -> Counted:
     """Count all 2^k cells of (n, k) itemsets, given as positions in `items`."""
-    local, items = renumber(itemsets, items)
-    size, tile = itemsets.shape[1], new_tile(len(items))
-    cells = np.zeros((len(itemsets), 1 << size), np.int64)
-    stack = np.full((size + 1, tile.shape[1]), np.iinfo(np.uint64).max)
-    table, patterns = np.empty(1 << size, np.int64), np.zeros(64 * tile.shape[1], np.int64)
-    for block in blocks:
-        _count_cells(block.offsets, block.codes, block.slots(items), local, tile, stack, table, patterns, cells)
+    count = _by_subsets if itemsets.shape[1] <= LARGEST_BY_SUBSETS else _by_baskets
+    cells = count(blocks, itemsets, items)
     return Counted(itemsets, cells[:, -1].copy(), cells)
+
+
+def _by_subsets(blocks: Sequence[Block], itemsets: np.ndarray, items: pa.Array) -> np.ndarray:
+    subsets, places = distinct_subsets(itemsets)
+    supports = count_supports(blocks, subsets if subsets.shape[1] > 1 else subsets.repeat(2, axis=1), items)
+    baskets = sum(block.baskets for block in blocks)
+    return np.ascontiguousarray(subsets_to_cells(np.r_[baskets, supports][places]).T)
+
+
+def _by_baskets(blocks: Sequence[Block], itemsets: np.ndarray, items: pa.Array) -> np.ndarray:
+    local, items = renumber(itemsets, items)
+    tile, cells = new_tile(len(items)), np.zeros((len(itemsets), 1 << itemsets.shape[1]), np.int64)
+    patterns = np.zeros(64 * tile.shape[1], np.int64)
+    for block in blocks:
+        _count_cells(block.offsets, block.codes, block.slots(items), local, tile, patterns, cells)
+    return cells
 
 
 def count_patterns(blocks: Iterable[Block], itemsets: np.ndarray, items: pa.Array) -> Counted:
@@ -81,38 +95,14 @@ def _count_cells(
     slots: np.ndarray,
     itemsets: np.ndarray,
     tile: np.ndarray,
-    stack: np.ndarray,
-    table: np.ndarray,
     patterns: np.ndarray,
     cells: np.ndarray,
 ) -> None:
-    """Add one block's baskets to the cells (n, 2^k) of itemsets (n, k).
-
-    Small itemsets AND a bitmap for each subset, on stack (k + 1, words), whose first row is all ones.
-    For large ones it is cheaper to work out each basket's cell, in patterns (64 · words), kept at 0.
-    """
-    size = itemsets.shape[1]
+    """Add one block's baskets to the cells (n, 2^k) of itemsets (n, k). patterns (64 · words) is kept at 0."""
     for first in range(0, len(offsets) - 1, 64 * tile.shape[1]):
         baskets = fill_tile(offsets, codes, slots, first, tile)
-        words = (baskets + 63) >> 6
         for index in range(len(itemsets)):
-            if len(table) > 32 * size * WORDS_PER_ENTRY:
-                _mark_patterns(tile, words, itemsets[index], patterns, np.int64(0))
-                for row in range(baskets):
-                    cells[index, patterns[row]] += 1
-                    patterns[row] = 0
-                continue
-            table[0] = baskets
-            for mask in range(1, len(table)):
-                # In counting order, the last subset one item smaller is this one less its lowest item.
-                depth, support = popcount(np.uint64(mask)), 0
-                if table[mask & (mask - 1)]:
-                    below, here = stack[depth - 1], stack[depth]
-                    added = tile[itemsets[index, lowest_bit(np.uint64(mask))]]
-                    for word in range(words):
-                        here[word] = below[word] & added[word]
-                        support += popcount(here[word])
-                table[mask] = support
-            supports_to_cells(table)
-            for mask in range(len(table)):
-                cells[index, mask] += table[mask]
+            _mark_patterns(tile, (baskets + 63) >> 6, itemsets[index], patterns, np.int64(0))
+            for row in range(baskets):
+                cells[index, patterns[row]] += 1
+                patterns[row] = 0

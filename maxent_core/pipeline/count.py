@@ -30,7 +30,7 @@ from maxent_core.results.record import RunRecord
 LISTED = pa.schema({"block": PACKED, "tallies": PACKED})
 BUNDLES = pa.schema({"task": NUMBER, "bundle": PACKED})
 PARTIAL = pa.schema({"task": NUMBER, "id": NUMBER, "fingerprint": NUMBER, "counted": PACKED})
-BUNDLE_BYTES = 4 << 20
+BUNDLE_BYTES = 16 << 20
 
 
 def count_listed(
@@ -116,8 +116,9 @@ def _bundle(blocks: Frame, dictionary: Dictionary, sizing: _Sizing, parts: int, 
             lengths, positions = np.diff(block.offsets), dictionary.positions(block.items)[block.codes]
             for size in np.unique(lengths[lengths > 0]).tolist():
                 same = np.sort(positions[np.repeat(lengths == size, lengths)].reshape(-1, size), axis=1)
-                # Equal itemsets have equal sums, so they meet.
-                sorter = (same.sum(axis=1, dtype=np.uint64) * np.uint64(0x9E3779B1) >> np.uint64(16)) % sorters
+                # Equal itemsets meet, and so do those that share the work on a prefix.
+                sums = same[:, : max(1, size - 1)].sum(axis=1, dtype=np.uint64)
+                sorter = (sums * np.uint64(0x9E3779B1) >> np.uint64(16)) % sorters
                 for task in np.unique(sorter).tolist():
                     yield tasks.row(BUNDLES, task=int(task), bundle=pack({"itemsets": same[sorter == task]}))
 
@@ -131,7 +132,7 @@ def _bundle(blocks: Frame, dictionary: Dictionary, sizing: _Sizing, parts: int, 
             same = np.concatenate(pieces)
             same = same[np.lexsort(same.T[::-1])]
             same = same[np.diff(same, axis=0, prepend=-1).any(axis=1)]
-            length = min(sizing.bundle_length(size), math.ceil(len(same) / parts))
+            length = math.ceil(len(same) / tasks.enough_tasks(len(same), sizing.bundle_length(size), parts))
             for first in range(0, len(same), length):
                 part = (part + 1) % parts
                 yield tasks.row(BUNDLES, task=part, bundle=pack({"itemsets": same[first : first + length]}))

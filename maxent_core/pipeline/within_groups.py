@@ -11,10 +11,11 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core import progress
-from maxent_core.mining.by_group import GroupedBaskets, distinct_subsets, movable_tables
+from maxent_core.mining.by_group import GroupedBaskets, movable_tables
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.packing import as_numpy, pack, unpack
 from maxent_core.mining.selection import Selection
+from maxent_core.mining.subsets import distinct_subsets
 from maxent_core.models.basket_size import SizeModel, item_supports
 from maxent_core.models.bounds import bounds
 from maxent_core.pipeline import tasks
