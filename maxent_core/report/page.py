@@ -59,7 +59,7 @@ def _render(results: Results, options: PageOptions) -> bytes:
     strongest = replace(surest, rows=[])
     views = {}
     if surest.rows:
-        mapped = FindingOptions(**shared | {"top": min(top, network.MAPPED_FINDINGS)})
+        mapped = replace(FindingOptions(**shared), top=min(top, network.MAPPED_FINDINGS))
         views["surest"] = _view(surest, select_discoveries(results, mapped))
         if has_strength(results):
             strongest = select_discoveries(results, FindingOptions(**shared, order="strength"))

@@ -60,9 +60,6 @@ def _legend(findings: Findings, shown: dict[str, bool]) -> list[str]:
 
 def _csv(findings: Findings) -> bytes:
     """p is given as a number that is not negative, so that no cell starts with a minus."""
-    rows = (
-        row._replace(expected=abs(row.expected), log_p=abs(row.log_p) / math.log(10))[: len(COLUMNS)]
-        for row in findings.rows
-    )
+    rows = (row._replace(expected=abs(row.expected), log_p=abs(row.log_p) / math.log(10)) for row in findings.rows)
     header = ["minus_log10_p" if name == "log_p" else name for name in COLUMNS]
-    return csv_bytes(header, ([items_cell(items), *others] for items, *others in rows))
+    return csv_bytes(header, ([items_cell(row.items), *row[1 : len(COLUMNS)]] for row in rows))
