@@ -83,7 +83,7 @@ def screen(
     log_gamma, next_log_gamma = math.lgamma(0.5 * dof), math.lgamma(0.5 * (dof - 1.0))
     observed, log_ratio, floor_of = plane(work, OBSERVED), plane(work, LOG_RATIO), plane(work, FLOORS)
     step, leading_step = plane(work, STEP), plane(work, KEPT_STEP)
-    unsettled, singles = 0, 1 + int(math.log2(width))  # the empty set is counted with them
+    unsettled, singles = 0, 1 + int(np.log2(width))  # the empty set is counted with them
     for first in range(0, len(rows), LANES):
         lanes, longest = min(LANES, len(rows) - first), 0
         # The whole itemset is on no border, and marks a lane that has run out of sets.
