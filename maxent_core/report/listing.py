@@ -1,11 +1,11 @@
 """How much of a list of rules or changes goes to the screen, to a CSV file and to Python."""
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from maxent_core.errors import counted
+from maxent_core.progress import log
 from maxent_core.report.listing_options import AS_DATA, ON_SCREEN, CsvOptions
 from maxent_core.report.spreadsheet import csv_bytes, item_cell, items_cell
 from maxent_core.saving import free_target, save
@@ -56,5 +56,6 @@ def as_frame(
 
     if top is None and matching > len(rows):
         message = f"These are the first {len(rows):,} of {counted(matching, noun)}. Give `top` for more."
-        logging.getLogger("maxent_core").warning("%s", message)
-    return pd.DataFrame([[getattr(row, name) for name in kinds] for row in rows], columns=list(kinds)).astype(kinds)
+        log.warning("%s", message)
+    values = [[getattr(row, name) for name in kinds] for row in rows]
+    return pd.DataFrame(values, range(len(rows)), list(kinds)).astype(kinds)

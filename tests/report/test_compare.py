@@ -109,6 +109,7 @@ def test_it_equals_enumeration(seed, monkeypatch):
     itemsets = [{items for items in by_itemset(run) if len(items) > 1} for run in (old, new)]
     assert found.attrs["only_old"] == len(itemsets[0] - itemsets[1])
     assert found.attrs["only_new"] == len(itemsets[1] - itemsets[0])
+    assert json.loads(json.dumps(found.attrs)) == found.attrs  # as to_parquet stores them
     for max_q in (0.05, 0.9):
         pd.testing.assert_frame_equal(compare(old, new, max_q=max_q), found[found["q_value"] <= max_q])
 
@@ -204,7 +205,7 @@ def test_no_place_for_the_temporary_file(folders, tmp_path, monkeypatch):
 
 
 def test_runs_with_nothing_in_common(folders, caplog):
-    large = maxent_core.rank([list(range(17))], [list(range(17))], engine="embedded")
+    large = maxent_core.rank([list(range(17))], [list(range(17))], engine="embedded", models="all_subsets")
     found = compare(folders[0], large)
     assert (list(found.columns), found.attrs["compared"]) == (COLUMNS, 0)
     assert "no itemset of two or more items in common" in caplog.text
@@ -228,6 +229,6 @@ def test_the_printed_command_makes_the_rest_comparable(tmp_path, capsys):
     assert (json.loads(row["items"]), row["direction"]) == (["=b", "a"], "up")
 
     ranking, comparing = [shlex.split(line)[1:] for line in text.splitlines() if "maxent-itemsets" in line][:2]
-    assert main(ranking) == 0
+    assert main([*ranking, "--models=all_subsets"]) == 0
     found = compare(*comparing[1:])
     assert (found["items"].tolist(), found.attrs["only_old"]) == ([["=b", "a"], ["c", "d"]], 0)

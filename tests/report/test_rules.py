@@ -139,7 +139,9 @@ def test_results_without_cells_are_refused(demo):
 
 def test_given_itemsets_that_no_basket_holds_or_that_have_no_table(caplog):
     baskets = [list(range(17))] * 3 + [[0, 20], [1, 21], [2]]
-    results = maxent_core.rank(baskets, [[0, 20, 21], list(range(17))], engine="embedded", exact_test=False)
+    results = maxent_core.rank(
+        baskets, [[0, 20, 21], list(range(17))], engine="embedded", models="independence", exact_test=False
+    )
     found = rules(results, model="independence", order="surprise")
     assert names(found) == [((20, 21), 0), ((0, 21), 20), ((0, 20), 21)]
     assert found["confidence"].tolist() == pytest.approx([math.nan, math.nan, 0], nan_ok=True)

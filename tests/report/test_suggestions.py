@@ -78,6 +78,13 @@ def test_numbers_and_their_text_are_one_item():
     assert suggested(apply_rules(numbers, pd.Series([["12", "x"], ["12", "7"]]))) == [[7], []]
 
 
+def test_baskets_to_which_no_rule_applies_get_a_warning(caplog):
+    assert suggested(apply_rules(RULES, [["gin"], ["soap"]])) == [["tonic"], []]
+    assert not caplog.text
+    assert suggested(apply_rules(RULES, np.array([[True, False]]))) == [[]]
+    assert "The best needs ['gin'], and the baskets begin with [True, False]" in caplog.text
+
+
 def test_no_rules_and_no_baskets():
     assert suggested(apply_rules(RULES[:0], [["gin"]])) == [[]]
     assert suggested(apply_rules(RULES[1:2], [["butter"]])) == [[]]

@@ -14,6 +14,7 @@ from maxent_core.locations import locate
 from maxent_core.mining.adjust import BIN_WIDTH, Adjustment
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.option_fields import build, names_of, refuse_unknown, shows_keywords
+from maxent_core.progress import log
 from maxent_core.report.comparison.distributed import join_distributed
 from maxent_core.report.comparison.options import DIRECTIONS, ChangeKeywords, ChangeOptions
 from maxent_core.report.comparison.runs import SAME_BASKETS, Run, pair_up
@@ -99,7 +100,6 @@ def compare(old: ResultsSource, new: ResultsSource, **options: "Unpack[ChangeKey
     refuse_unknown(options, names_of(ChangeOptions))
     chosen = build(ChangeOptions, options)
     found = compare_runs(old, new, chosen, chosen.top or AS_DATA)
-    log = logging.getLogger("maxent_core")
     log.log(logging.INFO if found.rows else logging.WARNING, "%s", found.heading)
     for remark in [*found.remarks, *("\n".join(alone.lines) for alone in found.unmatched if alone.itemsets)]:
         log.warning("%s", remark)

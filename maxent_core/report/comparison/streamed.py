@@ -118,7 +118,7 @@ class _Join:
         for at, run in enumerate(self._runs):
             if times[at].max(initial=0) > 1:
                 raise run.repeats()
-            counts[run.side] = np.count_nonzero(times[at] > times[1 - at])
+            counts[run.side] = int(np.count_nonzero(times[at] > times[1 - at]))
             alone = times[1 - at][ids[2 + at]] == 0
             self._spill.add((f"{run.side} alone", *bucket), [values[alone] for values in discoveries[at]])
 

@@ -73,7 +73,7 @@ class RuleFilter(NamedTuple):
         is_confident = self.min_confidence is None or rule.confidence >= self.min_confidence
         return is_confident and (self.consequents is None or rule.consequent in self.consequents)
 
-    def count(self, findings: pa.RecordBatch) -> list[pa.Array]:
+    def passing(self, findings: pa.RecordBatch) -> list[pa.Array]:
         """Return, as a column, how many of each finding's rules pass."""
         items, sizes = findings["items"].flatten(), to_integers(pc.list_value_length(findings["items"]))
         rows = np.repeat(np.arange(len(findings)), sizes)

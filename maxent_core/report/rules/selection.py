@@ -1,12 +1,12 @@
 """Choose and order the rules, as rows and as a DataFrame."""
 
-import logging
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from maxent_core.errors import MaxentError, counted
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.option_fields import build, names_of, refuse_unknown, shows_keywords
+from maxent_core.progress import log
 from maxent_core.report.findings import Finding
 from maxent_core.report.listing import as_frame
 from maxent_core.report.listing_options import AS_DATA
@@ -61,7 +61,7 @@ def rules(results: ResultsSource, **options: "Unpack[RuleKeywords]") -> "pd.Data
     chosen = build(RuleOptions, options)
     found = select_rules(open_results(results), chosen)
     for remark in found.remarks:
-        logging.getLogger("maxent_core").warning("%s", remark)
+        log.warning("%s", remark)
     frame = as_frame(found.rows, KINDS, chosen.top, found.matching, "rule").infer_objects()
     frame.attrs["heading"] = found.heading
     return frame
@@ -128,7 +128,7 @@ def _narrow(selection: Selection, wanted: RuleFilter, remarks: list[str]) -> int
     total = sum(size * rows for size, rows in sizes.items() if size <= CELLS_LIMIT)
     if not total or all(part is None for part in wanted):
         return total
-    counted_rules = selection.results.extended({PASSING: "bigint"}, wanted.count, wanted.columns, _read(selection))
+    counted_rules = selection.results.extended({PASSING: "bigint"}, wanted.passing, wanted.columns, _read(selection))
     more_than = [Formula(lambda rules, least=least: rules > least, PASSING) for least in range(max(sizes))]
     passing = sum(sum(counts[1:]) for counts in counted_rules.tally(more_than).values())
     selection.results = counted_rules.where(more_than[0])

@@ -11,6 +11,7 @@ from maxent_core.errors import MaxentError, near_match
 from maxent_core.formats import arrays
 from maxent_core.formats.readers.python_tables import to_array
 from maxent_core.option_fields import build
+from maxent_core.progress import log
 from maxent_core.report.rules.matching import Matcher
 from maxent_core.report.rules.options import SuggestionOptions
 from maxent_core.results.sql_types import sql_type
@@ -63,6 +64,9 @@ def apply_rules(
     if not arrays.is_list(lists.type) or pa.types.is_nested(lists.type.value_type):
         raise _no_lists(options.items_col, lists.type)
     suggestions = Matcher.of(ranked, options.top)(lists).to_pylist()
+    if len(ranked) and len(lists.flatten()) and not any(suggestions):
+        ours, theirs = ranked[0]["antecedent"].as_py(), lists.flatten()[:3].to_pylist()
+        log.warning("No rule applies to any basket. The best needs %r, and the baskets begin with %r.", ours, theirs)
     return frame.assign(**{ADDED: np.fromiter(suggestions, object, len(suggestions))})
 
 
