@@ -15,9 +15,9 @@ def run(*command, **how):
 
 
 def without_python_settings(**added):
-    return {
-        name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK", "PYTHON", "SPARK"))
-    } | added
+    """For a throw-away environment, which is not worth an archive of its Spark's classes."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK", "PYTHON", "SPARK"))}
+    return kept | {"MAXENT_NO_CLASS_ARCHIVE": "1"} | added
 
 
 @pytest.fixture(scope="session")

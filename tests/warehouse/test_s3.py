@@ -41,7 +41,8 @@ def items_in(folder):
     """Return the items of the results that a reader would find, or None where it would be told that there are none."""
     if not (folder / RECORD_FILE).exists():
         return None
-    rows = pq.read_table(folder.path, filesystem=folder.filesystem, columns=["items"])
+    parts = [found.path for found in folder.children() if found.name.endswith(".parquet")]
+    rows = pq.read_table(parts, filesystem=folder.filesystem, columns=["items"])
     assert len(rows) == read_record(folder).itemsets
     return sorted(item for (item,) in rows["items"].to_pylist())
 
@@ -88,6 +89,8 @@ def test_a_place_that_refuses_writes_is_found_before_mining(s3, spark, monkeypat
 def test_spark_serves_where_only_it_has_credentials(s3, spark, tmp_path, monkeypatch):
     """Hadoop's mount table stands in for its S3 driver, which is not on PyPI."""
     spark.conf.set("fs.s3a.impl", "org.apache.hadoop.fs.viewfs.ViewFileSystemOverloadScheme")
+    plain_committer = "org.apache.hadoop.mapreduce.lib.output.FileOutputCommitterFactory"
+    spark.conf.set("mapreduce.outputcommitter.factory.scheme.s3a", plain_committer)
     spark.conf.set("fs.viewfs.mounttable.box.link./private", tmp_path.as_uri())
     monkeypatch.setattr(s3, "before", lambda request: "403 Forbidden")
     pq.write_table(pa.table({"items": [[1], [1, 2]]}), tmp_path / "baskets.parquet")
