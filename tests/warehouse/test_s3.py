@@ -99,15 +99,16 @@ def test_spark_serves_where_only_it_has_credentials(s3, spark, tmp_path, monkeyp
     assert items_in(locate(tmp_path / "out")) == [1, 2]
 
 
-@pytest.mark.parametrize("earlier", [[1], None], ids=["replacing", "first"])
+@pytest.mark.parametrize("earlier", [[4], None], ids=["replacing", "first"])
 def test_a_kill_at_each_step_of_publishing_is_repaired_by_the_next_run(s3, embedded, tmp_path, monkeypatch, earlier):
     embedded.mine([[2], [3]], output=tmp_path / "new", **QUICK)
-    seen = []
+    seen, out = [], locate(f"s3://box/{tmp_path.name}/out")
+    if earlier:  # and each repair leaves the same for the next step
+        embedded.mine([earlier], output=out.uri, **QUICK)
+        (out / "notes.txt").write(b"precious")
     for step in itertools.count():
-        out = locate(f"s3://box/{bool(earlier)}/{step}/out")
-        if earlier:
-            embedded.mine([earlier], output=out.uri, **QUICK)
-            (out / "notes.txt").write(b"precious")
+        if not earlier:
+            out.remove()
         changes, jobs = [], []
 
         def kill_at_step(request, step=step, changes=changes, jobs=jobs):
