@@ -29,6 +29,7 @@ def cells(write):
         ([[*basket, "None"][:3] + basket[3:] for basket in BASKETS], {}, "'None' is an item", "--ignore-items"),
         ([[*NAMES, "All"], *([*row, sum(row)] for row in COUNTS)], AS_COUNTS, "'All'", "--ignore-cols"),
         ([NAMES, *COUNTS, map(sum, zip(*COUNTS, strict=True))], AS_COUNTS, "all 8 items", "--first-rows"),
+        ([NAMES, *(["x" * bool(count) for count in row] for row in COUNTS), *[[""] * 8] * 2], {}, "2 empty", "--first"),
         ([*BASKETS, ["Total", 150]], {}, "'Total', '150'", "--first-rows"),
         ([["myGoods"], *BASKETS], {}, "'myGoods'", "--layout"),
         (NUMBERED, AS_LINES, "first item counts", "--ignore-cols"),
@@ -91,7 +92,7 @@ def test_categories_that_were_read_as_lines(saved):
 @pytest.mark.parametrize(
     ("source", "options", "evidence"),
     [
-        ([*BASKETS, ["Jam"], ["JAM"]], {}, "3 items differ"),
+        ([*BASKETS, ["Jam"], ["JAM."]], {}, "3 items differ"),
         ([*BASKETS, ["\uff54\uff45\uff41"]], {}, "'\uff54\uff45\uff41' (1)"),
         ([["101", "7"], ["101.0"], ["007"]], {}, "2 items differ"),
         ([[item] for _, item in LINES], {}, "only one item"),

@@ -28,7 +28,12 @@ def test_encodings(saved, encoding):
 
 @pytest.mark.parametrize(
     ("encoding", "names"),
-    [("cp1251", ["молоко", "свежий хлеб"]), ("shift_jis", ["ぎゅうにゅう", "食パン"]), ("cp1250", ["masło", "jabłka"])],
+    [
+        ("cp1251", ["молоко", "свежий хлеб"]),
+        ("shift_jis", ["ぎゅうにゅう", "食パン"]),
+        ("gbk", ["牛奶", "café"]),
+        ("cp1250", ["masło", "jabłka"]),
+    ],
 )
 def test_another_code_page_must_be_named(saved, encoding, names):
     path = saved(as_csv([names, names[:1], names]).encode(encoding))

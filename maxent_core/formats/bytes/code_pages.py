@@ -34,6 +34,8 @@ _WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][A-Za-z\x80-\U0010ffff]*")
 def _likeness(word: str, page: str) -> float:
     """How much it looks like a word, from 0 to 1."""
     foreign = [letter for letter in word if not letter.isascii()]
+    if page in _EVERYDAY and all(letter < "\u0250" for letter in foreign):
+        return float(word.isalpha())
     if page in _EVERYDAY:
         standard, low, high = _EVERYDAY[page]
         codes = [letter.encode(standard, "replace") for letter in foreign]

@@ -19,7 +19,7 @@ def review(seen: Evidence) -> list[str]:
         or shape.unique_items(seen),
         shape.header(seen),
         shape.everywhere(seen),
-        shape.totals_row(seen),
+        shape.totals_row(seen) or shape.empty_end(seen),
         names.placeholders(seen),
         names.spellings(seen),
     ]

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 
 from maxent_core.formats import arrays
@@ -28,6 +29,7 @@ class Digest:
     first: list[str] = field(default_factory=list)
     last: list[str] = field(default_factory=list)
     last_size: int = 0
+    empty_at_end: int = 0
     sampled: int = 0
     repeating: int = 0
     counting: list[int] = field(default_factory=lambda: [0, 0, 0])
@@ -37,6 +39,8 @@ class Digest:
         """Take in the next baskets of a task, of which there is at least one."""
         (last,) = _written(baskets[-1:])
         self.last, self.last_size = _short(last), len(set(last))
+        filled = np.flatnonzero(arrays.lengths_of(baskets))
+        self.empty_at_end = len(baskets) - int(filled[-1]) - 1 if len(filled) else self.empty_at_end + len(baskets)
         if self.sampled:
             return
         sample = baskets[:SAMPLED_BASKETS]
@@ -60,6 +64,7 @@ class Digest:
             parts[0].first,
             parts[-1].last,
             parts[-1].last_size,
+            parts[-1].empty_at_end,
             sum(part.sampled for part in parts),
             sum(part.repeating for part in parts),
             [sum(counts) for counts in zip(*(part.counting for part in parts), strict=True)],

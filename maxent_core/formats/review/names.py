@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import PLACEHOLDERS
+from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
 from maxent_core.formats.review.evidence import Evidence, ignoring
@@ -102,7 +102,9 @@ def cut_at_brackets(seen: Evidence) -> str | None:
 
 
 def placeholders(seen: Evidence) -> str | None:
-    supports = dict(zip(PLACEHOLDERS, seen.supports_of(PLACEHOLDERS), strict=True))
+    """Parquet and tables keep even those that text drops."""
+    words = (*PLACEHOLDERS, *NULL_WORDS)
+    supports = dict(zip(words, seen.supports_of(words), strict=True))
     found = [word for word, support in supports.items() if support >= max(3, seen.baskets / 100)]
     if not found or seen.layout == ONE_HOT:
         return None
@@ -118,7 +120,8 @@ def spellings(seen: Evidence) -> str | None:
     if arrays.any_true(wide := pc.match_substring_regex(plain, r"[\x{ff01}-\x{ffee}\x{3000}]")):
         narrow = [unicodedata.normalize("NFKC", item) for item in plain.filter(wide).to_pylist()]
         plain = pc.replace_with_mask(plain, wide, pa.array(narrow, pa.string()))
-    plain = pc.replace_substring_regex(pc.utf8_lower(plain), r"^(.*=)?(-?[0-9]+)[.,]0{1,2}$", r"\1\2")
+    plain = pc.replace_substring_regex(pc.utf8_lower(plain), r"(\pL)\.$", r"\1")
+    plain = pc.replace_substring_regex(plain, r"^(.*=)?(-?[0-9]+)[.,]0{1,2}$", r"\1\2")
     numbers = arrays.to_numpy(plain.dictionary_encode().indices)
     shared = np.bincount(numbers)[numbers] > 1
     if not shared.any():
@@ -126,6 +129,6 @@ def spellings(seen: Evidence) -> str | None:
     commonest = numbers[np.where(shared, seen.supports, 0).argmax()]
     example = ", ".join(f"{item[:40]!r} ({count:,})" for item, count in seen.commonest(numbers == commonest, 3).items())
     return (
-        f"{shared.sum():,} items differ from another only in case, width or the spelling of a number, such as "
+        f"{shared.sum():,} items differ from another only in case, width, a full stop or the spelling of a number, such as "
         f"{example}. If they are the same, write them one way, or give them one name with --item-map."
     )

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from maxent_core.errors import counted
 from maxent_core.formats.baskets.layouts import presence
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES
@@ -123,7 +124,7 @@ def everywhere(seen: Evidence) -> str | None:
     """In dense data, such as records of attributes, shares go up to 100% without a gap, and that is no fault."""
     if seen.baskets < 3 or seen.layout == CATEGORIES:
         return None
-    common = seen.supports >= 0.98 * seen.baskets
+    common = seen.supports >= 0.98 * seen.baskets - (seen.baskets >= 30)
     found = seen.commonest(common)
     is_apart = seen.baskets >= 30 and not ((seen.supports >= 0.8 * seen.baskets) & ~common).any()
     if not is_apart:
@@ -163,3 +164,16 @@ def totals_row(seen: Evidence) -> str | None:
     else:
         return None
     return f"The last basket {sign}. If it is a row of totals, give --first-rows {seen.baskets - 1}."
+
+
+def empty_end(seen: Evidence) -> str | None:
+    """Spreadsheets save rows that were only formatted, and those look like rows with no box ticked."""
+    run = seen.digest.empty_at_end
+    if not run or seen.has_free_rows or not (seen.is_delimited and seen.is_in_order and seen.is_whole):
+        return None
+    if ((seen.sizes[0] - run + 1) / (seen.baskets - run + 1)) ** run > 0.005:
+        return None
+    return (
+        f"The input ends in {counted(run, 'empty basket')}, of {seen.sizes[0]:,} in all. If those rows are only padding, "
+        f"give --first-rows {seen.baskets - run}."
+    )

@@ -1,0 +1,91 @@
+"""What the last check on the baskets costs, how long a preview takes, and order lines beside arrays on Spark."""
+
+import statistics
+import sys
+import time
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from maxent_core.embedded.engine import EmbeddedEngine
+from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.review import review
+from maxent_core.formats.review.digest import Digest
+from maxent_core.pipeline.encode import encode
+from maxent_core.pipeline.review import evidence_of
+from maxent_core.pipeline.sources import open_input, prepare
+from tests.benchmarks.processes import measure
+
+ARRAYS, ORDER_LINES = ReadOptions(), ReadOptions(basket_cols=("order",), item_col="item")
+
+
+def check_seconds(data):
+    """Time all that the check does, on one core, since a difference between whole runs would be lost in their noise."""
+    planned, engine, seconds = prepare(data, ARRAYS).planned, EmbeddedEngine(), 0
+    for task in range(len(planned.tasks)):
+        digest = Digest()
+        for chunk in planned.chunks(task):
+            began = time.perf_counter()
+            digest.add(chunk.baskets)
+            seconds += time.perf_counter() - began
+    source = open_input(engine, planned, None)
+    encoded = encode(engine, source)
+    began = time.perf_counter()
+    assert review(evidence_of(encoded, source, ARRAYS)) == []
+    return seconds + time.perf_counter() - began
+
+
+def write_both_ways(data, folder):
+    lines = pa.array(data.read_text().splitlines())
+    baskets = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines)).cast(pa.list_(pa.int64()))
+    pq.write_table(pa.table({"items": baskets}), folder / "arrays.parquet", row_group_size=len(baskets) // 8 + 1)
+    orders = pa.table({"order": pc.list_parent_indices(baskets), "item": baskets.flatten()})
+    mixed = orders.take(np.random.default_rng(0).permutation(len(orders)))
+    for name, table in (("lines", orders), ("mixed", mixed)):
+        pq.write_table(table, folder / f"{name}.parquet", row_group_size=len(table) // 8 + 1)
+
+
+def order_lines(data, folder, repeats):
+    from maxent_core.spark.engine import SparkEngine
+    from maxent_core.spark.read import open_prepared
+    from maxent_core.spark.session import job_session
+    from maxent_core.spark.stores import Cache
+
+    write_both_ways(data, folder)
+    fingerprints = set()
+
+    def seconds(source, options):
+        store, began = Cache(), time.perf_counter()
+        fingerprints.add(encode(SparkEngine(spark, store), open_prepared(spark, prepare(source, options))).fingerprint)
+        taken = time.perf_counter() - began
+        store.clear()
+        return taken
+
+    with job_session() as spark:
+        seconds(folder / "arrays.parquet", ARRAYS)  # starts the workers
+        for kind, opened in (("Parquet files", str), ("DataFrames", lambda path: spark.read.parquet(str(path)))):
+            arrays, lines, mixed = (
+                statistics.median(seconds(opened(folder / f"{name}.parquet"), options) for _ in range(times))
+                for name, options, times in (
+                    ("arrays", ARRAYS, repeats),
+                    ("lines", ORDER_LINES, repeats),
+                    ("mixed", ORDER_LINES, 1),
+                )
+            )
+            yield f"order lines / arrays ({arrays:.1f} s), as {kind} on Spark", lines / arrays, "at most 2"
+            yield f"order lines in random order / arrays, as {kind} on Spark", mixed / arrays, "none"
+    assert len(fingerprints) == 1
+
+
+def run(bench):
+    data = bench.stand_in("accidents")
+    whole = bench.job(
+        "accidents-full, embedded", data, "--engine=embedded", "--width-threshold=3400", repeats=1
+    ).seconds
+    check = check_seconds(data)
+    yield f"the check ({1000 * check:.0f} ms), in % of accidents-full", 100 * check / whole, "at most 3"
+    previews = [measure([sys.executable, "-m", "maxent_core", "preview", data]) for _ in range(bench.repeats)]
+    yield "seconds for a preview of accidents-full", statistics.median(run.seconds for run in previews), "at most 2"
+    yield from order_lines(data, bench.folder, bench.repeats)
