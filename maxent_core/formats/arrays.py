@@ -54,6 +54,13 @@ def keep_values(lists: pa.Array, kept: np.ndarray) -> pa.ListArray:
     return lists_of(count_in_each(lists, kept), lists.flatten().filter(pa.array(kept)), to_numpy(lists.is_null()))
 
 
+def without_repeats(lists: pa.Array) -> pa.ListArray:
+    owners = np.repeat(np.arange(len(lists), dtype=np.int64) << 32, lengths_of(lists))
+    kept = np.zeros(len(owners), bool)
+    kept[np.unique(owners | to_numpy(encoded(lists.flatten()).indices), return_index=True)[1]] = True
+    return keep_values(lists, kept)
+
+
 def places_of(lists: pa.Array) -> np.ndarray:
     """Return each value's place in its list, from 0."""
     lengths = lengths_of(lists)
@@ -65,6 +72,14 @@ def value_at(lists: pa.Array, place: int) -> pa.Array:
     """Return each list's value at `place`, or null where it is shorter."""
     lengths = lengths_of(lists)
     return lists.flatten().take(pa.array(offsets_of(lengths)[:-1] + place, mask=lengths <= place))
+
+
+def starts_run(values: pa.Array) -> np.ndarray:
+    """Mark the values that may differ from the one before."""
+    values = values.indices if pa.types.is_dictionary(values.type) else values
+    if len(values) < 2 or values.null_count == len(values):
+        return np.ones(len(values), bool)
+    return np.append(True, to_numpy(pc.not_equal(values[1:], values[:-1]).fill_null(True)))
 
 
 def encoded(values: pa.Array) -> pa.DictionaryArray:

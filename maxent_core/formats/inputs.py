@@ -1,5 +1,6 @@
 """An input that is ready to read: its parts in order, grouped into tasks, and how they hold baskets."""
 
+import itertools
 import json
 import math
 from collections import Counter
@@ -13,6 +14,7 @@ import pyarrow as pa
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.chunks import Cleaning, chunks_of, drain
 from maxent_core.formats.baskets.condition import Condition
+from maxent_core.formats.baskets.fragments import fragments_schema, packed
 from maxent_core.formats.baskets.item_map import ItemMap
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import agreed_groups, group_keys
@@ -104,8 +106,7 @@ class Reading:
 
     @property
     def fragments_schema(self) -> pa.Schema:
-        items, key = pa.list_(self.cleaning.item_type), pa.binary()
-        return pa.schema({"key": key, "items": items, "group": key, "position": pa.int64(), "skipped": pa.string()})
+        return fragments_schema(self.cleaning.item_type)
 
     @classmethod
     def plain(cls, layout: Layout, untyped: bool) -> "Reading":
@@ -124,13 +125,10 @@ class Reading:
         return chunks_of(raw, self.cleaning, skipped, limit)
 
     def fragments(self, batches: Iterable[Batch], skipped: Counter[str], task: int) -> Iterator[pa.RecordBatch]:
-        """Yield what each batch of order lines has of each basket, to be joined by key.
-
-        A last row without a key carries the task's counts, as JSON, ahead of every position.
-        """
+        """Yield what each batch of order lines has of each basket, and last the task's counts."""
         assert isinstance(self.layout, OrderLines)
         position, schema = task << 40, self.fragments_schema
-        for batch, stated in self._apart(batches):
+        for batch, stated in self._apart(_gathered(batches)):
             keys, rows = self.layout.grouped(batch, skipped)
             items = self.cleaning.apply(
                 Chunk(arrays.with_values(rows, batch[-1].take(rows.flatten()))), skipped
@@ -138,12 +136,28 @@ class Reading:
             groups = pa.nulls(len(keys), pa.binary())
             if stated is not None:
                 groups = agreed_groups(keys, arrays.with_values(rows, stated.take(rows.flatten())), self.group_columns)
-            items = arrays.with_values(items, arrays.decoded(items.flatten()))
             positions = pa.array(position + np.arange(len(keys), dtype=np.int64))
-            columns = [keys, items, groups, positions, pa.nulls(len(keys), pa.string())]
+            columns = [keys, packed(items), groups, positions, pa.nulls(len(keys), pa.string())]
             yield pa.RecordBatch.from_arrays(columns, schema=schema)
             position += len(keys)
-        yield pa.RecordBatch.from_pylist([{"items": [], "position": -1, "skipped": json.dumps(drain(skipped))}], schema)
+        yield pa.RecordBatch.from_pylist([{"position": -1, "skipped": json.dumps(drain(skipped))}], schema)
+
+
+def _gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Join batches as short as Spark's, each of which would cost more than its rows do."""
+    for kinds, alike in itertools.groupby(batches, lambda batch: [column.type for column in batch]):
+        if any(map(pa.types.is_dictionary, kinds)):
+            yield from alike
+            continue
+        waiting: list[Batch] = []
+        size = 0
+        for batch in alike:
+            waiting.append(batch)
+            if (size := size + sum(column.nbytes for column in batch)) >= 4 * BATCH_VALUES:
+                yield list(map(pa.concat_arrays, zip(*waiting, strict=True)))
+                waiting, size = [], 0
+        if waiting:
+            yield list(map(pa.concat_arrays, zip(*waiting, strict=True)))
 
 
 def _bounded(batches: Iterable[Batch]) -> Iterator[Batch]:

@@ -130,7 +130,7 @@ def _map_encoding(file: DataFile, options: ReadOptions) -> str | None:
 
 
 def _rewritten(file: DataFile, content: bytes) -> Text:
-    return Text(DataFile(file.location, len(content), content=content), "utf-8")
+    return Text(DataFile(file.location, len(content), content=content), "utf-8", len(content))
 
 
 def open_texts(

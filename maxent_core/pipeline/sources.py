@@ -1,6 +1,5 @@
 """From whatever was passed as baskets to a source of chunks that tasks can read."""
 
-import json
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,8 +11,9 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.chunks import Cleaning, chunks_of
+from maxent_core.formats.baskets.fragments import joined_baskets
 from maxent_core.formats.baskets.items import Chunk
-from maxent_core.formats.baskets.keys import agreed_groups, columns_in
+from maxent_core.formats.baskets.keys import columns_in
 from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.bytes.table_logs import left_to_spark
 from maxent_core.formats.inputs import Input, Reading
@@ -141,7 +141,7 @@ class PlannedSource(Source):
 
 
 class OrderLinesSource(Source):
-    """`joined` comes from `Engine.join_order_lines`: `key`, `items`, the fragments' `groups`, and `skipped`."""
+    """In `joined`, the fragments of each basket follow each other."""
 
     def __init__(self, joined: Frame, reading: Reading, description: dict[str, Any]) -> None:
         super().__init__(reading, description)
@@ -152,16 +152,9 @@ class OrderLinesSource(Source):
 
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             skipped: Counter[str] = Counter()
-
-            def baskets() -> Iterator[Chunk]:
-                for batch in batches:
-                    for counts in batch["skipped"].flatten().to_pylist():
-                        skipped.update(json.loads(counts))
-                    batch = batch.filter(batch["items"].is_valid())
-                    groups = agreed_groups(batch["key"], batch["groups"], group_columns) if group_columns else None
-                    yield Chunk(batch["items"], groups=groups)
-
-            return step(chunks_of(baskets(), cleaning, skipped))
+            return step(
+                chunks_of(joined_baskets(batches, cleaning.item_type, group_columns, skipped), cleaning, skipped)
+            )
 
         return self._joined.map(read, schema)
 

@@ -57,7 +57,7 @@ def order_lines(data, folder, repeats):
     fingerprints = set()
 
     def seconds(source, options):
-        store, began = Cache(), time.perf_counter()
+        store, began = Cache(spark), time.perf_counter()
         fingerprints.add(encode(SparkEngine(spark, store), open_prepared(spark, prepare(source, options))).fingerprint)
         taken = time.perf_counter() - began
         store.clear()

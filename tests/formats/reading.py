@@ -2,45 +2,46 @@
 
 import csv
 import io
-import json
+import pickle
 import random
 import re
 import shlex
 from collections import Counter
 
+import pyarrow as pa
 import pytest
 
 from maxent_core.cli.arguments import parse
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.layouts import LINES_READ, OrderLines
+from maxent_core.formats.baskets.layouts import LINES_READ
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.formats.review import review
 from maxent_core.option_fields import build
+from maxent_core.pipeline import tasks
 from maxent_core.pipeline.encode import encode
 from maxent_core.pipeline.review import evidence_of
 from maxent_core.pipeline.sources import open_input
 
+_GATHERED = pa.schema({"chunk": pa.binary()})
 NAMES = ["apples", "café noir", "goat cheese", "jam", "Käse", "oat milk", "rice", "tea"]
 
 
 def run(planned):
     """Return the baskets in order, each sorted and without repeats, and the counts of what was skipped."""
-    baskets, skipped = {}, Counter()
-    for task in range(len(planned.tasks)):
-        if isinstance(planned.reading.layout, OrderLines):
-            for row in (row for batch in planned.fragments(task) for row in batch.to_pylist()):
-                if row["key"] is None:
-                    skipped.update(json.loads(row["skipped"]))
-                else:
-                    baskets.setdefault(row["key"], []).extend(row["items"])
-        else:
-            for chunk in planned.chunks(task):
-                skipped.update(chunk.skipped)
-                baskets.update(enumerate(chunk.baskets.to_pylist(), len(baskets)))
+
+    def gather(chunks):
+        for chunk in chunks:
+            yield tasks.row(_GATHERED, chunk=pickle.dumps((chunk.baskets.to_pylist(), chunk.skipped)))
+
+    baskets, skipped = [], Counter()
+    for (chunk,) in open_input(EmbeddedEngine(), planned, None).map_chunks(gather, _GATHERED).collect():
+        found, counts = pickle.loads(chunk)
+        baskets += found
+        skipped.update(counts)
     del skipped[LINES_READ]
-    return [sorted(set(basket)) for basket in baskets.values()], dict(skipped)
+    return [sorted(set(basket)) for basket in baskets], dict(skipped)
 
 
 def planned(source, split_bytes=None, **options):

@@ -9,13 +9,15 @@ import random
 import re
 import unicodedata
 import zipfile
+from collections import Counter
 
 import pyarrow as pa
 import pytest
 
 from maxent_core.formats.baskets import chunks
+from maxent_core.formats.bytes import rewinding, text
 from maxent_core.formats.limits import MAX_BASKET_ITEMS, MAX_LINE_BYTES
-from tests.formats.reading import as_csv, planned, read, refusal, shop, skipped_in
+from tests.formats.reading import as_csv, planned, read, refusal, run, shop, skipped_in
 
 BASKETS = shop(40)
 TEXT = as_csv(BASKETS)
@@ -110,7 +112,7 @@ def test_line_breaks_in_quotes_at_every_split(saved, quoting):
 
 def test_a_split_in_quotes_is_refused_and_never_misread(saved):
     text = 'jam,tea\n"\nrice\ntea",jam\n'
-    assert "gzip" in refusal(saved(text), 1, layout="lines")
+    assert "xz" in refusal(saved(text), 1, layout="lines")
     assert read(saved(gzip.compress(text.encode())), 1, layout="lines") == [["jam", "tea"], ["jam", "rice\ntea"]]
 
 
@@ -140,3 +142,26 @@ def test_chunks_are_bounded_and_near_their_size(saved, monkeypatch):
 def test_a_limit_counts_baskets_and_not_lines(saved):
     (chunk,) = planned(saved("1 2\n\n3\n\n4\n")).chunks(0, 2)
     assert (chunk.baskets.to_pylist(), chunk.skipped) == ([["1", "2"], ["3"]], {"blank lines": 1})
+
+
+@pytest.mark.parametrize("codec", ["gzip", "zstd"])
+def test_several_tasks_share_a_compressed_file(saved, monkeypatch, codec):
+    monkeypatch.setattr(rewinding, "_STEP", 50)
+    for end in ("\n", "\r\n"):
+        path = saved(pa.compress(as_csv(BASKETS, end=end).rstrip().encode(), codec, asbytes=True))
+        for split_bytes in (1, 233):
+            found = planned(path, split_bytes)
+            assert 2 < len(found.tasks) <= 8
+            assert run(found)[0] == BASKETS
+
+
+def test_a_compressed_file_may_be_far_from_the_size_that_its_start_suggests(saved, monkeypatch):
+    monkeypatch.setattr(text, "MAX_LINE_BYTES", 1000)
+    monkeypatch.setattr(rewinding, "_STEP", 1000)
+    rng = random.Random(0)
+    even, mixed = ["jam,tea", "rice"] * 90_000, [f"jam,{rng.getrandbits(16):x}" for _ in range(130_000)]
+    for lines in (even + mixed, ["tea", "rice", *mixed, *even]):
+        found = planned(saved(gzip.compress("\n".join(lines).encode(), 1)), 1, layout="lines", header=False)
+        parts = [b"".join(part.passages(Counter())) for task in found.tasks for part in task]
+        assert len(parts) == 8
+        assert b"".join(parts).decode().splitlines() == lines

@@ -70,6 +70,8 @@ class Cleaning:
         baskets = arrays.with_values(baskets, spellings[-1])
         if dropped.any():
             baskets = arrays.keep_values(baskets, ~dropped)
+        if arrays.lengths_of(baskets).max(initial=0) > MAX_BASKET_ITEMS:
+            baskets = arrays.without_repeats(baskets)
         if (largest := arrays.lengths_of(baskets).max(initial=0)) > MAX_BASKET_ITEMS:
             raise MaxentError(
                 f"A basket has {largest:,} items, and the limit is {MAX_BASKET_ITEMS:,}. Check that lines end where "

@@ -171,16 +171,22 @@ class OrderLines:
     def grouped(self, batch: list[pa.Array], skipped: Counter[str]) -> tuple[pa.Array, pa.ListArray]:
         """Return the keys of this batch's baskets, in order of first appearance, and the rows of each."""
         *parts, items = batch
-        keyless = np.logical_or.reduce([is_missing(part, self.placeholders) for part in parts])
+        # The lines of a basket mostly follow each other, so keys are made for the first line of each run.
+        starts = np.flatnonzero(np.logical_or.reduce([arrays.starts_run(part) for part in parts]))
+        runs, heads = np.diff(starts, append=len(items)), [part.take(starts) for part in parts]
+        keyless = np.repeat(np.logical_or.reduce([is_missing(head, self.placeholders) for head in heads]), runs)
         dropped = {"order lines without a basket": keyless}
         if self.placeholders and arrays.is_text(parts[0].type):
-            totals = arrays.passing(parts[0], lambda key: pc.match_substring_regex(key, _TOTAL))
+            totals = arrays.passing(heads[0], lambda key: pc.match_substring_regex(key, _TOTAL))
             if totals.any():
-                dropped["total lines"] = totals & is_missing(items, True) & ~keyless
-        skipped.update({LINES_READ: len(items)} | {reason: int(marked.sum()) for reason, marked in dropped.items()})
-        kept = np.flatnonzero(~np.logical_or.reduce(list(dropped.values())))
-        keys = keys_of([part.take(kept) for part in parts]).dictionary_encode()
-        numbers = arrays.to_numpy(keys.indices)
+                dropped["total lines"] = np.repeat(totals, runs) & is_missing(items, True) & ~keyless
+        skipped.update(
+            {LINES_READ: len(items)} | {reason: int(np.count_nonzero(marked)) for reason, marked in dropped.items()}
+        )
+        is_kept = ~np.logical_or.reduce(list(dropped.values()))
+        kept, runs = np.flatnonzero(is_kept), np.diff(arrays.offsets_of(is_kept)[np.append(starts, len(items))])
+        keys = keys_of([head.filter(pa.array(runs > 0)) for head in heads]).dictionary_encode()
+        numbers = np.repeat(arrays.to_numpy(keys.indices), runs[runs > 0])
         lengths = np.bincount(numbers, minlength=len(keys.dictionary))
         return keys.dictionary, arrays.lists_of(lengths, pa.array(kept[np.argsort(numbers, kind="stable")]))
 

@@ -56,7 +56,12 @@ class DataFile:
 
     @contextmanager
     def unpacked(self) -> Iterator[IO[bytes]]:
-        with self.stored() as stored, ExitStack() as opened:
+        with self.stored() as stored, self.unpacking(stored) as stream:
+            yield stream
+
+    @contextmanager
+    def unpacking(self, stored: Any) -> Iterator[IO[bytes]]:
+        with ExitStack() as opened:
             if self.kind == "plain":
                 yield stored
             elif self.kind == "xz":

@@ -1,6 +1,7 @@
 """Read a text file, or a byte range of one, as passages: runs of whole lines in UTF-8."""
 
 import codecs
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -11,10 +12,13 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats.bytes.code_pages import offers
 from maxent_core.formats.bytes.encoding import can_seek, detect_encoding
 from maxent_core.formats.bytes.files import DataFile
+from maxent_core.formats.bytes.rewinding import Rewinding
 from maxent_core.formats.limits import MAX_LINE_BYTES
 
 PASSAGE_BYTES = 1 << 20
 HEAD_BYTES = 1 << 18
+_MOST_PACKED_PARTS = 8
+_QUICK_TO_UNPACK = ("gzip", "zstd", "lz4", "zip")
 _WINDOW = 1 << 16
 _LINE_END = re.compile(rb"\r\n?|\n")
 
@@ -23,18 +27,28 @@ _LINE_END = re.compile(rb"\r\n?|\n")
 class Text:
     file: DataFile
     encoding: str
+    size: int
+    """That of the unpacked bytes, which for a compressed file is an estimate."""
+    starts_unquoted: bool = False
 
     def __str__(self) -> str:
         return str(self.file)
 
     @classmethod
     def of(cls, file: DataFile, encoding: str | None) -> "Text":
-        with file.unpacked() as stream:
-            return cls(file, detect_encoding(stream.read(PASSAGE_BYTES), encoding, file))
+        with file.stored() as stored, file.unpacking(stored) as stream:
+            start = stream.read(PASSAGE_BYTES)
+            size = len(start) if len(start) < PASSAGE_BYTES else file.size * len(start) // stored.tell()
+        return cls(file, detect_encoding(start, encoding, file), size, b'"' not in start)
 
     @property
-    def can_split(self) -> bool:
-        return self.file.kind == "plain" and can_seek(self.encoding)
+    def most_parts(self) -> float:
+        """A part of a compressed file unpacks all that comes before it, which is quick beside parsing for a few."""
+        if not can_seek(self.encoding):
+            return 1
+        if self.file.kind == "plain":
+            return math.inf
+        return _MOST_PACKED_PARTS if self.file.kind in _QUICK_TO_UNPACK and self.starts_unquoted else 1
 
     def head(self) -> list[str]:
         """Return the first lines: a sample of data, after however much metadata."""
@@ -79,13 +93,16 @@ class Text:
 
     def _decoded(self, start: int, end: int | None, passage_bytes: int) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)()
-        with self.file.unpacked() as stream:
-            position, stop = 0, None
-            if start or end is not None:
-                position = self._record_start(stream, start) if start else 0
-                stop = None if end is None else self._record_start(stream, end)
+        with self.file.unpacked() as unpacked:
+            seeks = self.file.kind == "plain" or not (start or end)
+            stream = unpacked if seeks else Rewinding(unpacked, MAX_LINE_BYTES + 4 * _WINDOW)
+            if position := self._record_start(stream, start) if start else 0:
                 stream.seek(position)
+            stop, is_settled = end, end is None
             while True:
+                if not is_settled and stop is not None and position >= stop:
+                    stop, is_settled = max(position, self._record_start(stream, stop)), True
+                    stream.seek(position)
                 read = stream.read(passage_bytes if stop is None else min(passage_bytes, stop - position))
                 try:
                     yield decoder.decode(read, final=not read).encode()
@@ -100,19 +117,21 @@ class Text:
                     return
                 position += len(read)
 
-    def _record_start(self, stream: IO[bytes], position: int) -> int:
+    def _record_start(self, stream: IO[bytes] | Rewinding, position: int) -> int:
         """Return the first start of a line after `position` that does not seem to be inside quotes.
 
         The parts on both sides compute the same place. The earlier one parses up to it, so a wrong guess
         ends in its refusal of an unclosed quote and never in a misreading.
         """
         first = position
-        while position < self.file.size:
+        while True:
             if position - first > MAX_LINE_BYTES + _WINDOW:
                 raise self._too_long()
             stream.seek(position)
             ahead = stream.read(_WINDOW + 1)
             found = _LINE_END.search(ahead)
+            if not found and len(ahead) <= _WINDOW:
+                return position + len(ahead)
             if not found or found.start() == _WINDOW:
                 position += _WINDOW
                 continue
@@ -120,7 +139,6 @@ class Text:
             stream.seek(max(0, position - _WINDOW))
             if not _ends_in_quotes(stream.read(min(position, _WINDOW))):
                 return position
-        return self.file.size
 
     def _too_long(self) -> MaxentError:
         return MaxentError(

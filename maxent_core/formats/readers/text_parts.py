@@ -9,8 +9,6 @@ from typing import Any, Protocol
 from maxent_core.formats.bytes.text import Text, without_comments, without_lines
 from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
 
-_PACKING = 4  # about what compression saves
-
 
 class Syntax(Protocol):
     def batches(self, part: "TextPart", columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]: ...
@@ -32,7 +30,7 @@ class TextFile:
 
     @property
     def size(self) -> int:
-        return self.text.file.size * (1 if self.text.file.kind == "plain" else _PACKING)
+        return self.text.size
 
 
 @dataclass(frozen=True)
@@ -56,8 +54,8 @@ class TextPart:
         return self.file.syntax.batches(self, columns, skipped)
 
 
-def _parts(file: TextFile, size: int) -> list[TextPart]:
-    count = math.ceil(file.size / size) if file.text.can_split else 1
+def _parts(file: TextFile, size: int, files: int) -> list[TextPart]:
+    count = math.ceil(min(file.size / size, file.text.most_parts / files))
     # An even number keeps pairs of cores busy to the end.
     count += count % 2 if count > 1 else 0
     starts = [0, *(start for number in range(1, count) if (start := file.size * number // count) > file.skip_bytes)]
@@ -70,5 +68,5 @@ def text_input(files: list[TextFile], reading: Reading, description: dict[str, A
     described = {**description, "encoding": ", ".join(dict.fromkeys(file.text.encoding for file in files))}
     if packed := sorted({file.text.file.kind for file in files} - {"plain"}):
         described["compression"] = ", ".join(packed)
-    tasks = into_tasks([part for file in files for part in _parts(file, size)], size)
+    tasks = into_tasks([part for file in files for part in _parts(file, size, len(files))], size)
     return Input(tasks, reading, {**reading.layout.describe(), **described})

@@ -120,7 +120,7 @@ def rows_of(
         else:
             yield tidied(split(lines_of(passage), separator))
     if rest:
-        cure = "" if to_the_end else " If the cell does run over lines, gzip the file, so that it is read in one piece."
+        cure = "" if to_the_end else " If the cell does run over lines, compress the file with xz, which is read whole."
         raise _bad_quote(source, rest, cure)
 
 

@@ -129,6 +129,6 @@ def spellings(seen: Evidence) -> str | None:
     commonest = numbers[np.where(shared, seen.supports, 0).argmax()]
     example = ", ".join(f"{item[:40]!r} ({count:,})" for item, count in seen.commonest(numbers == commonest, 3).items())
     return (
-        f"{shared.sum():,} items differ from another only in case, width, a full stop or the spelling of a number, such as "
-        f"{example}. If they are the same, write them one way, or give them one name with --item-map."
+        f"{shared.sum():,} items differ from another only in case, width, a full stop or the spelling of a number, "
+        f"such as {example}. If they are the same, write them one way, or give them one name with --item-map."
     )

@@ -174,6 +174,6 @@ def empty_end(seen: Evidence) -> str | None:
     if ((seen.sizes[0] - run + 1) / (seen.baskets - run + 1)) ** run > 0.005:
         return None
     return (
-        f"The input ends in {counted(run, 'empty basket')}, of {seen.sizes[0]:,} in all. If those rows are only padding, "
-        f"give --first-rows {seen.baskets - run}."
+        f"The input ends in {counted(run, 'empty basket')}, of {seen.sizes[0]:,} in all. If those rows are only "
+        f"padding, give --first-rows {seen.baskets - run}."
     )
