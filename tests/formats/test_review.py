@@ -25,7 +25,7 @@ def cells(write):
     ("rows", "options", "evidence", "flag"),
     [
         ([[*basket, "-1"] for basket in BASKETS], {}, "'-1' is in every", "--ignore-items"),
-        ([[*basket, "till A"] for basket in BASKETS], {}, "'till A' is in every", "--ignore-items"),
+        ([[*basket, "till 1,2"] for basket in BASKETS], {}, "'till 1,2' is in every", "--ignore-items"),
         ([[*basket, "None"][:3] + basket[3:] for basket in BASKETS], {}, "'None' is an item", "--ignore-items"),
         ([[*NAMES, "All"], *([*row, sum(row)] for row in COUNTS)], AS_COUNTS, "'All'", "--ignore-cols"),
         ([NAMES, *COUNTS, map(sum, zip(*COUNTS, strict=True))], AS_COUNTS, "all 8 items", "--first-rows"),
@@ -107,6 +107,12 @@ def test_categories_that_were_read_as_lines(saved):
 def test_what_is_noticed_in_any_source(source, options, evidence):
     (warning,) = warnings_of(source, **options)
     assert evidence in warning
+
+
+def test_placeholders_in_a_format_that_keeps_them(saved):
+    path = saved("".join(json.dumps([*basket, *["", "nan"][: at % 3]]) + "\n" for at, basket in enumerate(BASKETS)))
+    (warning,) = warnings_of(path)
+    assert read(path, **advice_in(warning, "--ignore-items")) == BASKETS
 
 
 def test_blank_lines_that_may_be_baskets(saved):

@@ -113,7 +113,8 @@ def test_line_breaks_in_quotes_at_every_split(saved, quoting):
 def test_a_split_in_quotes_is_refused_and_never_misread(saved):
     text = 'jam,tea\n"\nrice\ntea",jam\n'
     assert "xz" in refusal(saved(text), 1, layout="lines")
-    assert read(saved(gzip.compress(text.encode())), 1, layout="lines") == [["jam", "tea"], ["jam", "rice\ntea"]]
+    for compress in (lzma.compress, gzip.compress):
+        assert read(saved(compress(text.encode())), 1, layout="lines") == [["jam", "tea"], ["jam", "rice\ntea"]]
 
 
 def test_quoted_records_run_over_blocks(saved):
@@ -124,7 +125,8 @@ def test_quoted_records_run_over_blocks(saved):
 def test_limits(saved):
     wide = [str(item) for item in range(10_000)]
     assert read(saved("1 2\n" + " ".join(wide)))[1] == sorted(wide)
-    assert f"limit is {MAX_BASKET_ITEMS:,}" in refusal(saved("1 2\n" * 99_999 + "1 " * (MAX_BASKET_ITEMS + 1)))
+    too_wide = " ".join(map(str, range(MAX_BASKET_ITEMS + 1)))
+    assert f"limit is {MAX_BASKET_ITEMS:,}" in refusal(saved("1 2\n" * 99_999 + too_wide))
     assert "MiB" in refusal(saved(b"1" * (MAX_LINE_BYTES + 1)))
 
 

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from maxent_core.formats import arrays
 from maxent_core.formats.options import LINES, LIST, ReadOptions
 from maxent_core.formats.review.digest import Digest, written
+from maxent_core.option_fields import listed
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Evidence:
 
 def ignoring(flag: str, names: Sequence[str]) -> str:
     """Write a flag with its values as a shell needs them."""
+    names = [name if listed(name) == (name,) else '"' + name.replace('"', '""') + '"' for name in names]
     if any(name.startswith("-") for name in names):
         return f"{flag}={shlex.quote(','.join(names))}"
     return f"{flag} {shlex.join(names)}"

@@ -103,7 +103,7 @@ def cut_at_brackets(seen: Evidence) -> str | None:
 
 def placeholders(seen: Evidence) -> str | None:
     """Parquet and tables keep even those that text drops."""
-    words = (*PLACEHOLDERS, *NULL_WORDS)
+    words = (*PLACEHOLDERS, *NULL_WORDS, "")
     supports = dict(zip(words, seen.supports_of(words), strict=True))
     found = [word for word, support in supports.items() if support >= max(3, seen.baskets / 100)]
     if not found or seen.layout == ONE_HOT:
