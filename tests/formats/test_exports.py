@@ -6,6 +6,7 @@ import json
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -143,6 +144,13 @@ def test_what_python_holds():
     assert read(lines.groupby(["order", "item"]).sum().unstack()) == BASKETS
     assert read(lines.groupby("order").item.apply(list)) == BASKETS
     assert skipped_in([["jam", "nan", ""], ["tea"]]) == {"null items": 1, "empty cells": 1}
+
+
+def test_polars():
+    lines = pl.DataFrame(LINES, schema=["order", "item"], orient="row")
+    assert read(pl.DataFrame({"items": BASKETS})) == BASKETS
+    assert read(lines.with_columns(pl.col("item").cast(pl.Categorical)), **ORDERS) == BASKETS
+    assert "Collect it first" in refusal(lines.lazy())
 
 
 def test_anything_with_arrows_stream():

@@ -38,8 +38,8 @@ def _as_one_cell(seen: Evidence, sign: str | None) -> str:
     is_alone = seen.share_of_size(1) > 0.9
     if sign and is_alone and separator_name(sign) != seen.description["separator"] and sign != "\n":
         return f"give --separator {shlex.quote(separator_name(sign))}"
-    column = 1 if is_alone else holding[0] + 1 if holding else len(seen.digest.first)
-    return f"give --{'' if seen.description['header'] else 'no-'}header --items-col {column} {between}".strip()
+    number = 1 if is_alone else holding[0] + 1 if holding else len(seen.digest.first)
+    return f"give --{'' if seen.description['header'] else 'no-'}header --items-col {number} {between}".strip()
 
 
 def list_syntax(seen: Evidence) -> str | None:
