@@ -31,7 +31,7 @@ def gathered(source):
     baskets, skipped = [], Counter()
     for (chunk,) in source.map_chunks(dump, pa.schema({"chunk": pa.string()})).collect():
         found, counts = json.loads(chunk)
-        baskets += [sorted(basket) for basket in found]
+        baskets += [sorted(set(basket)) for basket in found]
         skipped.update(counts)
     del skipped[LINES_READ]
     return baskets, dict(skipped)
