@@ -4,7 +4,6 @@ import statistics
 import sys
 import time
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -42,9 +41,7 @@ def write_both_ways(data, folder):
     baskets = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines)).cast(pa.list_(pa.int64()))
     pq.write_table(pa.table({"items": baskets}), folder / "arrays.parquet", row_group_size=len(baskets) // 8 + 1)
     orders = pa.table({"order": pc.list_parent_indices(baskets), "item": baskets.flatten()})
-    mixed = orders.take(np.random.default_rng(0).permutation(len(orders)))
-    for name, table in (("lines", orders), ("mixed", mixed)):
-        pq.write_table(table, folder / f"{name}.parquet", row_group_size=len(table) // 8 + 1)
+    pq.write_table(orders, folder / "lines.parquet", row_group_size=len(orders) // 8 + 1)
 
 
 def order_lines(data, folder, repeats):
@@ -66,16 +63,11 @@ def order_lines(data, folder, repeats):
     with job_session() as spark:
         seconds(folder / "arrays.parquet", ARRAYS)  # starts the workers
         for kind, opened in (("Parquet files", str), ("DataFrames", lambda path: spark.read.parquet(str(path)))):
-            arrays, lines, mixed = (
-                statistics.median(seconds(opened(folder / f"{name}.parquet"), options) for _ in range(times))
-                for name, options, times in (
-                    ("arrays", ARRAYS, repeats),
-                    ("lines", ORDER_LINES, repeats),
-                    ("mixed", ORDER_LINES, 1),
-                )
+            arrays, lines = (
+                statistics.median(seconds(opened(folder / f"{name}.parquet"), options) for _ in range(repeats))
+                for name, options in (("arrays", ARRAYS), ("lines", ORDER_LINES))
             )
             yield f"order lines / arrays ({arrays:.1f} s), as {kind} on Spark", lines / arrays, "at most 2"
-            yield f"order lines in random order / arrays, as {kind} on Spark", mixed / arrays, "none"
     assert len(fingerprints) == 1
 
 
