@@ -8,19 +8,19 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from maxent_core.models.interval import support_interval
+from tests.benchmarks.bench import ACCIDENTS_THRESHOLD, EMBEDDED
 from tests.benchmarks.processes import measure
-from tests.conftest import SHARED
 
 GROUPS = 30
 SIZE = ("--control-for", "basket-size")
 STORE = ("--control-for", "store")
 
 
-def with_stores(data, separator, path, groups=GROUPS):
+def with_stores(data, separator, path):
     """Write the baskets as Parquet, each in a store drawn at random."""
 
     items = pc.split_pattern(pa.array(data.read_text().splitlines()), separator)
-    stores = np.random.default_rng(0).integers(groups, size=len(items))
+    stores = np.random.default_rng(0).integers(GROUPS, size=len(items))
     pq.write_table(pa.table({"items": items, "store": stores}), path, row_group_size=50_000)
     return path
 
@@ -39,17 +39,16 @@ def _interval_seconds(results):
 
 
 def run(bench):
-    groceries = SHARED / "data" / "wild" / "groceries.csv"
     cases = {
-        "Groceries": (groceries, ",", 4, 1.25),
-        "accidents-full": (bench.stand_in("accidents"), " ", 3400, 1.25),
+        "Groceries": (bench.groceries, ",", 4, 1.25),
+        "accidents-full": (bench.stand_in("accidents"), " ", ACCIDENTS_THRESHOLD, 1.25),
         "kosarak-full": (bench.stand_in("kosarak"), " ", 2000, 2),
     }
     for name, (data, separator, threshold, most) in cases.items():
-        common = ("--engine=embedded", f"--width-threshold={threshold}")
+        common = (EMBEDDED, f"--width-threshold={threshold}")
         stores = with_stores(data, separator, bench.folder / f"{name}-stores.parquet")
         in_stores = (stores, *common, "--items-col=items")
-        if data == groceries:
+        if data == bench.groceries:
             measure(bench.command(*in_stores, *SIZE, "store"))  # fills the caches
         plain = bench.job(name, data, *common).seconds
         yield f"the intervals on one core / {name}", _interval_seconds(bench.out) / plain, "at most 0.05"
