@@ -35,16 +35,23 @@ def new_tile(items: int) -> np.ndarray:
     return np.empty((items, max(1, min(TILE_WORDS, TILE_BYTES // (8 * items)))), np.uint64)
 
 
+def spans_of(offsets: np.ndarray) -> np.ndarray:
+    return np.column_stack([offsets[:-1], offsets[1:]])
+
+
 @inner
-def fill_tile(offsets: np.ndarray, codes: np.ndarray, slots: np.ndarray, first: int, tile: np.ndarray) -> int:
-    """Set bit r of `tile[slots[code]]` for each code of basket `first + r`; return the baskets taken."""
-    baskets = min(64 * tile.shape[1], len(offsets) - 1 - first)
+def fill_tile(spans: np.ndarray, codes: np.ndarray, slots: np.ndarray, first: int, tile: np.ndarray) -> int:
+    """Set bit r of `tile[slots[code]]` for each code of basket `first + r`; return the baskets taken.
+
+    Basket b has the codes from spans[b, 0] up to spans[b, 1].
+    """
+    baskets = min(64 * tile.shape[1], len(spans) - first)
     for slot in range(tile.shape[0]):
         for word in range((baskets + 63) >> 6):
             tile[slot, word] = 0
     for row in range(baskets):
         bit = np.uint64(1) << np.uint64(row & 63)
-        for entry in range(offsets[first + row], offsets[first + row + 1]):
+        for entry in range(spans[first + row, 0], spans[first + row, 1]):
             slot = slots[np.uint32(codes[np.uint64(entry)])]
             if slot >= 0:
                 tile[slot, row >> 6] |= bit

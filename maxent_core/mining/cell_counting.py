@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.jit import inner, kernel
-from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile
+from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile, spans_of
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.counted import Counted, merge_patterns
 from maxent_core.mining.counting import count_supports, renumber
@@ -35,7 +35,7 @@ def _by_baskets(blocks: Sequence[Block], itemsets: np.ndarray, items: pa.Array) 
     tile, cells = new_tile(len(items)), np.zeros((len(itemsets), 1 << itemsets.shape[1]), np.int64)
     patterns = np.zeros(64 * tile.shape[1], np.int64)
     for block in blocks:
-        _count_cells(block.offsets, block.codes, block.slots(items), local, tile, patterns, cells)
+        _count_cells(spans_of(block.offsets), block.codes, block.slots(items), local, tile, patterns, cells)
     return cells
 
 
@@ -45,7 +45,7 @@ def count_patterns(blocks: Iterable[Block], itemsets: np.ndarray, items: pa.Arra
     tile, found = new_tile(len(items)), []
     for block in blocks:
         by_basket = np.zeros((len(itemsets), block.baskets), np.int64)
-        _list_patterns(block.offsets, block.codes, block.slots(items), local, tile, by_basket)
+        _list_patterns(spans_of(block.offsets), block.codes, block.slots(items), local, tile, by_basket)
         by_basket.sort(axis=1)
         starts = np.flatnonzero(np.diff(by_basket, axis=1, prepend=-1))
         counts = np.diff(starts, append=by_basket.size)
@@ -74,7 +74,7 @@ def _mark_patterns(tile: np.ndarray, words: int, itemset: np.ndarray, patterns: 
 
 @kernel
 def _list_patterns(
-    offsets: np.ndarray,
+    spans: np.ndarray,
     codes: np.ndarray,
     slots: np.ndarray,
     itemsets: np.ndarray,
@@ -82,15 +82,15 @@ def _list_patterns(
     by_basket: np.ndarray,
 ) -> None:
     """Fill by_basket (n, baskets), all 0, with the cell of itemsets (n, k) that each basket of a block falls in."""
-    for first in range(0, len(offsets) - 1, 64 * tile.shape[1]):
-        words = (fill_tile(offsets, codes, slots, first, tile) + 63) >> 6
+    for first in range(0, len(spans), 64 * tile.shape[1]):
+        words = (fill_tile(spans, codes, slots, first, tile) + 63) >> 6
         for index in range(len(itemsets)):
             _mark_patterns(tile, words, itemsets[index], by_basket[index], first)
 
 
 @kernel
 def _count_cells(
-    offsets: np.ndarray,
+    spans: np.ndarray,
     codes: np.ndarray,
     slots: np.ndarray,
     itemsets: np.ndarray,
@@ -99,8 +99,8 @@ def _count_cells(
     cells: np.ndarray,
 ) -> None:
     """Add one block's baskets to the cells (n, 2^k) of itemsets (n, k). patterns (64 · words) is kept at 0."""
-    for first in range(0, len(offsets) - 1, 64 * tile.shape[1]):
-        baskets = fill_tile(offsets, codes, slots, first, tile)
+    for first in range(0, len(spans), 64 * tile.shape[1]):
+        baskets = fill_tile(spans, codes, slots, first, tile)
         for index in range(len(itemsets)):
             _mark_patterns(tile, (baskets + 63) >> 6, itemsets[index], patterns, np.int64(0))
             for row in range(baskets):

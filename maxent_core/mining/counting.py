@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.jit import kernel
-from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile, popcount
+from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile, popcount, spans_of
 from maxent_core.mining.blocks import Block
 
 WORDS_PER_ENTRY = 4.0  # ANDing this many words takes about as long as visiting one item of a basket
+WORDS_PER_LOOKUP = 6.0  # or as ANDing one word that is not next to the last
 
 
 def renumber(itemsets: np.ndarray, items: pa.Array) -> tuple[np.ndarray, pa.Array]:
@@ -37,7 +38,7 @@ def count_in_ranges(
 ) -> np.ndarray:
     """Return the supports (ranges, n) of itemsets (n, k) in the baskets edges[r]:edges[r + 1].
 
-    Baskets and itemsets both number their items below `items`. An itemset may repeat an item.
+    Baskets and itemsets both number their items below `items`. An itemset may repeat its first item.
     """
     used = np.bincount(itemsets.ravel(), minlength=items) > 0
     slots = np.where(used, np.cumsum(used) - 1, -1).astype(np.int32)
@@ -49,38 +50,51 @@ def count_in_ranges(
 def _counter(itemsets: np.ndarray, items: int, supports: np.ndarray) -> Callable[..., None]:
     """Return a function that adds some baskets to the supports."""
     starts = np.flatnonzero(np.r_[True, (itemsets[1:, :-1] != itemsets[:-1, :-1]).any(axis=1), True])
-    tile, seen = new_tile(items + 1), np.zeros(items + 1, np.int64)
+    tile, seen = new_tile(items + 2), np.zeros(items + 1, np.int64)
+    smallest = 1 + sum(bool((itemsets[:, at] != itemsets[:, at - 1]).all()) for at in range(1, itemsets.shape[1]))
 
     def add(offsets: np.ndarray, codes: np.ndarray, slots: np.ndarray, edges: np.ndarray) -> None:
-        lengths = np.diff(offsets)
-        # A basket holds a prefix with a chance that grows with its length.
-        visit_cost = WORDS_PER_ENTRY * (8 + (lengths * lengths).sum() / max(1, len(codes)))
-        for first, end, own in zip(edges[:-1].tolist(), edges[1:].tolist(), supports, strict=True):
-            _count(offsets[first : end + 1], codes, slots, itemsets, starts, visit_cost, tile, seen, own)
+        # Baskets of like length share a tile, since each length has its own cheapest way, and the shortest hold nothing.
+        lengths = np.diff(offsets[edges[0] : edges[-1] + 1])
+        rows = np.flatnonzero(lengths >= smallest)
+        ends = np.searchsorted(rows, edges - edges[0]).tolist()
+        spans, keys = spans_of(offsets[edges[0] :])[rows], -np.minimum(lengths[rows], 1 << 14).astype(np.int16)
+        for first, end, own in zip(ends[:-1], ends[1:], supports, strict=True):
+            ordered = spans[first:end].take(keys[first:end].argsort(kind="stable"), axis=0)
+            _count(ordered, codes, slots, itemsets, starts, WORDS_PER_ENTRY, WORDS_PER_LOOKUP, tile, seen, own)
 
     return add
 
 
 @kernel
 def _count(
-    offsets: np.ndarray,
+    spans: np.ndarray,
     codes: np.ndarray,
     slots: np.ndarray,
     itemsets: np.ndarray,
     starts: np.ndarray,
-    visit_cost: float,
+    entry_cost: float,
+    lookup_cost: float,
     tile: np.ndarray,
     seen: np.ndarray,
     supports: np.ndarray,
 ) -> None:
     """Add to supports[i] the baskets of one block that hold all of itemsets[i].
 
-    itemsets (n, k); rows starts[p]:starts[p + 1] share a prefix. tile (items + 1, words) and seen
-    (items + 1) are workspace: the tile's last row is the prefix's bitmap, seen[slot + 1] counts an item.
+    itemsets (n, k); rows starts[p]:starts[p + 1] share a prefix. tile (items + 2, words) and seen
+    (items + 1) are workspace: the tile's last rows are the prefix's bitmap and the places of its words that are not 0,
+    and seen[slot + 1] counts an item.
+
+    A run takes the cheapest of three ways: AND all words, AND those that are not 0, or visit the prefix's baskets.
     """
-    last, prefix = itemsets.shape[1] - 1, tile[tile.shape[0] - 1]
-    for first in range(0, len(offsets) - 1, 64 * tile.shape[1]):
-        words = (fill_tile(offsets, codes, slots, first, tile) + 63) >> 6
+    last, prefix, places = itemsets.shape[1] - 1, tile[tile.shape[0] - 1], tile[tile.shape[0] - 2]
+    for first in range(0, len(spans), 64 * tile.shape[1]):
+        baskets, entries, squares = fill_tile(spans, codes, slots, first, tile), 1.0, 0.0
+        for row in range(first, first + baskets):
+            length = spans[row, 1] - spans[row, 0]
+            entries, squares = entries + length, squares + length * length
+        # A basket holds a prefix with a chance that grows with its length.
+        words, visit_cost = (baskets + 63) >> 6, entry_cost * (8.0 + squares / entries)
         for run in range(len(starts) - 1):
             start, stop = starts[run], starts[run + 1]
             one, other = tile[itemsets[start, 0]], tile[itemsets[start, last - 1]]
@@ -93,13 +107,27 @@ def _count(
                 for word in range(words):
                     prefix[word] &= other[word]
                     holders += popcount(prefix[word])
-            if holders * visit_cost >= (stop - start) * words:
+            by_words, by_visits = (stop - start) * words, holders * visit_cost
+            by_lookups = lookup_cost * ((stop - start) * holders + words / 2)
+            if holders == 0:
+                continue
+            if by_lookups < by_words and by_lookups < by_visits:
+                used = np.uint64(0)
+                for word in range(words):
+                    places[used] = word
+                    used += np.uint64(prefix[word] != 0)
+                for index in range(start, stop):
+                    other, both = tile[itemsets[index, last]], 0
+                    for place in range(used):
+                        both += popcount(prefix[places[place]] & other[places[place]])
+                    supports[index] += both
+            elif by_words <= by_visits:
                 for index in range(start, stop):
                     other, both = tile[itemsets[index, last]], 0
                     for word in range(words):
                         both += popcount(prefix[word] & other[word])
                     supports[index] += both
-            elif holders:
+            else:
                 for index in range(start, stop):
                     seen[itemsets[index, last] + 1] = 0
                 for word in range(words):
@@ -107,7 +135,7 @@ def _count(
                     while bits:
                         row = first + 64 * word + lowest_bit(bits)
                         bits &= bits - np.uint64(1)
-                        for entry in range(offsets[row], offsets[row + 1]):
+                        for entry in range(spans[row, 0], spans[row, 1]):
                             seen[np.uint32(slots[np.uint32(codes[np.uint64(entry)])] + 1)] += 1
                 for index in range(start, stop):
                     supports[index] += seen[itemsets[index, last] + 1]

@@ -98,7 +98,7 @@ def screen(
                 border[found, lane] = mask
                 found += np.uint64(lacking[row, mask] == 0)
             border[found, lane] = width - 1
-            longest = max(longest, np.int64(found))
+            longest = max(longest, int(np.int64(found)))
 
         current, least = evaluate_fit(work), broadcast(1.0)
         for cell in range(width):

@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -145,7 +145,9 @@ def start_session(master: str | None, settings: Mapping[str, str], stages: Seque
 
     log_file = Path(os.environ.get("MAXENT_SPARK_LOG") or folder / "spark.log")
     builder = pyspark.sql.SparkSession.builder.master(master).config(map={**chosen, **settings})
-    warming = warm_daemon.starting(folder, environment, stages) if is_local else nullcontext({})
+    warming: AbstractContextManager[dict[str, str]] = nullcontext({})
+    if is_local:
+        warming = warm_daemon.starting(folder, environment, stages)
     try:
         with warming as address, _launching(environment | address, log_file):
             spark = builder.getOrCreate()

@@ -28,10 +28,13 @@ def several_tiles(monkeypatch):
     monkeypatch.setattr(bits, "TILE_WORDS", 2)
 
 
-@pytest.mark.parametrize("words_per_entry", [0, 0.02, 1e9], ids=["by baskets", "mixed", "by bitmaps"])
+@pytest.mark.parametrize(
+    "costs", [(0, 1e9), (1e9, 0), (1e9, 1e9), (0.02, 0.1)], ids=["by baskets", "by lookups", "by bitmaps", "mixed"]
+)
 @pytest.mark.parametrize("size", [2, 3, 5])
-def test_supports_equal_a_plain_count(monkeypatch, words_per_entry, size):
-    monkeypatch.setattr(counting, "WORDS_PER_ENTRY", words_per_entry)
+def test_supports_equal_a_plain_count(monkeypatch, costs, size):
+    monkeypatch.setattr(counting, "WORDS_PER_ENTRY", float(costs[0]))
+    monkeypatch.setattr(counting, "WORDS_PER_LOOKUP", float(costs[1]))
     baskets = twins.random_baskets(size, rows=700, items=9)
     items = [*items_of(baskets), 999]
     itemsets = np.array(list(itertools.combinations(range(len(items)), size)), np.int32)
