@@ -54,7 +54,7 @@ def _counter(itemsets: np.ndarray, items: int, supports: np.ndarray) -> Callable
     smallest = 1 + sum(bool((itemsets[:, at] != itemsets[:, at - 1]).all()) for at in range(1, itemsets.shape[1]))
 
     def add(offsets: np.ndarray, codes: np.ndarray, slots: np.ndarray, edges: np.ndarray) -> None:
-        # Baskets of like length share a tile, since each length has its own cheapest way, and the shortest hold nothing.
+        # Baskets of like length share a tile, as each length has its own cheapest way. The shortest hold nothing.
         lengths = np.diff(offsets[edges[0] : edges[-1] + 1])
         rows = np.flatnonzero(lengths >= smallest)
         ends = np.searchsorted(rows, edges - edges[0]).tolist()

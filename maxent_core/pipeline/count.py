@@ -21,7 +21,7 @@ from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.models.measures import CELLS_LIMIT, PATTERNS_LIMIT
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.batches import COUNTED, Batcher, CountedItemsets
+from maxent_core.pipeline.batches import COUNTED, Batcher, Census, CountedItemsets
 from maxent_core.pipeline.encode import EncodedBaskets
 from maxent_core.pipeline.engine import ID_BITS, Engine, Frame
 from maxent_core.pipeline.tasks import NUMBER, PACKED
@@ -65,16 +65,16 @@ def count_listed(
             fingerprints[bundle] += fingerprint
             partial = Counted.unpack(packed)
             totals[bundle] = totals[bundle].plus(partial) if bundle in totals else partial
-        for bundle, complete in totals.items():
-            check_all_counted(fingerprints[bundle], whole)
-            yield from (tasks.row(COUNTED, counted=batch) for batch in batcher.batches(complete))
+        for fingerprint in fingerprints.values():
+            check_all_counted(fingerprint, whole)
+        return batcher.rows(COUNTED, totals.values())
 
     progress.log.info("Counting %s", counted(total, "itemset"))
     with progress.bar("Counting", total * encoded.shards, "itemsets"):
         bundles = _bundle(listed.select("block"), dictionary, sizing, parts, max(parts, encoded.cores))
         partial = _count(encoded, engine.keep("bundles", bundles.numbered()), dictionary.keys, parts, adders)
         frame = engine.keep("counted", partial.shuffle(adders).map(add_up, COUNTED))
-    return CountedItemsets(frame, size, dictionary, Selection(), listed=total)
+    return CountedItemsets(frame.select("counted"), size, dictionary, Selection(), None, total, Census(frame, adders))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 
 PARTIAL = pa.schema({"task": NUMBER, "slice": NUMBER, "fingerprint": NUMBER, "supports": PACKED})
-LEVEL = pa.schema({"counted": PACKED, "tallies": PACKED, "frontier": PACKED, "extensible": NUMBER})
+LEVEL = pa.schema({"counted": PACKED, "census": PACKED, "tallies": PACKED, "frontier": PACKED, "extensible": NUMBER})
 CANDIDATES_AT_ONCE = 1 << 20
 
 Partial = tuple[int, int, np.ndarray]
@@ -126,13 +126,12 @@ class Level:
     def _complete(self, totals: Iterable[Partial]) -> Iterator[pa.RecordBatch]:
         joiner, tallies = self._joiner(), {"widths": Tally(), "tested": Tally(), "kept": Tally()}
         extensible = [np.zeros((0, 3), np.int64)]
-        for number, fingerprint, supports in totals:
+
+        def complete(number: int, fingerprint: int, supports: np.ndarray) -> Counted:
             check_all_counted(fingerprint, self.fingerprint)
             candidates = joiner.candidates(self.slices[number], self.threshold)
             counted = Counted(self.positions[joiner.itemsets(candidates)], supports, candidates.cells(supports))
             frequent, asked_for = supports >= self.min_support, self.selection.asks_for(counted.itemsets)
-            for packed in self.batcher.batches(counted.where(frequent & asked_for)):
-                yield tasks.row(LEVEL, counted=packed)
             # Under a final threshold one value stands for all widths, and the driver gets just a count.
             widths = np.minimum(candidates.widths, self.threshold + 1) if self.final else candidates.widths
             tallies["tested"].add(widths[asked_for])
@@ -142,5 +141,9 @@ class Level:
             extend = frequent & (np.asarray(counted.cells).min(axis=1) > self.threshold)
             extensible.append(np.column_stack([candidates.parents, candidates.lasts, supports])[extend])
             progress.advance(len(supports))
+            kept = frequent & asked_for
+            return counted if kept.all() else counted.where(kept)
+
+        yield from self.batcher.rows(LEVEL, itertools.starmap(complete, totals))
         nodes = np.concatenate(extensible)
         yield tasks.row(LEVEL, tallies=pack_tallies(tallies), frontier=pack({"nodes": nodes}), extensible=len(nodes))

@@ -1,6 +1,5 @@
 """Mine the almost non-derivable itemsets level by level. The driver steers, and holds only the frontier."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -18,8 +17,7 @@ from maxent_core.mining.packing import as_numpy, unpack
 from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally, merge_tallies
 from maxent_core.mining.threshold import Threshold, pair_widths
-from maxent_core.pipeline import tasks
-from maxent_core.pipeline.batches import COUNTED, Batcher, CountedItemsets
+from maxent_core.pipeline.batches import COUNTED, Batcher, Census, CountedItemsets
 from maxent_core.pipeline.encode import EncodedBaskets
 from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.level import Level
@@ -49,14 +47,17 @@ class Miner:
         self._blocks: Frame | None = None
         self._levels: list[Frame] = []
         self._tested = Tally()
-        self._bytes = 0
+        self._bytes, self._tasks = 0, 1
+        self._first_threshold: int | None = None
 
     def run(self, record: RunRecord) -> CountedItemsets:
         supports = self._dictionary.supports[self._frequent]
         singles = Counted(
             self._frequent[:, None], supports, np.column_stack([self._encoded.baskets - supports, supports])
         )
-        self._levels.append(_frame_of(self._engine, singles, self._batcher))
+        self._levels.append(
+            _frame_of(self._engine, singles.where(self._selection.asks_for(singles.itemsets)), self._batcher)
+        )
         log.info("Level 1: %s", counted(len(singles), "item"))
         if self._options.max_size != 1:
             self._mine_from(np.minimum(supports, self._encoded.baskets - supports))
@@ -71,12 +72,14 @@ class Miner:
         hypotheses = self._tested.above(self._threshold.value)
         if not hypotheses and self._options.max_size != 1:
             warn(record, self._why_nothing_came())
+        levels = reduce(lambda one, other: one.union(other), self._levels)
         return CountedItemsets(
-            frame=reduce(lambda one, other: one.union(other), self._levels),
+            frame=levels.select("counted"),
             size=self._bytes,
             dictionary=self._dictionary,
             selection=replace(self._selection, width_threshold=self._threshold.value),
             hypotheses=hypotheses,
+            census=Census(levels, self._tasks) if self._first_threshold in (None, self._threshold.value) else None,
         )
 
     def _why_nothing_came(self) -> str:
@@ -109,6 +112,7 @@ class Miner:
         positions = self._frequent[smallest_cells > threshold.value]
         if not candidates or (threshold.target is None and not np.isin(self._selection.required, positions).all()):
             return
+        self._first_threshold = threshold.value
         frontier = Frontier.of_items(self._dictionary.supports[positions], encoded.baskets)
         level = Level(
             frontier=frontier,
@@ -166,8 +170,8 @@ class Miner:
         tallies = merge_tallies(report[0] for report in reports)
         if not level.surveyed and not (candidates := self._threshold.admit(size, tallies["widths"], Tally())):
             return level.frontier.grown(*np.zeros((3, 0), np.int64))
-        self._levels.append(frame.select("counted"))
-        self._bytes += candidates * (8 << size)
+        self._levels.append(frame)
+        self._bytes, self._tasks = self._bytes + candidates * (8 << size), self._tasks + len(reports)
         self._tested.update(tallies["tested"])
         self._threshold.keep(tallies["kept"])
         found = [as_numpy(unpack(report[1])["nodes"]) for report in reports if not is_last]
@@ -183,10 +187,7 @@ class Miner:
 
 
 def _frame_of(engine: Engine, singles: Counted, batcher: Batcher) -> Frame:
-    def emit(_: int) -> Iterator[pa.RecordBatch]:
-        return (tasks.row(COUNTED, counted=packed) for packed in batcher.batches(singles))
-
-    return engine.tasks(1, emit, COUNTED)
+    return engine.tasks(1, lambda _: batcher.rows(COUNTED, [singles]), COUNTED)
 
 
 def _top_items(dictionary: Dictionary, count: int | None) -> Dictionary:

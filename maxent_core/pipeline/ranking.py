@@ -1,7 +1,5 @@
-"""From batches of counted itemsets to batches of results: take a census, then rank."""
+"""From batches of counted itemsets to batches of results."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,26 +7,19 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core import progress
-from maxent_core.mining.adjust import Adjustment, bins_of
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.family import Family
 from maxent_core.mining.packing import pack_batch
-from maxent_core.mining.tally import Tally
 from maxent_core.models.bounds import bounds
-from maxent_core.models.measures import CELLS_LIMIT, Measures
+from maxent_core.models.measures import Measures
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.batches import CountedItemsets, result_bytes
-from maxent_core.pipeline.options import MeasureOptions
+from maxent_core.pipeline.batches import Q_VALUES, CountedItemsets, result_bytes
+from maxent_core.pipeline.census import Adjustments
 from maxent_core.pipeline.ranked import RankedItemsets
 from maxent_core.results.record import RunRecord
 from maxent_core.results.schema import results_schema
 
-DISCOVERY_LEVEL = 0.05
 TASK_MICROSECONDS = 5e6
-Q_VALUES = {"exact_log_p": "q_value", "controlled_log_p": "controlled_q_value"}
-
-Adjustments = dict[str, Adjustment]
-"""What turns each column of p-values that a run has into q-values."""
 
 
 @dataclass(frozen=True)
@@ -82,48 +73,6 @@ class Ranker:
 
 def _lists(matrix: np.ndarray) -> pa.ListArray:
     return pa.ListArray.from_arrays(np.arange(0, matrix.size + 1, matrix.shape[1], dtype=np.int32), matrix.ravel())
-
-
-def _tally(itemsets: CountedItemsets, cores: int) -> dict[str, Tally]:
-    """Tally the result's itemsets by size, and each test's p-values by bin."""
-    selection = itemsets.selection
-
-    def tally(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        found: defaultdict[str, Tally] = defaultdict(Tally)
-        for (packed,) in tasks.rows(batches):
-            if len(counted := selection.select(Counted.unpack(packed))):
-                found["sizes"].add(np.array([counted.size]), np.array([len(counted)]))
-                for test in Q_VALUES:
-                    if (log_p := getattr(counted, test)) is not None:
-                        found[test].add(bins_of(log_p))
-                progress.advance(len(counted))
-        if found:
-            yield tasks.tallies_row(found)
-
-    partitions = tasks.enough_tasks(itemsets.size, tasks.TASK_BYTES, cores)
-    return tasks.collect_tallies(itemsets.frame.deal(partitions).map(tally, tasks.TALLIES), partitions)
-
-
-def take_census(itemsets: CountedItemsets, options: MeasureOptions, cores: int, record: RunRecord) -> Adjustments:
-    """Fill in the record's counts, and return what turns p-values into q-values."""
-    census = _tally(itemsets, cores)
-    sizes = census["sizes"].as_dict()
-    record.itemsets_by_size = {str(size): count for size, count in sizes.items()}
-    if itemsets.listed and itemsets.listed > record.itemsets:
-        record.skipped["repeated itemsets"] = itemsets.listed - record.itemsets
-    limits = {"cells": CELLS_LIMIT, **options.measures().limits()}
-    limits |= {"exact_test": CELLS_LIMIT} if options.exact_test else {}
-    past = {name: sum(count for size, count in sizes.items() if size > limit) for name, limit in limits.items()}
-    record.past_limit = {name: count for name, count in past.items() if count}
-    if not options.exact_test:
-        return {}
-    record.hypotheses = census["exact_log_p"].above(-1) if itemsets.hypotheses is None else itemsets.hypotheses
-    tests = Q_VALUES if record.controlled_for else ["exact_log_p"]
-    adjustments = {test: Adjustment.of(census[test], record.hypotheses, options.correction) for test in tests}
-    found = {test: adjustment.discoveries(DISCOVERY_LEVEL) for test, adjustment in adjustments.items()}
-    record.correction, record.discoveries = options.correction, found["exact_log_p"]
-    record.controlled_discoveries = found.get("controlled_log_p")
-    return adjustments
 
 
 def rank_all(

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from maxent_core import __version__, progress
 from maxent_core.errors import counted
+from maxent_core.pipeline.census import take_census
 from maxent_core.pipeline.control import Control
 from maxent_core.pipeline.count import count_listed
 from maxent_core.pipeline.encode import encode
@@ -17,7 +18,7 @@ from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.mine import Miner
 from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.ranked import RankedItemsets
-from maxent_core.pipeline.ranking import rank_all, take_census
+from maxent_core.pipeline.ranking import rank_all
 from maxent_core.pipeline.review import review_input
 from maxent_core.pipeline.sources import Source
 from maxent_core.results.record import RunRecord

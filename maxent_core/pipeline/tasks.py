@@ -50,14 +50,14 @@ def tallies_row(tallies: dict[str, Tally]) -> pa.RecordBatch:
     return row(TALLIES, tallies=pack_tallies(tallies))
 
 
-def collect_tallies(frame: Frame, tasks: int) -> defaultdict[str, Tally]:
-    """Add up the `tallies` of about `tasks` tasks. Other tasks add first where the driver would get many."""
+def collect_tallies(frame: Frame, tasks: int, column: str = "tallies") -> defaultdict[str, Tally]:
+    """Add up the tallies of about `tasks` tasks. Other tasks add first where the driver would get many."""
 
     def add(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if merged := merge_tallies(packed for (packed,) in rows(batches)):
             yield tallies_row(merged)
 
-    frame = frame.select("tallies")
+    frame = frame.select(column)
     while tasks > MOST_TALLIES_COLLECTED:
         tasks = math.ceil(tasks / 16)
         frame = frame.deal(tasks).map(add, TALLIES)

@@ -152,8 +152,9 @@ def control_within_groups(
         bundles = bundled.select("task", "bundle", "subsets", "id")
         bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
         adders = tasks.enough_tasks(moved + itemsets.size, tasks.TASK_BYTES, encoded.cores)
-        frame = frame.union(engine.keep("controlled", _test(tester, baskets.union(bundles).shuffle(last), adders)))
-    return replace(itemsets, frame=frame)
+        tested = engine.keep("controlled", _test(tester, baskets.union(bundles).shuffle(last), adders))
+        frame = frame.union(tested.select("counted"))
+    return replace(itemsets, frame=frame, census=None)
 
 
 def _test(tester: _Tester, met: Frame, adders: int) -> Frame:

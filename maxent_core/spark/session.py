@@ -33,6 +33,8 @@ LOCAL_SETTINGS = {
     # Plans here move a few large values, and replanning or compressing those costs more than it saves.
     "spark.sql.adaptive.enabled": "false",
     "spark.sql.inMemoryColumnarStorage.compressed": "false",
+    # That sort keeps a shuffle the same when a lost executor's part is made again, and here none can be lost.
+    "spark.sql.execution.sortBeforeRepartition": "false",
 }
 
 _ending_with_job: list["SparkSession"] = []
