@@ -28,7 +28,7 @@ def test_results_are_replaced_only_on_request_and_only_by_complete_ones(engine, 
     assert cells_by_itemset(out) == {(1,): [0, 1]}
 
     assert by_itemset(engine.mine(engine.frame([[2]]), output=out, overwrite=True, min_size=2)) == {}
-    assert pd.read_parquet(out).shape == (0, 38)
+    assert pd.read_parquet(out).shape == (0, 40)
     assert os.listdir(tmp_path) == [out.name]
 
 
