@@ -90,10 +90,7 @@ class Engine(ABC):
 
     @abstractmethod
     def join_order_lines(self, fragments: Frame, first_rows: int | None) -> Frame:
-        """Join the fragments of baskets by key, into `items`, and keep the `first_rows` that appear first.
-
-        A row without items has the counts of what the readers passed over, in `skipped`.
-        """
+        """Put the fragments of each `key` next to one another, and keep the `first_rows` baskets that appear first."""
 
     @abstractmethod
     def itemsets_in(self, dataframe: Any) -> tuple[Frame, pa.DataType]:
