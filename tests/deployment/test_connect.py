@@ -25,6 +25,7 @@ server = start_session("local[2]", {
     "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
     "spark.connect.grpc.binding.address": address,
     "spark.connect.grpc.binding.port": str(port),
+    "spark.connect.session.planCompression.threshold": "-1",  # so regular a frontier would shrink to little
     "spark.driver.memory": "4g",
 })
 client = subprocess.run([sys.executable, "-m", "maxent_core", "mine", *sys.argv[1:], f"--master=sc://{address}:{port}"])
