@@ -39,6 +39,7 @@ if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _njit: Any = numba.njit  # its annotations leave out the options and attributes used here
+_LIBRARIES = ("numba", "numpy", "llvmlite", *sys.stdlib_module_names)
 _waiting: list[Callable[[], None]] = []
 
 
@@ -125,7 +126,8 @@ def _ingredients(value: Any, names: list[str], seen: set[Any]) -> Iterator[Any]:
     if isinstance(value, FunctionType | ModuleType):
         home = value.__module__ if isinstance(value, FunctionType) else value.__name__
         visit = (value, *names) if isinstance(value, ModuleType) else value
-        if visit in seen or str(home).partition(".")[0] in ("numba", "numpy", "llvmlite", *sys.stdlib_module_names):
+        # This module's state, such as who waits for a compile, goes into no machine code.
+        if visit in seen or home == __name__ or str(home).partition(".")[0] in _LIBRARIES:
             return
         seen.add(visit)
     parts: list[Any] = []

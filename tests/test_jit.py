@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import pytest
 
-from maxent_core import errors, jit
+from maxent_core import errors, jit, machine
 
 SOURCES = {
     "__init__.py": "",
@@ -29,7 +29,7 @@ class Sandbox:
     def __init__(self, root):
         self.root, self.package = root, root / "source" / "sample"
         self.package.mkdir(parents=True)
-        for module in (jit, errors):
+        for module in (jit, errors, machine):
             source = Path(module.__file__)
             (self.package / source.name).write_text(source.read_text().replace("maxent_core.", "sample."))
         for name, source in SOURCES.items():
@@ -118,6 +118,14 @@ def test_the_first_compile_is_announced_once_and_a_load_is_not(sandbox, monkeypa
     announce = "from sample.jit import on_first_compile\nwith on_first_compile(lambda: print('first')):\n    "
     monkeypatch.setitem(globals(), "REPORT", announce + REPORT)
     assert [sandbox.run(), sandbox.run()] == ["first\n22 compiled", "22 loaded"]
+
+
+def test_a_stamp_does_not_depend_on_who_waits_for_a_compile():
+    from maxent_core.mining.counting import _count
+
+    with jit.on_first_compile(lambda: None):
+        awaited = jit.StampedCache(_count).stamp
+    assert jit.StampedCache(_count).stamp == awaited
 
 
 def test_an_inner_function_refuses_a_call_from_python_also_once_compiled():

@@ -207,6 +207,7 @@ def plan_text(
         sample = sample_of(lead, head, options)
         first, reading = sniff(sample, options)
         described |= {"separator": separator_name(sample.separator), "header": first.syntax.has_header}  # type: ignore[attr-defined]
+        described |= {"empty_rows": "baskets"} if first.syntax.empty_rows else {}  # type: ignore[attr-defined]
     for text in texts:
         lines = head if text is lead else text.head()
         own = format_of(lines, options)

@@ -1,5 +1,6 @@
 """What only Spark has: DataFrames in and out, the public UDF, and its own writer."""
 
+import pyarrow.parquet as pq
 from pyarrow.fs import LocalFileSystem
 
 from maxent_core import mine, rank, rank_cells, rank_udf, read_baskets
@@ -17,6 +18,7 @@ def test_columns_and_their_types(frame):
         ("tree_rank", "double"), ("tree_dof", "bigint"), ("tree_nrank", "double"), ("tree_log_p", "double"),
         ("tree_expected", "double"), ("tree_edges", "array<bigint>"),
         ("brin", "double"), ("collective_strength", "double"), ("exact_log_p", "double"), ("q_value", "double"),
+        ("support_low", "double"), ("support_high", "double"),
     ]  # fmt: skip
     rows = by_itemset(results)
     assert [rows["a", "b"][name] for name in ("support", "frequency", "lower_bound", "upper_bound")] == [1, 0.25, 0, 2]
@@ -57,7 +59,9 @@ def test_a_store_that_is_no_plain_file_system_gets_the_same_results_from_spark(f
     mine(frame([[1, 2], [1], []]), output=tmp_path / "by arrow")
     monkeypatch.setattr(folder, "locate", lambda place: Location(LocalFileSystem(), place, place))
     mine(frame([[1, 2], [1], []]), output=tmp_path / "by spark")
-    assert (tmp_path / "by spark" / "_SUCCESS").exists()
+    assert {pq.read_metadata(file).created_by.split()[0] for file in (tmp_path / "by spark").glob("*.parquet")} == {
+        "parquet-mr"
+    }
     assert by_itemset(tmp_path / "by spark") == by_itemset(tmp_path / "by arrow")
 
 

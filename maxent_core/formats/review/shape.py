@@ -169,7 +169,7 @@ def totals_row(seen: Evidence) -> str | None:
 def empty_end(seen: Evidence) -> str | None:
     """Spreadsheets save rows that were only formatted, and those look like rows with no box ticked."""
     run = seen.digest.empty_at_end
-    if not run or seen.has_free_rows or not (seen.is_delimited and seen.is_in_order and seen.is_whole):
+    if not (run and seen.description.get("empty_rows") and seen.is_in_order and seen.is_whole):
         return None
     if ((seen.sizes[0] - run + 1) / (seen.baskets - run + 1)) ** run > 0.005:
         return None
