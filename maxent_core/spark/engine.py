@@ -13,7 +13,7 @@ from maxent_core.pipeline.options import SPARK
 from maxent_core.spark.frame import SparkFrame, dataframe_of
 from maxent_core.spark.read.itemsets import itemsets_in
 from maxent_core.spark.read.order_lines import join_order_lines
-from maxent_core.spark.session import setting
+from maxent_core.spark.session import local_cores, setting
 from maxent_core.spark.stores import Store, digest, open_store
 
 RECOUNT_SECONDS = 20.0
@@ -43,7 +43,9 @@ class SparkEngine(Engine):
 
     def _count_cores(self) -> int:
         """Spark splits a range by its cores, which shows their number where no setting may be read."""
-        return int(self._spark.range(1 << 14).select(F.spark_partition_id()).tail(1)[0][0]) + 1
+        return local_cores(self._spark) or 1 + int(
+            self._spark.range(1 << 14).select(F.spark_partition_id()).tail(1)[0][0]
+        )
 
     def tasks(self, count: int, work: Work, schema: pa.Schema) -> Frame:
         def run(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

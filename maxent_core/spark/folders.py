@@ -21,6 +21,7 @@ from maxent_core.spark.engine import SparkEngine
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.frame import dataframe_of, spark_schema
 from maxent_core.spark.listing import files_under
+from maxent_core.spark.session import local_cores
 
 _FAULT = pa.schema({"fault": pa.string()})
 
@@ -42,7 +43,8 @@ class SharedFolder(Destination):
             is_plain = probe.uri.startswith("file:")
             spark_fault = None if is_plain else self._spark_fault(probe)
             self._by_arrow = is_plain or spark_fault is not None
-            if self._by_arrow and (fault := self._arrow_fault(probe)):
+            is_ours = is_plain and local_cores(spark)  # the tasks can write wherever this process can
+            if self._by_arrow and not is_ours and (fault := self._arrow_fault(probe)):
                 also = f" Nor can Spark's own writer ({spark_fault})." if spark_fault else ""
                 raise MaxentError(f"An executor cannot write to {probe.parent} ({fault}).{also} {NOT_SHARED}")
         if spark_fault:

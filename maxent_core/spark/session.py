@@ -3,9 +3,11 @@
 import atexit
 import importlib.util
 import os
+import re
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -21,8 +23,9 @@ from maxent_core.spark.java import java_environment
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-# With few cores, the JVM's optimising compiler takes more from the job than it gives back.
-JAVA_OPTIONS = "-XX:+UseParallelGC" + " -XX:TieredStopAtLevel=1" * ((os.cpu_count() or 1) <= 4)
+# With a smaller metaspace the JVM collects all its garbage several times while it loads classes. With few cores, its
+# optimising compiler takes more from the job than it gives back.
+JAVA_OPTIONS = "-XX:+UseParallelGC -XX:MetaspaceSize=256m" + " -XX:TieredStopAtLevel=1" * ((os.cpu_count() or 1) <= 4)
 LOCAL_SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
@@ -100,7 +103,22 @@ def job_session(
         yield spark
     finally:
         _ending_with_job.remove(spark)
-        spark.stop()
+        _stop(spark)
+
+
+def _stop(spark: "SparkSession") -> None:
+    """pyspark would wait a second for its server of accumulators to notice, so that ends meanwhile."""
+    context = vars(spark).get("_sc")
+    server = vars(context).pop("_accumulatorServer", None) if context else None
+    spark.stop()
+    if server:
+        threading.Thread(target=server.shutdown, daemon=True).start()
+
+
+def local_cores(spark: "SparkSession") -> int | None:
+    """Return the cores of a session whose tasks all run in this process's own JVM."""
+    is_local = not is_connect(spark) and re.fullmatch(r"local(\[.*])?", setting(spark, "spark.master"))
+    return spark.sparkContext.defaultParallelism if is_local else None
 
 
 def ends_with_job(spark: "SparkSession") -> bool:
