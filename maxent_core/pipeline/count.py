@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +56,20 @@ def count_listed(
     size = sum(count * sizing.bytes_each(k) for k, count in sizes.items())
     parts = max(encoded.parts, math.ceil(sum(4 * k * count for k, count in sizes.items()) / tasks.TASK_BYTES))
     adders = tasks.enough_tasks(size * encoded.shards, tasks.TASK_BYTES, encoded.cores)
-    whole, total = encoded.fingerprint, sum(sizes.values())
+    whole, total, keys = encoded.fingerprint, sum(sizes.values()), dictionary.keys
+
+    def complete(counts: Iterable[tuple[int, Counted]]) -> Iterator[Counted]:
+        for fingerprint, own in counts:
+            check_all_counted(fingerprint, whole)
+            yield own
+
+    def count_all_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        return batcher.rows(COUNTED, complete(found[1:] for found in _count(batches, keys)))
+
+    def count_some_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for bundle, fingerprint, own in _count(batches, keys):
+            task = (bundle + (bundle >> ID_BITS)) % adders
+            yield tasks.row(PARTIAL, task=task, id=bundle, fingerprint=fingerprint, counted=own.pack())
 
     def add_up(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         fingerprints: defaultdict[int, int] = defaultdict(int)
@@ -65,16 +78,20 @@ def count_listed(
             fingerprints[bundle] += fingerprint
             partial = Counted.unpack(packed)
             totals[bundle] = totals[bundle].plus(partial) if bundle in totals else partial
-        for fingerprint in fingerprints.values():
-            check_all_counted(fingerprint, whole)
-        return batcher.rows(COUNTED, totals.values())
+        return batcher.rows(COUNTED, complete(zip(fingerprints.values(), totals.values(), strict=True)))
 
     progress.log.info("Counting %s", counted(total, "itemset"))
     with progress.bar("Counting", total * encoded.shards, "itemsets"):
         bundles = _bundle(listed.select("block"), dictionary, sizing, parts, max(parts, encoded.cores))
-        partial = _count(encoded, engine.keep("bundles", bundles.numbered()), dictionary.keys, parts, adders)
-        frame = engine.keep("counted", partial.shuffle(adders).map(add_up, COUNTED))
-    return CountedItemsets(frame.select("counted"), size, dictionary, Selection(), None, total, Census(frame, adders))
+        met = _with_shards(encoded, engine.keep("bundles", bundles.numbered()), parts)
+        if encoded.shards == 1:
+            frame = met.map(count_all_baskets, COUNTED)
+        else:
+            frame = met.map(count_some_baskets, PARTIAL).shuffle(adders).map(add_up, COUNTED)
+        frame = engine.keep("counted", frame)
+    return CountedItemsets(
+        frame.select("counted"), size, dictionary, Selection(), None, total, Census(frame, max(parts, adders))
+    )
 
 
 @dataclass(frozen=True)
@@ -140,32 +157,28 @@ def _bundle(blocks: Frame, dictionary: Dictionary, sizing: _Sizing, parts: int, 
     return blocks.map(scatter, BUNDLES).shuffle(sorters).map(gather, BUNDLES)
 
 
-def _count(encoded: EncodedBaskets, bundles: Frame, keys: pa.Array, parts: int, adders: int) -> Frame:
-    """Meet each bundle with each shard, and return their counts as PARTIAL, each for one of the `adders`."""
-
-    def count(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        from maxent_core.mining.cell_counting import count_cells, count_patterns, count_support_only
-
-        blocks, waiting = defaultdict(list), []
-        for task, block, packed, bundle in tasks.rows(batches):
-            if block is None:
-                waiting.append((task, bundle, packed))
-            else:
-                blocks[task].append(Block.unpack(block))
-        for task, bundle, packed in waiting:
-            if own := blocks[task]:
-                itemsets = as_numpy(unpack(packed)["itemsets"])
-                size = itemsets.shape[1]
-                larger = count_patterns if size <= PATTERNS_LIMIT else count_support_only
-                yield tasks.row(
-                    PARTIAL,
-                    task=(bundle + (bundle >> ID_BITS)) % adders,
-                    id=bundle,
-                    fingerprint=add_fingerprints(block.fingerprint for block in own),
-                    counted=(count_cells if size <= CELLS_LIMIT else larger)(own, itemsets, keys).pack(),
-                )
-                progress.advance(len(itemsets))
-
+def _with_shards(encoded: EncodedBaskets, bundles: Frame, parts: int) -> Frame:
+    """Meet each bundle with each shard."""
     last = encoded.shards * parts
     bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
-    return encoded.blocks_by_task(parts).union(bundles).shuffle(last).map(count, PARTIAL)
+    return encoded.blocks_by_task(parts).union(bundles).shuffle(last)
+
+
+def _count(batches: Iterator[pa.RecordBatch], keys: pa.Array) -> Iterator[tuple[int, int, Counted]]:
+    """Yield each bundle's id, the fingerprint of the shard that it met, and its counts there."""
+    from maxent_core.mining.cell_counting import count_cells, count_patterns, count_support_only
+
+    blocks, waiting = defaultdict(list), []
+    for task, block, packed, bundle in tasks.rows(batches):
+        if block is None:
+            waiting.append((task, bundle, packed))
+        else:
+            blocks[task].append(Block.unpack(block))
+    for task, bundle, packed in waiting:
+        if own := blocks[task]:
+            itemsets = as_numpy(unpack(packed)["itemsets"])
+            size = itemsets.shape[1]
+            larger = count_patterns if size <= PATTERNS_LIMIT else count_support_only
+            found = (count_cells if size <= CELLS_LIMIT else larger)(own, itemsets, keys)
+            yield bundle, add_fingerprints(block.fingerprint for block in own), found
+            progress.advance(len(itemsets))

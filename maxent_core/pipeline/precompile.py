@@ -24,7 +24,7 @@ def stages_of(job: Job) -> list[str]:
     """Name the job's kernels, in the order in which it needs them."""
     needed = {
         SIZES: job.reading.controls_size,
-        MINING: job.command == "mine",
+        MINING: True,
         EXACT_TEST: job.measuring.exact_test,
         GROUPS: bool(job.reading.group_columns),
         INTERVAL: job.measuring.exact_test,
