@@ -6,15 +6,20 @@ OLDEST := .venv-oldest
 OLD_PYTEST := NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/kernels $(OLDEST)/bin/pytest
 TOOLS := .venv-tools
 
-.PHONY: demo test test-connect test-oldest test-deployment test-warehouse lint benchmark environments
+.PHONY: demo test test-spark test-connect test-oldest test-deployment test-warehouse lint benchmark environments
 
 demo: $(READY)
 	$(BIN)/maxent-itemsets generate shop --output demo/shop.csv --overwrite
 	$(BIN)/maxent-itemsets mine demo/shop.csv --engine spark --output demo/results --overwrite
 	$(BIN)/maxent-itemsets report demo/results --output demo/report.html --overwrite
 
+# The pipeline runs on Spark in one process, and all that needs no JVM in another.
 test: $(READY)
-	$(BIN)/pytest -m "not deployment"
+	$(BIN)/pytest -m "not deployment" --ignore tests/spark --numprocesses 2 --dist loadgroup
+
+# What only Spark has: DataFrames, tables, scratch, notebooks and the study.
+test-spark: $(READY)
+	$(BIN)/pytest tests/spark
 
 # The tests that use Spark again, through Spark Connect.
 test-connect: $(VENV)/.dev

@@ -21,6 +21,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker("spark")
+        if item.get_closest_marker("spark"):  # one process has the one session
+            item.add_marker(pytest.mark.xdist_group("spark"))
 
 
 def unavailable(reason):

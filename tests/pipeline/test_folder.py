@@ -54,6 +54,7 @@ def test_executors_that_cannot_see_the_folder_are_found_before_mining(spark, tmp
         yield folder.locate(tmp_path / "elsewhere")
 
     monkeypatch.setattr(folder.Folder, "staging", on_the_driver_alone)
+    monkeypatch.setattr("maxent_core.spark.folders.local_cores", lambda _: None)
     monkeypatch.setattr("maxent_core.spark.run.run", None)
     with pytest.raises(MaxentError, match=r"An executor cannot write to .* all executors share"):
         mine([[1]], spark=spark, output=tmp_path / "out")
