@@ -1,11 +1,11 @@
 """The options of `rules` and `apply_rules`. This module loads no numerical library."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import Any
 
 from maxent_core.option_fields import listed, option, text, whole
 from maxent_core.report.listing_options import CsvOptions, ListOptions, reworded
-from maxent_core.report.options import number
+from maxent_core.report.options import FindingKeywords, number
 
 
 @dataclass(frozen=True)
@@ -24,18 +24,9 @@ class RuleOptions(ListOptions):
     )
 
 
-class RuleKeywords(TypedDict, total=False):
+class RuleKeywords(FindingKeywords, total=False):
     """RuleOptions as Python callers give them."""
 
-    model: str | None
-    size: int | None
-    item: Any
-    direction: Literal["more", "less"] | None
-    max_q: float | None
-    min_effect: float | None
-    order: Literal["surprise", "effect", "strength"]
-    top: int | None
-    controlled: bool
     consequent: Any
     min_confidence: float | None
 
