@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 
 from tests.benchmarks.bench import ACCIDENTS_THRESHOLD, EMBEDDED, SPARK
 
-MANY_ITEMSETS = ("--width-threshold=150", "--max-itemsets=40000000")
+MANY_ITEMSETS = ("--width-threshold=160", "--max-itemsets=40000000")
 
 
 def _repeated(path, times):
