@@ -159,3 +159,12 @@ def test_a_reader_that_leaves_early_causes_no_traceback():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_the_command_mines_text_without_pandas_which_can_still_be_used_afterwards():
+    program = (
+        "import sys, pyarrow; from maxent_core.cli import main; status = main(); loaded = 'pandas' in sys.modules;"
+        "print(status, loaded, pyarrow.table({'a': [7]}).to_pandas().a[0])"
+    )
+    command = [sys.executable, "-c", program, "mine", "in.dat", "--output", "out", "--models", "independence"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1] == "0 False 7"

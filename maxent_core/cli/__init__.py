@@ -10,6 +10,7 @@ from typing import Any
 from maxent_core import progress
 from maxent_core.cli.arguments import TableLaunchOptions, parse
 from maxent_core.cli.jobs import run_job
+from maxent_core.cli.lean import trim
 from maxent_core.cli.lists import run_compare, run_rules
 from maxent_core.embedded.threads import THREAD_NAME
 from maxent_core.errors import MaxentError
@@ -50,6 +51,8 @@ def _run(arguments: Sequence[str] | None, engine: str | None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, redirected output cannot encode every item
         sys.stdout.reconfigure(errors="backslashreplace")
     command, values = parse(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None and engine is None:  # the process is the command's own
+        trim(values.get("input"))
     with progress.shown(as_command=True):
         summary = run_job(command, values, engine) if command in ("mine", "rank") else _run_other(command, values)
     try:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from maxent_core.cli.arguments import LaunchOptions
+from maxent_core.cli.lean import bring_back_pandas
 from maxent_core.embedded.engine import TooLarge
 from maxent_core.embedded.run import input_bytes, needs_spark, run_embedded
 from maxent_core.errors import MaxentError
@@ -72,6 +73,7 @@ def _run(prepared: Prepared, job: Job, launch: LaunchOptions, named: str | None)
             log.info("%s. Starting again on Spark", refusal.cause)
     log.info("Starting Spark")
     with job_session(launch.master, job.uses_catalog, stages_of(job)) as spark:
+        bring_back_pandas()
         from maxent_core.spark.run import run_on_spark
 
         return run_on_spark(spark, open_prepared(spark, prepared), job)[1]

@@ -1,5 +1,6 @@
 """What the parts of the benchmark share: the data, the jobs, and the release that they are compared with."""
 
+import compileall
 import functools
 import json
 import subprocess
@@ -27,10 +28,17 @@ def report(label, runs):
     return run
 
 
+def compiled(home):
+    """Give the source its bytecode, as installing does."""
+    compileall.compile_dir(home / "maxent_core", quiet=1)
+    return home
+
+
 class Bench:
     def __init__(self, folder, repeats, patience, against):
         self.folder, self.repeats, self.patience, self.against = folder, repeats, patience, against
         self.out, self.groceries = folder / "out", SHARED / "data" / "wild" / "groceries.csv"
+        compiled(CHECKOUT)
         self.runs = json.loads((SHARED / "expected" / "runs.json").read_text())
 
     def stand_in(self, name, scale=1):
@@ -46,7 +54,7 @@ class Bench:
             source = subprocess.run(["git", "archive", self.against], cwd=CHECKOUT, stdout=subprocess.PIPE, check=True)
             home.mkdir()
             subprocess.run(["tar", "-x"], input=source.stdout, cwd=home, check=True)
-        return home
+        return compiled(home)
 
     def command(self, data, *options, name="mine"):
         output = ["--output", self.out, "--overwrite", "--json"]
