@@ -14,8 +14,9 @@ demo: $(READY)
 	$(BIN)/maxent-itemsets report demo/results --output demo/report.html --overwrite
 
 # The pipeline runs on Spark in one process, and all that needs no JVM in another.
+# The two must give the tests the same names, and some of those show a set.
 test: $(READY)
-	$(BIN)/pytest -m "not deployment" --ignore tests/spark --numprocesses 2 --dist loadgroup
+	PYTHONHASHSEED=0 $(BIN)/pytest -m "not deployment" --ignore tests/spark --numprocesses 2 --dist loadgroup
 
 # What only Spark has: DataFrames, tables, scratch, notebooks and the study.
 test-spark: $(READY)
