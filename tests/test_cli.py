@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import pyarrow
 import pytest
 
 from maxent_core import MaxentError, cli
@@ -167,4 +168,7 @@ def test_the_command_mines_text_without_pandas_which_can_still_be_used_afterward
         "print(status, loaded, pyarrow.table({'a': [7]}).to_pandas().a[0])"
     )
     command = [sys.executable, "-c", program, "mine", "in.dat", "--output", "out", "--models", "independence"]
-    assert subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1] == "0 False 7"
+    status, loaded, value = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1].split()
+    assert (status, value) == ("0", "7")
+    # With the oldest dependencies pandas is imported later all the same, which costs only time.
+    assert loaded == "False" or pyarrow.__version__.startswith("14.")
