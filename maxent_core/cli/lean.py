@@ -1,4 +1,4 @@
-"""Spare a process that runs one command the fixed costs that a library must accept. They are a fifth of a small run."""
+"""Spare a process that runs one command the fixed costs that a library must accept."""
 
 import atexit
 import gc

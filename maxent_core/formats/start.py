@@ -1,4 +1,4 @@
-"""The start of an input, for a preview that takes no longer for a large one."""
+"""The start of an input, so that a preview of any size of input takes the same time."""
 
 import contextlib
 from collections import Counter

@@ -32,7 +32,7 @@ QUIET = ["-Xlog:disable", "-Xlog:all=warning:stderr"]
 
 @dataclass(frozen=True)
 class ClassArchive:
-    """`listing` is where this session's JVM lists its classes, if there is no archive yet."""
+    """`listing` is where the running JVM lists its classes, if there is no archive yet."""
 
     java: Path
     file: Path
