@@ -4,14 +4,14 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 OLDEST := .venv-oldest
 OLD_PYTEST := NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/kernels $(OLDEST)/bin/pytest
+PLAIN := .venv-plain
 TOOLS := .venv-tools
 
-.PHONY: demo test test-spark test-connect test-oldest test-deployment test-warehouse lint benchmark environments
+.PHONY: demo test test-spark test-connect test-oldest test-plain test-deployment test-warehouse lint benchmark environments
 
 demo: $(READY)
-	$(BIN)/maxent-itemsets generate shop --output demo/shop.csv --overwrite
-	$(BIN)/maxent-itemsets mine demo/shop.csv --engine spark --output demo/results --overwrite
-	$(BIN)/maxent-itemsets report demo/results --output demo/report.html --overwrite
+	$(BIN)/maxent-itemsets generate market --output demo/market.csv --overwrite
+	$(BIN)/maxent-itemsets discover demo/market.csv --engine spark --output demo/results --report demo/report.html --overwrite
 
 # The pipeline runs on Spark in one process, and all that needs no JVM in another.
 # The two must give the tests the same names, and some of those show a set.
@@ -29,6 +29,10 @@ test-connect: $(VENV)/.dev
 # Every dependency at its lower bound, which takes Python 3.10 or 3.11.
 test-oldest: $(OLDEST)/.ready
 	$(OLD_PYTEST) -m "not deployment"
+
+# What a plain install gets: no pyspark, and so the newest pandas. The kernels never meet pandas, and are left out.
+test-plain: $(PLAIN)/.ready
+	$(PLAIN)/bin/pytest -m "not spark and not deployment" $(addprefix --ignore tests/,spark warehouse deployment models mining test_jit.py)
 
 # A cluster, killed jobs, and a full frontier over Connect, and installs outside the checkout.
 test-deployment: $(VENV)/.dev
@@ -49,7 +53,7 @@ benchmark: $(READY)
 	$(BIN)/pip install --quiet --editable ".[spark,benchmark]"
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-environments: $(VENV)/.dev $(OLDEST)/.ready $(TOOLS)/.ready
+environments: $(VENV)/.dev $(OLDEST)/.ready $(PLAIN)/.ready $(TOOLS)/.ready
 
 # Make an environment in the target's folder, and install the checkout into it with these options for pip.
 define install
@@ -71,6 +75,12 @@ $(OLDEST)/.ready: setup.py | $(VENV)/.dev
 	mkdir -p $(OLDEST)
 	$(PYTHON) scripts/oldest.py > $(OLDEST)/constraints.txt
 	$(call install,--constraint $(OLDEST)/constraints.txt)
+
+# It writes that egg-info too.
+$(PLAIN)/.ready: setup.py | $(OLDEST)/.ready
+	test -x $(@D)/bin/python || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --editable ".[test]"
+	touch $@
 
 # Each list is complete and pinned. Airflow has an environment of its own; the others are laid over one.
 $(TOOLS)/.ready: $(wildcard tests/warehouse/requirements/*.txt)

@@ -11,6 +11,20 @@ from airflow.timetables.trigger import CronTriggerTimetable
 
 CHECKOUT = "/opt/maxent-itemsets"
 
+# Those of spark.conf, one by one: a properties file would hide the cluster's spark-defaults.conf, and so its metastore.
+SETTINGS = {
+    "spark.driver.memory": "4g",
+    "spark.executor.memory": "2g",
+    "spark.executor.cores": "2",
+    "spark.executor.memoryOverhead": "3g",
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.inMemoryColumnarStorage.compressed": "false",
+    "spark.sql.execution.arrow.maxBytesPerBatch": "2147483647",
+    "spark.locality.wait": "0s",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.log.level": "WARN",
+}
+
 # Named outright, since what a cron string means for a run's date depends on Airflow's settings.
 NIGHTLY = CronTriggerTimetable("0 3 * * *", timezone="UTC")
 # `ds` is the day that has just begun, and a run that is triggered by hand may have no logical date.
@@ -21,8 +35,7 @@ with DAG("maxent_itemsets", start_date=datetime(2026, 1, 1), schedule=NIGHTLY, c
         task_id="mine",
         conn_id="spark_default",
         application=f"{CHECKOUT}/jobs/mine.py",
-        properties_file=f"{CHECKOUT}/conf/spark.conf",
-        conf={"spark.sql.catalogImplementation": "hive"},
+        conf={**SETTINGS, "spark.sql.catalogImplementation": "hive"},
         application_args=[
             "--input-table=sales.order_lines",
             f"--where=order_date = '{DAY}'",

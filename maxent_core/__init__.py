@@ -3,19 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from maxent_core.dependencies import check_pyarrow
 from maxent_core.errors import MaxentError
 
 if TYPE_CHECKING:
-    from maxent_core.api import mine, rank
+    from maxent_core.api.changes import compare
+    from maxent_core.api.discover import discover
+    from maxent_core.api.opening import run_record
+    from maxent_core.api.pictures import plot, write_report
+    from maxent_core.api.questions import explain, rules, top_findings
+    from maxent_core.api.runs import mine, rank
+    from maxent_core.api.suggestions import apply_rules
+    from maxent_core.api.themes import themes
+    from maxent_core.api.trace import breakdown, trace
     from maxent_core.models.public import rank_cells
-    from maxent_core.report.comparison.changes import compare
-    from maxent_core.report.explain import explain
-    from maxent_core.report.findings import top_findings
-    from maxent_core.report.plots import plot
-    from maxent_core.report.rules.selection import rules
-    from maxent_core.report.rules.suggestions import apply_rules
-    from maxent_core.report.writing import write_report
-    from maxent_core.results.opening import run_record
     from maxent_core.spark.read import read_baskets
     from maxent_core.spark.retained import release
     from maxent_core.spark.udf import rank_udf
@@ -24,7 +25,9 @@ __version__ = "0.1.0"
 __all__ = [
     "MaxentError",
     "apply_rules",
+    "breakdown",
     "compare",
+    "discover",
     "explain",
     "mine",
     "plot",
@@ -35,23 +38,29 @@ __all__ = [
     "release",
     "rules",
     "run_record",
+    "themes",
     "top_findings",
+    "trace",
     "write_report",
 ]
 
 # Each is imported on first use, so that importing the package needs neither pyspark nor numba.
 _HOMES = {
-    "mine": "api",
-    "rank": "api",
+    "discover": "api.discover",
+    "mine": "api.runs",
+    "rank": "api.runs",
     "rank_cells": "models.public",
-    "top_findings": "report.findings",
-    "explain": "report.explain",
-    "plot": "report.plots",
-    "rules": "report.rules.selection",
-    "apply_rules": "report.rules.suggestions",
-    "compare": "report.comparison.changes",
-    "write_report": "report.writing",
-    "run_record": "results.opening",
+    "top_findings": "api.questions",
+    "themes": "api.themes",
+    "explain": "api.questions",
+    "trace": "api.trace",
+    "breakdown": "api.trace",
+    "plot": "api.pictures",
+    "rules": "api.questions",
+    "apply_rules": "api.suggestions",
+    "compare": "api.changes",
+    "write_report": "api.pictures",
+    "run_record": "api.opening",
     "release": "spark.retained",
     "read_baskets": "spark.read",
     "rank_udf": "spark.udf",
@@ -61,6 +70,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    check_pyarrow()
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

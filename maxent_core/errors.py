@@ -14,7 +14,12 @@ def near_match(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {matches[0]!r}?" if matches else ""
 
 
-def counted(count: int, noun: str) -> str:
-    """Write "1 discovery" or "2,500 discoveries", for a noun in the singular whose plural is regular."""
+def noun_for(count: int, noun: str) -> str:
+    """Write "discovery" or "discoveries", for a noun in the singular whose plural is regular."""
     plural = f"{noun[:-1]}ies" if noun.endswith("y") and noun[-2] not in "aeiou" else f"{noun}s"
-    return f"{count:,} {noun if count == 1 else plural}"
+    return noun if count == 1 else plural
+
+
+def number_of(count: int, noun: str) -> str:
+    """Write "1 discovery" or "2,500 discoveries"."""
+    return f"{count:,} {noun_for(count, noun)}"

@@ -1,7 +1,9 @@
-"""Synthetic baskets: the paper's gen-ind and gen-copy, and a shop and a chain of stores with planted effects."""
+"""Synthetic baskets: the paper's gen-ind and gen-copy, and a shop, a chain and a market with planted effects."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date, timedelta
 from itertools import chain, compress, islice
 
 import numpy as np
@@ -10,7 +12,7 @@ from maxent_core.errors import MaxentError, near_match
 from maxent_core.option_fields import option, switch, text, whole
 from maxent_core.saving import free_target, save
 
-KINDS = ("gen-ind", "gen-copy", "shop", "stores")
+KINDS = ("gen-ind", "gen-copy", "shop", "stores", "orders", "market")
 PAPER_ITEMS = 100
 BLOCK_ROWS = 50_000
 
@@ -35,6 +37,34 @@ STORE_EFFECTS = {BOUGHT_TOGETHER: 4.0, ("pasta", "tomato sauce"): 2.5, SUBSTITUT
 """The odds ratios of the only products that have to do with each other in the stores."""
 STORE_SHARES = INDEPENDENT | dict.fromkeys((name for pair in STORE_EFFECTS for name in pair), 0.08)
 
+OCCASIONS = (
+    ("sausages", "burger buns", "charcoal", "ketchup", "coleslaw"),
+    ("curry paste", "naan", "coconut milk", "coriander", "mango chutney"),
+    ("nappies", "baby wipes", "baby food"),
+    ("gin", "tonic water", "limes"),
+)
+ALTERNATIVES = (("whole milk", "skimmed milk", "oat milk"), SUBSTITUTES)
+BOUGHT_ALONE = "fuel"
+ACROSS_OCCASIONS = ("coriander", "limes")
+STAPLES = (
+    "bread", "bananas", "apples", "yoghurt", "cheddar", "potatoes", "tomatoes", "chicken", "onions", "coffee",
+    "carrots", "orange juice", "pasta", "rice", "ham", "chocolate", "tea", "crisps", "cucumber", "cereal", "grapes",
+    "biscuits", "salmon", "lettuce", "peppers", "mince", "mushrooms", "pizza", "ice cream", "beans", "tuna", "soup",
+    "jam", "lemons", "spinach", "olive oil", "honey", "soap", "shampoo", "batteries",
+)  # fmt: skip
+MARKET_GROUPS: dict[tuple[str, ...], tuple[float, list[float]]] = {
+    **{own: (0.015, [1 + 0.012 * 100**held / 2.8 ** len(own) for held in range(len(own) + 1)]) for own in OCCASIONS},
+    **{own: (0.2, [1, 1, 0.15, 0.01][: len(own) + 1]) for own in ALTERNATIVES},
+    THREE_WAY: (0.17, [1, 1, 0.25, 2.5]),
+    **{(name,): (4 / (10 + place), [1, 1]) for place, name in enumerate(STAPLES)},
+}
+"""The odds of each product of a group, and a factor on them for each number of its products that a basket holds."""
+
+
+CUSTOMERS, REGULARS = 800, (17, 402)
+HABIT, SEASONAL = ("jam", "tuna"), ("ham", "honey")
+"""In the orders, only the two regulars buy the first pair together, and anyone buys the second in December."""
+
 
 @dataclass(frozen=True)
 class GenerateOptions:
@@ -47,15 +77,17 @@ class GenerateOptions:
 
 
 def generate(kind: str, options: GenerateOptions) -> str:
-    """Write a basket a line, as FIMI text or for the shop as names between commas, or the stores' order lines."""
+    """Write a basket a line, as FIMI text or as names between commas, or else order lines."""
     lines: Iterable[str]
     if kind == "stores":
         orders = enumerate(draw_stores(seed=options.seed, rows=options.rows), 1)
         lines = (f"{order},{store},{product}" for order, (store, basket) in orders for product in basket)
         lines = chain(["order,store,product"], lines)
+    elif kind == "orders":
+        lines = _order_lines(options.seed, options.rows)
     else:
         baskets = draw_baskets(kind, seed=options.seed, rows=options.rows)
-        lines = (("," if kind == "shop" else " ").join(map(str, basket)) for basket in baskets)
+        lines = ((" " if kind.startswith("gen-") else ",").join(map(str, basket)) for basket in baskets)
     if options.output is None:
         raise MaxentError("There is nowhere to write the baskets. Give --output FILE.")
     target = free_target(options.output, options.overwrite, "--output")
@@ -71,8 +103,12 @@ def draw_baskets(
         raise MaxentError(f"Cannot generate {kind!r}.{near_match(kind, KINDS)} The kinds are {', '.join(KINDS)}.")
     if kind == "stores":
         return (basket for _, basket in draw_stores(seed=seed, rows=rows))
+    if kind == "orders":
+        return (basket for _, _, basket in _draw_orders(seed, rows))
     random = np.random.default_rng(seed)
     sizes = (min(BLOCK_ROWS, rows - start) for start in range(0, rows, BLOCK_ROWS))
+    if kind == "market":
+        return islice(_market(random), rows)
     if kind == "shop":
         return (basket for size in sizes for basket in _shop(random, size))
     # An item's chance is its margin in gen-ind, and in gen-copy that of differing from the item before it.
@@ -115,6 +151,46 @@ def draw_stores(
                     yield f"store {store + 1}", list(compress(products, row))
 
     return islice(trips(), rows)
+
+
+def _market(random: np.random.Generator, rows: int = 5000) -> Iterator[list[str]]:
+    """Yield baskets without end. The appetite of a trip scales all odds, so baskets vary in size as real ones do."""
+    while True:
+        appetites = np.exp(random.normal(0, 0.5, (rows, 1)))
+        bought: dict[str, np.ndarray] = {}
+        for names, (odds, factors) in MARKET_GROUPS.items():
+            held = np.array([cell.bit_count() for cell in range(1 << len(names))])
+            weights = (odds * appetites) ** held * np.array(factors)[held]
+            cells = (weights / random.exponential(size=weights.shape)).argmax(axis=1)
+            bought |= {name: (cells >> bit) & 1 == 1 for bit, name in enumerate(names)}
+        both = random.random(rows) < 0.005
+        bought |= {name: bought[name] | both for name in ACROSS_OCCASIONS}
+        bought[BOUGHT_ALONE] = random.random(rows) < 0.05
+        only_fuel = bought[BOUGHT_ALONE] & (random.random(rows) < 0.9)
+        products = sorted(bought)
+        table = np.column_stack([bought[name] & (~only_fuel | (name == BOUGHT_ALONE)) for name in products])
+        yield from (list(compress(products, row)) for row in table.tolist() if any(row))
+
+
+def _draw_orders(seed: int, rows: int) -> Iterator[tuple[int, date, list[str]]]:
+    """Yield the market's baskets over a year, each with its customer and its day."""
+    random = np.random.default_rng([seed, 1])
+    for place, basket in enumerate(draw_baskets("market", seed=seed, rows=rows)):
+        customer, day = int(random.integers(CUSTOMERS)) + 1, date(2025, 1, 1) + timedelta(365 * place // rows)
+        if random.random() < 0.012:
+            customer, basket = int(random.choice(REGULARS)), [*basket, *HABIT]
+        elif day.month == 12 and random.random() < 0.15:
+            basket = [*basket, *SEASONAL]
+        yield customer, day, sorted(set(map(str, basket)))
+
+
+def _order_lines(seed: int, rows: int) -> Iterator[str]:
+    random = np.random.default_rng([seed, 2])
+    prices = defaultdict[str, float](lambda: int(random.integers(50, 500)) / 100)
+    yield "order,customer,day,product,quantity,price"
+    for order, (customer, day, basket) in enumerate(_draw_orders(seed, rows), 1):
+        for product in basket:
+            yield f"{order},{customer},{day},{product},{random.geometric(0.7)},{prices[product]:.2f}"
 
 
 def _shop(random: np.random.Generator, rows: int) -> Iterator[list[str]]:

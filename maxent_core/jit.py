@@ -15,10 +15,11 @@ import pickle
 import stat
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import IO, Any
 
 import numba
 import numpy as np
@@ -28,18 +29,20 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.core.types import unliteral
-from numba.extending import is_jitted
 from numpy.typing import ArrayLike, DTypeLike
 
 from maxent_core.errors import MaxentError
 from maxent_core.machine import user_cache
+from maxent_core.progress import log
+from maxent_core.stamp import digest, stamp_of
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise MaxentError("NUMBA_DISABLE_JIT is set, but the kernels emit vector code and run only compiled. Unset it.")
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+QUIET_WAIT_SECONDS, MOST_WAIT_SECONDS = 10, 60
 _njit: Any = numba.njit  # its annotations leave out the options and attributes used here
-_LIBRARIES = ("numba", "numpy", "llvmlite", *sys.stdlib_module_names)
+_out_of_patience = threading.Event()
 _waiting: list[Callable[[], None]] = []
 
 
@@ -114,48 +117,29 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _names_in(code: CodeType) -> list[str]:
-    nested = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names_in(constant)]
-    return [*code.co_names, *nested]
+def _locked(lock: IO[bytes]) -> bool:
+    """Try to lock this file. Where nothing can be locked, go on as if it were."""
+    try:
+        import fcntl
+
+        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (OSError, ImportError) as error:
+        return not isinstance(error, BlockingIOError | PermissionError)
+    return True
 
 
-def _ingredients(value: Any, names: list[str], seen: set[Any]) -> Iterator[Any]:
-    """Yield the bytecode and constants that compiling `value` freezes; `names` are those its user mentions."""
-    is_kernel = is_jitted(value)
-    value = value.py_func if is_kernel else getattr(value, "_defn", value)  # the definition of an intrinsic
-    if isinstance(value, FunctionType | ModuleType):
-        home = value.__module__ if isinstance(value, FunctionType) else value.__name__
-        visit = (value, *names) if isinstance(value, ModuleType) else value
-        # This module's state, such as who waits for a compile, goes into no machine code.
-        if visit in seen or home == __name__ or str(home).partition(".")[0] in _LIBRARIES:
-            return
-        seen.add(visit)
-    parts: list[Any] = []
-    if isinstance(value, FunctionType):
-        names = _names_in(value.__code__)
-        parts = [value.__code__, value.__defaults__, *(cell.cell_contents for cell in value.__closure__ or ())]
-        parts += [value.__globals__.get(name) for name in names]
-        if not is_kernel:
-            # What extends numba may rely on operators that its module registers, which no kernel names.
-            parts += [found for found in value.__globals__.values() if isinstance(found, FunctionType)]
-    elif isinstance(value, ModuleType):
-        parts = [vars(value).get(name) for name in names]
-    elif isinstance(value, CodeType):
-        parts = [value.co_code, value.co_names, value.co_consts]
-    elif isinstance(value, tuple | list):
-        parts = [len(value), *value]
-    elif isinstance(value, frozenset):
-        parts = sorted(map(repr, value))
-    elif isinstance(value, np.ndarray):
-        parts = [str(value.dtype), value.shape, value.tobytes()]
-    elif isinstance(value, int | float | str | bytes | np.generic | type):
-        yield value
-    for part in parts:
-        yield from _ingredients(part, names, seen)
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:20]
+def _wait_for(lock: IO[bytes]) -> None:
+    """Take the lock, unless its holder is so slow that it may be suspended. Then wait for nobody again."""
+    started, is_said = time.monotonic(), False
+    while not _locked(lock) and not _out_of_patience.is_set():
+        waited = time.monotonic() - started
+        if waited > QUIET_WAIT_SECONDS and not is_said:
+            log.info("Waiting for another process that is compiling the same kernel")
+            is_said = True
+        if waited > MOST_WAIT_SECONDS:
+            log.warning("Another process, which may be suspended, still holds %s. Compiling without it.", lock.name)
+            _out_of_patience.set()
+        time.sleep(0.02)
 
 
 class StampedCache(NullCache):
@@ -164,50 +148,61 @@ class StampedCache(NullCache):
     def __init__(self, dispatcher: Any) -> None:
         self.dispatcher = dispatcher
         self.name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"
+        self._until_compiled: list[contextlib.ExitStack] = []
 
     @functools.cached_property
     def stamp(self) -> bytes:
-        return _digest([OPTIONS, *_ingredients(self.dispatcher, [], set())]).encode()
+        return stamp_of(self.dispatcher).encode()
+
+    def _seal(self, stored: bytes) -> bytes:
+        """It covers the machine code too, as damaged code would load and then crash the process."""
+        return hashlib.sha256(self.stamp + stored).hexdigest().encode()
 
     def _file(self, signature: Any, codegen: Any) -> Path | None:
         folder = cache_folder()
         checked = os.environ.get("NUMBA_BOUNDSCHECK")
-        platform = (sys.version, numba.__version__, np.__version__, checked, codegen.magic_tuple())
-        return folder and folder / f"{self.name}-{_digest((str(signature), platform))}.nbc"
+        platform = (sys.version, numba.__version__, np.__version__, OPTIONS, checked, codegen.magic_tuple())
+        return folder and folder / f"{self.name}-{digest((str(signature), platform))}.nbc"
+
+    def _read(self, file: Path | None) -> bytes | None:
+        with contextlib.suppress(OSError):
+            seal, _, stored = (file.read_bytes() if file else b"").partition(b"\n")
+            if seal == self._seal(stored):
+                return stored
+        return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Machine code needs numba's runtime alone. numba's own cache also imports all that compiling takes.
         rtsys.initialize(target_context)
-        if file := self._file(sig, target_context.codegen()):
-            with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-                stamp, _, stored = file.read_bytes().partition(b"\n")
-                if stamp == self.stamp:
-                    return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
-        while _waiting:
+        file = self._file(sig, target_context.codegen())
+        stored = self._read(file)
+        while not stored and _waiting:
             _waiting.pop()()
-        return None
+        if file and not stored:
+            # Workers that start together wait for the first one's result, rather than all compile.
+            with contextlib.suppress(OSError):
+                _wait_for(self._until_compiled[-1].enter_context(file.with_name(f"{self.name}.lock").open("ab")))
+            stored = self._read(file)
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored)) if stored else None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if (file := self._file(sig, cres.codegen)) and not cres.library.has_dynamic_globals:
-            draft = file.with_suffix(f".{os.urandom(8).hex()}.tmp")
+            draft, stored = file.with_suffix(f".{os.urandom(8).hex()}.tmp"), serialize.dumps(cres._reduce())
             with contextlib.suppress(OSError):
                 try:
-                    draft.write_bytes(self.stamp + b"\n" + serialize.dumps(cres._reduce()))
+                    draft.write_bytes(self._seal(stored) + b"\n" + stored)
                     draft.replace(file)
                 finally:
                     draft.unlink(missing_ok=True)
 
     def one_process_at_a_time(self, compile_or_load: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        """Make workers that start together wait for the first one's result, rather than all compile."""
+        """Hold the lock that `load_overload` takes until the kernel is saved, or has failed to compile."""
 
         def locked(signature: Any) -> Any:
             # numba's lock comes first, or two threads could each hold one lock and wait for the other.
             with global_compiler_lock, contextlib.ExitStack() as held:
-                if folder := cache_folder():
-                    with contextlib.suppress(OSError, ImportError):
-                        import fcntl
-
-                        fcntl.lockf(held.enter_context(open(folder / f"{self.name}.lock", "ab")), fcntl.LOCK_EX)
+                self._until_compiled.append(held)
+                held.callback(self._until_compiled.pop)
                 if gc.isenabled():  # collecting the compiler's many small objects would add a sixth to its time
                     gc.disable()
                     held.callback(gc.enable)

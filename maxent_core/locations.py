@@ -73,8 +73,12 @@ class Location:
         return bool(self.filesystem.get_file_info(self.path).type == fs.FileType.Directory)
 
     def children(self) -> list["Location"]:
-        found = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
-        return [self / name for name in sorted(info.base_name for info in found)]
+        if self.is_local:  # Arrow leaves out dangling links, and fails on a name that is not in UTF-8
+            names = os.listdir(self.path) if self.exists() else []
+        else:
+            found = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
+            names = [info.base_name for info in found]
+        return [self / name for name in sorted(names)]
 
     def read(self) -> bytes:
         with self.filesystem.open_input_stream(self.path, compression=None) as stored:
@@ -93,7 +97,9 @@ class Location:
             raise MaxentError(f"{self} is a file. Give {purpose} a folder.")
 
     def remove(self) -> None:
-        if self.is_folder():
+        if self.is_local and os.path.islink(self.path):
+            os.unlink(self.path)
+        elif self.is_folder():
             self.filesystem.delete_dir(self.path)
         elif self.exists():
             self.filesystem.delete_file(self.path)
@@ -142,6 +148,8 @@ def unreachable(place: str | os.PathLike[str]) -> Unreachable | None:
 
 def _local(name: str) -> Location:
     path = os.path.abspath(name).replace(os.sep, "/")
+    if re.search("[\udc80-\udcff]", path):  # how Python holds the bytes of a name that it cannot decode
+        raise MaxentError(f"The path {path!a} is not in UTF-8, so pyarrow cannot open it. Rename it, or give another.")
     is_mounted = "DATABRICKS_RUNTIME_VERSION" in os.environ and path.startswith(MOUNTED)
     return Location(fs.LocalFileSystem(), path, path if is_mounted else f"file:{'/' * (path[0] != '/')}{path}")
 

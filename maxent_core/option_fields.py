@@ -6,10 +6,11 @@ import os
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field, fields
+from dataclasses import Field, dataclass, field, fields
 from typing import Any, TypeVar
 
 from maxent_core.errors import MaxentError, near_match
+from maxent_core.python_terms import in_python_terms
 
 Options = TypeVar("Options")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -75,9 +76,16 @@ def shows_keywords(typed: type, *kinds: Any) -> Callable[[Function], Function]:
         described = (textwrap.fill(line, 116, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
         function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
         function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Options:", *described])
-        return function
+        return in_python_terms(
+            function, {declared.name: _choices(declared) for kind in kinds for declared in fields(kind)}
+        )
 
     return spell_out
+
+
+def _choices(declared: Field[Any]) -> tuple[Any, ...]:
+    parse = declared.metadata["parse"]
+    return (True, False) if parse is switch else parse.choices if isinstance(parse, _OneOf) else ()
 
 
 def whole(least: int) -> Parser:
@@ -91,13 +99,18 @@ def whole(least: int) -> Parser:
     return parse
 
 
-def one_of(*choices: str) -> Parser:
-    def parse(value: Any) -> str:
-        if value not in choices:
-            raise ValueError(f"one of {', '.join(choices)}")
+@dataclass(frozen=True)
+class _OneOf:
+    choices: tuple[str, ...]
+
+    def __call__(self, value: Any) -> str:
+        if value not in self.choices:
+            raise ValueError(f"one of {', '.join(self.choices)}")
         return str(value)
 
-    return parse
+
+def one_of(*choices: str) -> Parser:
+    return _OneOf(choices)
 
 
 def switch(value: Any) -> bool:

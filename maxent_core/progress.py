@@ -10,6 +10,7 @@ from typing import Any
 
 log = logging.getLogger("maxent_core")
 
+is_command: ContextVar[bool] = ContextVar("is_command", default=False)
 _draws_bars: ContextVar[bool] = ContextVar("draws_bars", default=False)
 _bar: ContextVar[Any] = ContextVar("bar", default=None)
 _advancing = threading.Lock()
@@ -35,6 +36,7 @@ def shown(as_command: bool = False) -> Iterator[None]:
     is_ours = log.level == logging.NOTSET and not log.handlers
     prints = is_ours and (as_command or not log.hasHandlers())
     with ExitStack() as undo:
+        undo.callback(is_command.reset, is_command.set(as_command or is_command.get()))
         # Notebook platforms put handlers of their own on the root logger.
         bars = (is_ours and _in_notebook()) or (prints and sys.stderr is not None and sys.stderr.isatty())
         undo.callback(_draws_bars.reset, _draws_bars.set(bars or _draws_bars.get()))

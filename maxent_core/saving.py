@@ -9,7 +9,11 @@ from maxent_core.locations import Location, locate
 def free_target(path: str, overwrite: bool, flag: str) -> Location:
     """Check the place before the work is done."""
     target = locate(path)
-    if target.exists() and not overwrite:
+    try:
+        is_taken = target.exists()
+    except OSError as error:
+        raise _unwritable(target, error, flag) from None
+    if is_taken and not overwrite:
         raise MaxentError(f"{target} exists. Give --overwrite to replace it, or another {flag}.")
     return target
 
@@ -21,4 +25,8 @@ def save(target: Location, pieces: Iterable[bytes], flag: str) -> None:
             for piece in pieces:
                 sink.write(piece)
     except OSError as error:
-        raise MaxentError(f"Cannot write {target} ({error}). Give {flag} a writable file.") from None
+        raise _unwritable(target, error, flag) from None
+
+
+def _unwritable(target: Location, error: OSError, flag: str) -> MaxentError:
+    return MaxentError(f"Cannot write {target} ({error}). Give {flag} a writable file.")

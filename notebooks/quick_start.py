@@ -1,10 +1,10 @@
 # Databricks notebook source
 # MAGIC %md
-# MAGIC # Which products are surprising together?
-# MAGIC From a table of order lines to findings and plots. First install the package, without its `[spark]` extra:
-# MAGIC `%pip install /Volumes/.../maxent_itemsets-0.1.0-py3-none-any.whl`.
+# MAGIC # What goes together, and what stays apart?
+# MAGIC From a table of order lines to a digest, themes, findings and plots. First install the package, without its
+# MAGIC `[spark]` extra: `%pip install /Volumes/.../maxent_itemsets-0.1.0-py3-none-any.whl`.
 # MAGIC
-# MAGIC Leave **table** empty to try it on a synthetic shop. On serverless compute, set **scratch** to a schema or a
+# MAGIC Leave **table** empty to try it on a synthetic market. On serverless compute, set **scratch** to a schema or a
 # MAGIC Volume path.
 
 # COMMAND ----------
@@ -27,30 +27,31 @@ if table := dbutils.widgets.get("table"):
         item_col=dbutils.widgets.get("item_col"),
     )
 else:
-    baskets = list(draw_baskets("shop"))
+    baskets = list(draw_baskets("market"))
 
-results = maxent_core.mine(baskets, spark=spark, scratch=dbutils.widgets.get("scratch") or None)
-
-# COMMAND ----------
-
-# MAGIC %md
-# MAGIC The itemsets that depart most from what all their subsets predict. `q_value` allows for how many were tested.
-
-# COMMAND ----------
-
-findings = maxent_core.top_findings(results)
-display(findings)
-
-# COMMAND ----------
-
-display(maxent_core.plot(results, "findings"))
-display(maxent_core.plot(results, "significance"))
+found = maxent_core.discover(baskets, spark=spark, scratch=dbutils.widgets.get("scratch") or None)
+display(found)
 
 # COMMAND ----------
 
 # MAGIC %md
-# MAGIC `results` is an ordinary DataFrame: save what you want to keep, then free the space behind it.
+# MAGIC Every theme, and the discoveries behind them, the surest first. `q_value` allows for how many were tested.
 
 # COMMAND ----------
 
-maxent_core.release(results)
+display(found.themes)
+display(found.findings)
+
+# COMMAND ----------
+
+display(maxent_core.plot(found.results, "findings"))
+display(maxent_core.plot(found.results, "network"))
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC `found.results` is an ordinary DataFrame: save what you want to keep, then free the space behind it.
+
+# COMMAND ----------
+
+maxent_core.release(found.results)

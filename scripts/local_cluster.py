@@ -26,8 +26,22 @@ WORKERS = 2
 START_SECONDS = 180
 
 
+@dataclass(frozen=True)
+class Host:
+    """A command that follows `enter` runs on this host. Spark keeps its files in `disk` there."""
+
+    address: str
+    disk: Path
+    enter: tuple[str, ...] = ()
+
+    def command(self, program: str, *arguments: str) -> list[str]:
+        own = (f"SPARK_LOCAL_IP={self.address}", f"SPARK_LOCAL_DIRS={self.disk}")
+        return [*self.enter, "env", *own, str(SPARK_HOME / "bin" / program), *arguments]
+
+
 @dataclass
 class Cluster:
+    head: Host
     url: str
     cores_each: int
     workers: list["subprocess.Popen[bytes]"]
@@ -35,20 +49,16 @@ class Cluster:
 
     def submit_command(self, arguments: Sequence[str]) -> list[str]:
         settings = {
-            "spark.driver.host": LOOPBACK,
+            "spark.driver.host": self.head.address,
             "spark.ui.enabled": "false",
             "spark.executor.cores": self.cores_each,
             "spark.cores.max": self.cores_each * sum(worker.poll() is None for worker in self.workers),
             "spark.scheduler.minRegisteredResourcesRatio": 1,
         }
         options = [f"--conf={name}={value}" for name, value in settings.items()]
-        return [
-            str(SPARK_HOME / "bin" / "spark-submit"),
-            f"--master={self.url}",
-            f"--properties-file={SETTINGS}",
-            *options,
-            *arguments,
-        ]
+        return self.head.command(
+            "spark-submit", f"--master={self.url}", f"--properties-file={SETTINGS}", *options, *arguments
+        )
 
 
 def kill(process: "subprocess.Popen[bytes]") -> None:
@@ -68,7 +78,8 @@ def _wait_for(text: str, log: Path, process: "subprocess.Popen[bytes]") -> None:
 
 
 @contextlib.contextmanager
-def local_cluster(worker_environment: Mapping[str, str] | None = None) -> Iterator[Cluster]:
+def local_cluster(worker_environment: Mapping[str, str] | None = None, hosts: Sequence[Host] = ()) -> Iterator[Cluster]:
+    """The first of `hosts` has the master and the driver, and the others a worker each. The default is loopback."""
     with contextlib.ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
         environment = {
@@ -76,16 +87,14 @@ def local_cluster(worker_environment: Mapping[str, str] | None = None) -> Iterat
             **os.environ,
             **java_environment(folder),
             "SPARK_HOME": str(SPARK_HOME),
-            "SPARK_LOCAL_IP": LOOPBACK,
-            "SPARK_LOCAL_DIRS": str(folder),
             "SPARK_MASTER_OPTS": "-Dspark.master.rest.enabled=false",
         }
 
-        def start(name: str, main_class: str, ready: str, *arguments: str) -> "subprocess.Popen[bytes]":
-            command = [str(SPARK_HOME / "bin" / "spark-class"), f"org.apache.spark.deploy.{main_class}"]
+        def start(host: Host, name: str, main_class: str, ready: str, *arguments: str) -> "subprocess.Popen[bytes]":
+            command = host.command("spark-class", f"org.apache.spark.deploy.{main_class}")
             with (log := folder / f"{name}.log").open("wb") as sink:
                 process = subprocess.Popen(
-                    [*command, "--host", LOOPBACK, "--webui-port", "0", *arguments],
+                    [*command, "--host", host.address, "--webui-port", "0", *arguments],
                     env={**environment, **(worker_environment or {})},
                     cwd=folder,
                     stdout=sink,
@@ -99,14 +108,17 @@ def local_cluster(worker_environment: Mapping[str, str] | None = None) -> Iterat
         with socket.socket() as probe:
             probe.bind((LOOPBACK, 0))
             port = probe.getsockname()[1]
-        url, cores = f"spark://{LOOPBACK}:{port}", max(1, (os.cpu_count() or 1) // WORKERS)
-        start("master", "master.Master", "New state: ALIVE", "--port", str(port))
+        head, *others = hosts or [Host(LOOPBACK, folder)] * (1 + WORKERS)
+        url, cores = f"spark://{head.address}:{port}", max(1, (os.cpu_count() or 1) // WORKERS)
+        start(head, "master", "master.Master", "New state: ALIVE", "--port", str(port))
         size = ("--cores", str(cores), "--memory", "4g")
         workers = [
-            start(name, "worker.Worker", "Successfully registered", *size, "--work-dir", str(folder / name), url)
-            for name in (f"worker{number}" for number in range(WORKERS))
+            start(
+                host, name, "worker.Worker", "Successfully registered", *size, "--work-dir", str(host.disk / name), url
+            )
+            for name, host in ((f"worker{number}", host) for number, host in enumerate(others))
         ]
-        yield Cluster(url, cores, workers, environment)
+        yield Cluster(head, url, cores, workers, environment)
 
 
 def main(arguments: Sequence[str]) -> int:

@@ -13,7 +13,7 @@ SHARED = CHECKOUT.parent / "shared"
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "spark: uses the Spark session")
+    config.addinivalue_line("markers", "spark: uses pyspark, and mostly its one session")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,6 +1,7 @@
 """Results as plain values, to compare."""
 
 import json
+import os
 from pathlib import Path
 
 import pyarrow as pa
@@ -26,6 +27,15 @@ def cells_by_itemset(results):
 
 def record_of(folder):
     return json.loads((folder / "_run.json").read_text())
+
+
+def refuse(*_):
+    raise OSError("Operation not supported")
+
+
+def without_swaps(monkeypatch):
+    """Act as a file system on which results are published in place."""
+    monkeypatch.setattr(os, "link", refuse)
 
 
 def write_baskets(path, baskets):

@@ -18,13 +18,22 @@ def p_of_independence(one, other):
     return stats.fisher_exact(np.bincount(one + 2 * other, minlength=4).reshape(2, 2))[1]
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "stores"])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("stores", "orders")])
 def test_the_file_holds_the_baskets_of_its_seed(kind, tmp_path):
     path = tmp_path / "new" / "baskets.txt"
     assert "300" in generate(kind, GenerateOptions(output=str(path), seed=3, rows=300))
-    lines = [line.split("," if kind == "shop" else " ") for line in path.read_text("utf-8").splitlines()]
+    lines = [line.split(" " if kind.startswith("gen-") else ",") for line in path.read_text("utf-8").splitlines()]
     assert lines == [list(map(str, basket)) for basket in draw_baskets(kind, seed=3, rows=300)]
     assert lines != [list(map(str, basket)) for basket in draw_baskets(kind, seed=4, rows=300)]
+
+
+def test_the_orders_are_order_lines_of_the_baskets_of_their_seed(tmp_path):
+    generate("orders", GenerateOptions(output=str(tmp_path / "orders.csv"), seed=3, rows=300))
+    baskets = [[] for _ in range(300)]
+    for line in (tmp_path / "orders.csv").read_text("utf-8").splitlines()[1:]:
+        order, _, _, product, _, _ = line.split(",")
+        baskets[int(order) - 1].append(product)
+    assert baskets == list(draw_baskets("orders", seed=3, rows=300))
 
 
 def test_the_stores_are_order_lines_of_as_many_baskets_as_asked_for(tmp_path):
@@ -85,3 +94,16 @@ def test_the_shop_has_its_planted_effects():
     parmesan, pasta, sauce = columns(baskets, synthetic.EXPLAINED_TRIPLE).T
     assert (parmesan & pasta & sauce).mean() > 3 * parmesan.mean() * pasta.mean() * sauce.mean()
     assert min(p_of_independence(parmesan[given], sauce[given]) for given in (pasta, ~pasta)) > 0.001
+
+
+def test_the_market_has_its_planted_effects():
+    baskets = list(draw_baskets("market", rows=12_000))
+    assert len(baskets) == 12_000 and all(baskets)
+
+    def lifts(items):
+        data = columns(baskets, items)
+        return [(one & other).mean() / (one.mean() * other.mean()) for one, other in combinations(data.T, 2)]
+
+    assert all(min(lifts(items)) > 4 for items in (*synthetic.OCCASIONS, synthetic.ACROSS_OCCASIONS))
+    assert all(max(lifts(items)) < 0.5 for items in (*synthetic.ALTERNATIVES, (synthetic.BOUGHT_ALONE, "bread")))
+    assert all(0.8 < lift < 1.5 for lift in lifts(synthetic.THREE_WAY))

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ import numba
 import numpy as np
 import pytest
 
-from maxent_core import errors, jit, machine
+from maxent_core import jit
 
 SOURCES = {
     "__init__.py": "",
@@ -21,6 +22,28 @@ SOURCES = {
     "@kernel\ndef entry(x):\n    return 2 * shifted(x)\n",
 }
 REPORT = "from sample.caller import entry; print(entry(10), 'loaded' if entry.stats.cache_hits else 'compiled')"
+SUSPENDED = """
+import os, signal, numba.core.event
+class Suspend(numba.core.event.Listener):
+    def on_start(self, event):
+        if event.data["dispatcher"].__name__ == "entry":
+            os.kill(os.getpid(), signal.SIGSTOP)
+    def on_end(self, event): pass
+numba.core.event.register("numba:compile", Suspend())
+"""
+IMPATIENT = """
+import logging, sys, sample.jit
+logging.basicConfig(stream=sys.stdout, level="INFO", format="%(message)s")
+sample.jit.QUIET_WAIT_SECONDS, sample.jit.MOST_WAIT_SECONDS = 0.05, 0.2
+"""
+ALL_STAMPS = """
+import gc, importlib, pkgutil, sys
+from maxent_core import jit, mining, models
+names = [found.name for top in (mining, models) for found in pkgutil.walk_packages(top.__path__, top.__name__ + ".")]
+for name in sorted(names, reverse=sys.argv[1] == "2"):
+    importlib.import_module(name)
+print(*sorted((it.name, it.stamp) for it in gc.get_objects() if type(it) is jit.StampedCache), sep="\\n")
+"""
 
 
 class Sandbox:
@@ -29,8 +52,7 @@ class Sandbox:
     def __init__(self, root):
         self.root, self.package = root, root / "source" / "sample"
         self.package.mkdir(parents=True)
-        for module in (jit, errors, machine):
-            source = Path(module.__file__)
+        for source in Path(jit.__file__).parent.glob("[a-z]*.py"):
             (self.package / source.name).write_text(source.read_text().replace("maxent_core.", "sample."))
         for name, source in SOURCES.items():
             (self.package / name).write_text(source)
@@ -41,12 +63,16 @@ class Sandbox:
         places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), self.blocker / "below")
         self.environment = {**os.environ, **places, "TMPDIR": root, "PYTHONPATH": self.package.parent}
 
-    def start(self):
-        command = [sys.executable, "-B", "-c", REPORT]
+    def start(self, first=""):
+        command = [sys.executable, "-B", "-c", first + REPORT]
         return subprocess.Popen(command, env=self.environment, cwd=self.root, stdout=subprocess.PIPE, text=True)
 
-    def run(self):
-        return self.start().communicate()[0].strip()
+    def run(self, first=""):
+        with self.start(first) as process:
+            try:
+                return process.communicate(timeout=120)[0].strip()
+            finally:
+                process.kill()
 
     def cached(self):
         return list(self.root.rglob("*.nbc"))
@@ -98,12 +124,90 @@ def test_of_processes_that_start_together_one_compiles(sandbox):
     assert sorted(outcomes) == ["22 compiled", "22 loaded", "22 loaded"]
 
 
-def test_a_damaged_file_is_replaced(sandbox):
+def zeroed(stored):
+    code = stored.index(b"\x7fELF") + 64 if b"\x7fELF" in stored else len(stored) // 2
+    return stored[:code] + bytes(512) + stored[code + 512 :]
+
+
+@pytest.mark.parametrize("damage", [lambda stored: stored[:500], zeroed], ids=["cut", "zeroed"])
+def test_a_damaged_file_is_replaced(sandbox, damage):
     sandbox.blocker.unlink()
     sandbox.run()
     (file,) = sandbox.cached()
-    file.write_bytes(file.read_bytes()[:500])
+    file.write_bytes(damage(file.read_bytes()))
     assert [sandbox.run(), sandbox.run()] == ["22 compiled", "22 loaded"]
+
+
+def test_a_process_that_is_suspended_while_it_compiles_is_named_and_passed(sandbox):
+    sandbox.blocker.unlink()
+    with sandbox.start(SUSPENDED) as suspended:
+        try:
+            assert os.WIFSTOPPED(os.waitpid(suspended.pid, os.WUNTRACED)[1])
+            waiting, passing, outcome = sandbox.run(IMPATIENT).splitlines()
+            assert waiting.startswith("Waiting for another process")
+            assert ("may be suspended" in passing, "entry.lock" in passing, outcome) == (True, True, "22 compiled")
+            assert sandbox.run(IMPATIENT) == "22 loaded"
+            suspended.send_signal(signal.SIGCONT)
+            assert suspended.communicate()[0] == "22 compiled\n"
+        finally:
+            suspended.kill()
+
+
+def stamp_with(constant):
+    """Stamp a kernel whose global is this expression."""
+    namespace = {"__name__": "sample"}
+    exec(f"import collections, enum, math, numba, numpy as np\nK = {constant}\ndef f(): return K.a", namespace)
+    return jit.StampedCache(numba.njit(namespace["f"])).stamp
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("slice(1, 3)", "slice(1, 4)"),
+        ("1j", "2j"),
+        ("(None, 1)", "(1, None)"),
+        ("None", "..."),
+        ("range(3)", "range(4)"),
+        ("{'a': 1}", "{'a': 2}"),
+        ("np.dtype('i4')", "np.dtype('i8')"),
+        ("np.int32(1)", "np.int64(1)"),
+        ("numba.int32", "numba.int64"),
+        ("math.floor", "math.ceil"),
+        ("np.sum", "np.prod"),
+        ("np.log", "np.log2"),
+        ("math", "np"),
+        ("enum.Enum('E', {'a': 1}, module='sample')", "enum.Enum('E', {'a': 2}, module='sample')"),
+        ("collections.namedtuple('P', 'a b')(1, 2)", "collections.namedtuple('P', 'b a')(1, 2)"),
+    ],
+)
+def test_a_stamp_follows_every_kind_of_constant(one, other):
+    assert stamp_with(one) == stamp_with(one) != stamp_with(other)
+
+
+def test_a_stamp_follows_a_slice_in_the_bytecode_where_python_3_14_keeps_it():
+    def stamp(constant):
+        def first(values):
+            return values[0]
+
+        first.__code__ = first.__code__.replace(co_consts=(None, constant))
+        return jit.StampedCache(numba.njit(first)).stamp
+
+    assert stamp(slice(1, 3)) == stamp(slice(1, 3)) != stamp(slice(1, 4))
+
+
+def test_a_constant_that_cannot_be_described_is_reported_and_matches_no_stamp(caplog):
+    assert stamp_with("object()") != stamp_with("object()")
+    assert "compiled at every run" in caplog.text
+
+
+def test_every_kernel_has_the_same_stamp_in_every_process():
+    command = [sys.executable, "-c", ALL_STAMPS]
+    first, second = (
+        subprocess.check_output([*command, seed], env=os.environ | {"PYTHONHASHSEED": seed}, text=True).splitlines()
+        for seed in "12"
+    )
+    assert len(first) > 10
+    assert first == second
 
 
 def test_readonly_leaves_the_callers_array_writable():
@@ -113,11 +217,10 @@ def test_readonly_leaves_the_callers_array_writable():
     assert jit.readonly(values[::2], np.int64).flags.c_contiguous
 
 
-def test_the_first_compile_is_announced_once_and_a_load_is_not(sandbox, monkeypatch):
+def test_the_first_compile_is_announced_once_and_a_load_is_not(sandbox):
     sandbox.blocker.unlink()
     announce = "from sample.jit import on_first_compile\nwith on_first_compile(lambda: print('first')):\n    "
-    monkeypatch.setitem(globals(), "REPORT", announce + REPORT)
-    assert [sandbox.run(), sandbox.run()] == ["first\n22 compiled", "22 loaded"]
+    assert [sandbox.run(announce), sandbox.run(announce)] == ["first\n22 compiled", "22 loaded"]
 
 
 def test_a_stamp_does_not_depend_on_who_waits_for_a_compile():

@@ -22,9 +22,10 @@ from maxent_core.results.record import RunRecord
 from tests.conftest import CHECKOUT
 
 LAYERS = [
-    ("cli", "api", "study"),
+    ("cli", "study"),
+    ("api",),
     ("report", "embedded", "spark"),
-    ("pipeline",),
+    ("findings", "pipeline"),
     ("results", "formats", "mining"),
     ("models",),
 ]
@@ -81,6 +82,7 @@ def test_no_modules_import_each_other_in_a_circle(imports):
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(imports)
 
 
+@pytest.mark.spark
 def test_released_jobs_and_notebooks_find_what_they_import():
     released = {
         "maxent_core": "MaxentError mine plot rank rank_cells rank_udf read_baskets release top_findings",
@@ -94,6 +96,7 @@ def test_released_jobs_and_notebooks_find_what_they_import():
         assert all(callable(getattr(importlib.import_module(module), name)) for name in names.split())
 
 
+@pytest.mark.spark
 @pytest.mark.parametrize("name", [name for name in maxent_core.__all__ if name != "MaxentError"])
 def test_public_functions_show_their_keywords_and_types(name):
     function = getattr(maxent_core, name)
@@ -109,7 +112,9 @@ def test_every_option_has_its_type_as_a_keyword():
 
 
 def test_importing_the_package_and_its_command_loads_neither_spark_nor_numba():
-    program = "import sys, maxent_core.cli; sys.exit(bool({'pyspark', 'numba', 'matplotlib'} & set(sys.modules)))"
+    program = (
+        "import sys, maxent_core.cli.commands; sys.exit(bool({'pyspark', 'numba', 'matplotlib'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 

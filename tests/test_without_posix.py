@@ -6,15 +6,14 @@ import sys
 
 PROGRAM = """
 import os, sys
-for name in ("sysconf", "nice", "getuid", "geteuid", "sched_getaffinity", "fork", "killpg", "setsid"):
+import psutil  # it has code of its own for Windows
+for name in ("sysconf", "nice", "getuid", "geteuid", "sched_getaffinity", "fork", "killpg", "setsid", "chown"):
     delattr(os, name)
 sys.modules.update(dict.fromkeys(["fcntl", "resource", "pwd", "grp", "termios"]))
 
 from maxent_core.cli import main
 from maxent_core.pipeline import precompile
-from maxent_core.results import folder
 
-folder.ctypes = None
 precompile.main([])
 mine = ["mine", "baskets.csv", "--output=out", "--overwrite", "--models=independence"]
 for command in (mine, mine, ["show", "out"], ["explain", "out", "\\u8336"], ["report", "out", "--output=report.html"]):

@@ -10,13 +10,16 @@ from typing import Any, NoReturn
 
 from maxent_core import __version__
 from maxent_core.errors import MaxentError, near_match
+from maxent_core.findings.comparison.options import ChangeOptions
+from maxent_core.findings.options import DigestTracing, TraceOptions, by_option
+from maxent_core.findings.rules.options import RuleOptions
+from maxent_core.findings.themes.options import ThemeOptions
 from maxent_core.formats.options import ReadOptions
 from maxent_core.generate import KINDS, GenerateOptions
 from maxent_core.option_fields import flag, listed, names_of, option, refuse_unknown, switch, text
 from maxent_core.pipeline.job import OPTIONS
-from maxent_core.report.comparison.options import COMPARE_OPTIONS
-from maxent_core.report.options import ReportOptions, ShowOptions
-from maxent_core.report.rules.options import RULES_OPTIONS
+from maxent_core.pipeline.options import EngineOptions
+from maxent_core.report.options import CsvOptions, ReportOptions, ShowOptions
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,42 @@ class LaunchOptions:
 
 
 @dataclass(frozen=True)
+class ReportPlace:
+    """Where the report goes."""
+
+    report: str | None = option(
+        None, text, "FILE", "the HTML file to write (otherwise beside --output, or for a table in the current folder)"
+    )
+
+
+@dataclass(frozen=True)
 class TableLaunchOptions:
     """Where a table is read."""
 
     master: str | None = option(None, text, "URL", "for a table, a Spark master or a Connect address (sc://)")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Two runs of one table."""
+
+    table: str | None = option(None, text, "TABLE", "OLD and NEW are run ids in this --output-table; uses Spark")
+    master: str | None = option(None, text, "URL", "with --table, a Spark master or a Connect address (sc://)")
+
+
+@dataclass(frozen=True)
+class GroupOptions:
+    """Which groups to lay it out by."""
+
+    by: str | None = by_option("also test the itemset in each group of this column")
+
+
+@dataclass(frozen=True)
+class InputPlace:
+    """Where the run's baskets are."""
+
+    input: str | None = option(None, text, "PATH", "the run's input, if it has moved (otherwise as in its record)")
+    master: str | None = option(None, text, "URL", "a Spark master or a Connect address (sc://) to read it with")
 
 
 @dataclass(frozen=True)
@@ -44,16 +79,29 @@ class Command:
 
 
 _INPUT = {"input": "a file, folder or glob of baskets; leave it out to give --input-table"}
-_RESULTS = {"results": "a folder that mine or rank wrote"}
+_RESULTS = {"results": "a folder that discover, mine or rank wrote"}
 _RUNS = {"old": "the earlier results folder, or with --table a run id", "new": "the later one"}
 COMMANDS = {
+    "discover": Command(
+        "go from baskets to a digest on one screen, and a report",
+        _INPUT,
+        (*OPTIONS["discover"], DigestTracing, ReportPlace, LaunchOptions),
+    ),
     "preview": Command("show how an input is read, without mining it", _INPUT, (ReadOptions, TableLaunchOptions)),
     "mine": Command("mine itemsets and rank them", _INPUT, (*OPTIONS["mine"], LaunchOptions)),
     "rank": Command("rank itemsets that you already have", _INPUT, (*OPTIONS["rank"], LaunchOptions)),
     "show": Command("list the top findings", _RESULTS, (ShowOptions,)),
-    "explain": Command("lay out one itemset", _RESULTS | {"items": "the itemset's items"}, ()),
-    "rules": Command("list association rules", _RESULTS, RULES_OPTIONS),
-    "compare": Command("list what changed between two runs", _RUNS, COMPARE_OPTIONS),
+    "themes": Command("list sets of items that go together or stay apart", _RESULTS, (ThemeOptions, CsvOptions)),
+    "explain": Command(
+        "lay out one itemset", _RESULTS | {"items": "the itemset's items"}, (GroupOptions, InputPlace, EngineOptions)
+    ),
+    "trace": Command(
+        "go back to the findings' baskets: who, and what they are worth",
+        _RESULTS,
+        (TraceOptions, CsvOptions, InputPlace, EngineOptions),
+    ),
+    "rules": Command("list association rules", _RESULTS, (RuleOptions, CsvOptions)),
+    "compare": Command("list what changed between two runs", _RUNS, (ChangeOptions, CsvOptions, TableOptions)),
     "report": Command("write one self-contained HTML page", _RESULTS, (ReportOptions,)),
     "generate": Command("write synthetic baskets", {"kind": ", ".join(KINDS)}, (GenerateOptions,)),
 }

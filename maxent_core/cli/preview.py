@@ -1,25 +1,26 @@
 """The command `preview`: how an input is read, from its start alone."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from maxent_core.embedded.engine import EmbeddedEngine
-from maxent_core.errors import MaxentError, counted
+from maxent_core.errors import MaxentError, number_of
 from maxent_core.formats.bytes.table_logs import left_to_spark
 from maxent_core.formats.options import ORDER_LINES, ReadOptions
 from maxent_core.formats.plan import is_path, map_needs_spark, plan
 from maxent_core.formats.review import review
-from maxent_core.formats.review.digest import written
 from maxent_core.formats.review.evidence import Evidence
-from maxent_core.formats.start import first_rows, other_encodings, start_of
+from maxent_core.formats.review.sentence import sentence
+from maxent_core.formats.review.traits import written
+from maxent_core.formats.start import first_rows, other_encodings
 from maxent_core.mining.blocks import Block
 from maxent_core.pipeline.encode import EncodedBaskets, encode
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.review import evidence_of, unmapped_items
 from maxent_core.pipeline.sources import Source, open_input, prepare
+from maxent_core.pipeline.where import filtered_start
 
 FIRST_BASKETS = 5
 COMMONEST_ITEMS = 10
@@ -40,15 +41,13 @@ def preview(source: Any, options: ReadOptions, master: str | None = None) -> str
 
 def _of_file(source: Any, options: ReadOptions) -> str:
     planned = plan(source, options, preview=True)
-    notes = [
-        f"{flag} needs Spark, and is not applied here"
-        for flag, is_given in (("--where", options.where), ("--item-map", map_needs_spark(options)))
-        if is_given
-    ]
+    notes = ["--item-map needs Spark, and is not applied here"] if map_needs_spark(options) else []
     if "cp1252" in planned.description.get("encoding", "") and not options.encoding:
         notes.append(f"The encoding is a guess. The likely ones are {other_encodings(os.fspath(source))}")
-    engine, start = EmbeddedEngine(), start_of(replace(planned, reading=planned.reading.without_condition()))
-    return _shown(engine, open_input(engine, start, options.first_rows), options, notes, bool(options.where))
+    engine = EmbeddedEngine()
+    start, unfiltered = filtered_start(engine, planned)
+    notes += [unfiltered] if unfiltered else []
+    return _shown(engine, open_input(engine, start, options.first_rows), options, notes, bool(unfiltered))
 
 
 def _of_table(source: Any, options: ReadOptions, master: str | None) -> str:
@@ -85,9 +84,10 @@ def _shown(engine: Engine, source: Source, options: ReadOptions, notes: list[str
         notes = [*notes, "Baskets may have more lines further on"]
     commonest = seen.commonest(seen.supports > 0, COMMONEST_ITEMS)
     lines = [
-        f"{sample}: {counted(seen.baskets, 'basket')} of {counted(len(seen.items), 'item')}",
+        f"{sample}: {number_of(seen.baskets, 'basket')} of {number_of(len(seen.items), 'item')}",
+        sentence(seen),
         *(f"{note}." for note in notes),
-        *_section("Detected", [f"{name.replace('_', ' '):<16}{_value(value)}" for name, value in detected.items()]),
+        *_section("Detected", [f"{name.replace('_', ' '):<15} {_value(value)}" for name, value in detected.items()]),
         *_section("First baskets", _first_baskets(encoded)),
         *_section("Commonest items", [f"{count / seen.baskets:6.1%}  {item!r}" for item, count in commonest.items()]),
         *_section("Items in a basket", [_sizes(seen)]),

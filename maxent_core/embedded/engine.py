@@ -8,21 +8,12 @@ import pyarrow as pa
 
 from maxent_core import machine
 from maxent_core.embedded.frame import LocalFrame, Partition
+from maxent_core.embedded.limits import Allowance
 from maxent_core.embedded.order_lines import join_order_lines
 from maxent_core.embedded.threads import run_all, until_stopped
 from maxent_core.errors import MaxentError
 from maxent_core.pipeline.engine import Engine, Frame, Work
 from maxent_core.pipeline.options import EMBEDDED
-
-MEMORY_SHARE = 0.5
-
-
-class TooLarge(MaxentError):
-    """The run needs Spark."""
-
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause}. Give --engine spark, which has no such limit.")
-        self.cause = cause
 
 
 class EmbeddedEngine(Engine):
@@ -30,8 +21,7 @@ class EmbeddedEngine(Engine):
 
     def __init__(self) -> None:
         self._cores = machine.cores()
-        self._most_bytes = MEMORY_SHARE * machine.memory()
-        self._bytes_before = pa.total_allocated_bytes()
+        self.allowance = Allowance()
 
     @property
     def cores(self) -> int:
@@ -44,12 +34,7 @@ class EmbeddedEngine(Engine):
         batches = []
         for batch in until_stopped(partition()):
             batches.append(batch)
-            # All that passes between tasks is in Arrow's memory.
-            if pa.total_allocated_bytes() - self._bytes_before > self._most_bytes:
-                raise TooLarge(
-                    f"This run holds more than {self._most_bytes / 2**30:.1f} GiB, the share of this machine's memory "
-                    "that the embedded engine may use"
-                )
+            self.allowance.check()
         return batches
 
     def tasks(self, count: int, work: Work, schema: pa.Schema) -> LocalFrame:

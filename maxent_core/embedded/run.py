@@ -1,30 +1,40 @@
 """Run a job in this process, into a folder or a pandas DataFrame."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from maxent_core import progress
-from maxent_core.embedded.engine import EmbeddedEngine, TooLarge
+from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.embedded.frame import LocalFrame
+from maxent_core.embedded.limits import TooLarge
 from maxent_core.errors import MaxentError
 from maxent_core.formats.inputs import Input
 from maxent_core.formats.plan import is_path, plan
+from maxent_core.formats.sql.tree import Unsupported
+from maxent_core.frame_kinds import is_spark_frame
+from maxent_core.pipeline.batches import result_bytes
+from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.precompile import compiling_side_by_side
 from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core.pipeline.revisit import with_worth_typed
 from maxent_core.pipeline.run import Finish, run
-from maxent_core.pipeline.sources import Prepared, is_spark_frame, open_input
+from maxent_core.pipeline.sources import Prepared, Source, open_input
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Answer = TypeVar("Answer")
 MOST_INPUT_BYTES = 4 << 30
 LEAST_TASK_BYTES = 1 << 20
+PANDAS_ROW_BYTES = 300
+"""pandas makes an array of each row's items and of its cells."""
 
 
 def input_bytes(planned: Input) -> int:
@@ -38,7 +48,6 @@ def needs_spark(prepared: Prepared, job: Job) -> str | None:
         "--input-table": prepared.options.input_table,
         "--output-table": job.output.output_table,
         "an --output that pyarrow cannot open": job.output.output and job.folder is None,
-        "--where": prepared.options.where,
         "--scratch": job.output.scratch,
         "this --item-map": prepared.map_needs_spark,
         "a Spark DataFrame": any(map(is_spark_frame, (prepared.source, job.itemsets, job.family))),
@@ -49,12 +58,31 @@ def needs_spark(prepared: Prepared, job: Job) -> str | None:
 
 def run_embedded(prepared: Prepared, job: Job) -> tuple[Callable[[], "pd.DataFrame"], RunRecord]:
     """Return a function that gives the results, so that those in a folder are read only on demand, and their record."""
+    with _within_reach(prepared, job):
+        return _run(prepared, job)
+
+
+def revisit_embedded(prepared: Prepared, job: Job, ask: Callable[[Engine, Source], Answer]) -> Answer:
+    """Put a question to the baskets of a finished run."""
+    with _within_reach(prepared, job):
+        engine = EmbeddedEngine()
+        planned, first_rows = _split_for(engine.cores, prepared), prepared.options.first_rows
+        return with_worth_typed(engine, planned, lambda typed: ask(engine, open_input(engine, typed, first_rows)))
+
+
+@contextmanager
+def _within_reach(prepared: Prepared, job: Job) -> Iterator[None]:
     if need := needs_spark(prepared, job):
         raise MaxentError(f"The embedded engine has no support for {need}. Give --engine spark.")
+    try:
+        yield
+    except Unsupported as refusal:
+        raise TooLarge(refusal.cause) from None
+
+
+def _run(prepared: Prepared, job: Job) -> tuple[Callable[[], "pd.DataFrame"], RunRecord]:
     engine = EmbeddedEngine()
     planned = _split_for(engine.cores, prepared)
-    with progress.bar("Reading", None, "baskets"):  # order lines are joined here
-        source = open_input(engine, planned, prepared.options.first_rows)
 
     def deliver(ranked: RankedItemsets, finish: Finish) -> Callable[[], pa.Table]:
         schema = ranked.schema
@@ -66,10 +94,16 @@ def run_embedded(prepared: Prepared, job: Job) -> tuple[Callable[[], "pd.DataFra
         table = pa.Table.from_batches(rows.batches(), schema)
         return lambda: table
 
-    with compiling_side_by_side(job):
-        table, record = run(engine, source, job, deliver)
+    with job.claim():
+        with progress.bar("Reading", None, "baskets"):  # order lines are joined here
+            source = open_input(engine, planned, prepared.options.first_rows)
+        with compiling_side_by_side(job):
+            table, record = run(engine, source, job, deliver)
 
     def results() -> "pd.DataFrame":
+        size = sum(count * result_bytes(int(size)) for size, count in record.itemsets_by_size.items())
+        what = f"The results are in {job.output.output}, but reading them" if job.folder else "The results in pandas"
+        engine.allowance.check((2 if job.folder else 1) * size + PANDAS_ROW_BYTES * record.itemsets, what)
         frame = table().to_pandas()
         frame.attrs[RECORD_ATTRIBUTE] = record.to_json()
         return frame

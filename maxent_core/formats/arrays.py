@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+_LIST_VIEWS = tuple(getattr(pa, name) for name in ("ListViewType", "LargeListViewType") if hasattr(pa, name))  # from 16
+
 
 def to_numpy(array: pa.Array) -> np.ndarray:
     return np.asarray(array.to_numpy(zero_copy_only=False))
@@ -16,13 +18,22 @@ def any_true(marks: pa.Array) -> bool:
     return bool(pc.any(marks).as_py())
 
 
+def is_list_view(kind: pa.DataType) -> bool:
+    return isinstance(kind, _LIST_VIEWS)
+
+
 def is_list(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind))
+    return (
+        is_list_view(kind)
+        or pa.types.is_list(kind)
+        or pa.types.is_large_list(kind)
+        or pa.types.is_fixed_size_list(kind)
+    )
 
 
 def is_text(kind: pa.DataType) -> bool:
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return str(kind) in ("string", "large_string", "string_view")
+    return str(kind) in ("string", "large_string")
 
 
 def lengths_of(lists: pa.Array) -> np.ndarray:

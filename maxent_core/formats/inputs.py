@@ -4,9 +4,9 @@ import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -17,12 +17,15 @@ from maxent_core.formats.baskets.condition import Condition
 from maxent_core.formats.baskets.fragments import fragments_schema
 from maxent_core.formats.baskets.item_map import ItemMap
 from maxent_core.formats.baskets.items import Chunk
-from maxent_core.formats.baskets.keys import agreed_groups, group_keys
-from maxent_core.formats.baskets.layouts import Categories, Layout, ListColumn, OneHot, OrderLines
-from maxent_core.formats.detection.columns import Columns, plain_type
+from maxent_core.formats.baskets.keys import agreed_groups, group_keys, shown
+from maxent_core.formats.baskets.layouts import FIRST_KEY, Categories, Layout, ListColumn, OneHot, OrderLines
+from maxent_core.formats.baskets.periods import Period
+from maxent_core.formats.detection.columns import Columns, period_in, plain_type
 from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.traced import TracedOptions, Worth, words_for_missing
 
 Batch = list[pa.Array]
+Piece = TypeVar("Piece")
 BATCH_VALUES = 1 << 20
 WHOLE_ROW = "\0row"
 """The column of a text without a table's shape that has each row as a list of items. If asked for, it is first."""
@@ -73,7 +76,14 @@ class Reading:
     group_columns: tuple[str, ...] = ()
     condition: Condition | None = None
     types: tuple[pa.DataType, ...] = ()
-    """Those of `columns`, where there is a condition, for which the batches pass through Spark."""
+    """Those of `columns`, where there is a condition or the baskets are traced."""
+    periods: Mapping[int, Period] = field(default_factory=dict)
+    """By their places among `group_columns`."""
+    total_baskets: int | None = None
+    by: str | None = None
+    """The column of --by, which is the last of `group_columns`. In it the words `missing_by` are no value."""
+    missing_by: tuple[str, ...] = ()
+    worth: Worth | None = None
 
     @classmethod
     def of(cls, layout: Layout, options: ReadOptions, table: Columns, null_baskets: str = "null baskets") -> "Reading":
@@ -84,77 +94,130 @@ class Reading:
         if options.item_map is not None:
             cleaning, untyped = replace(cleaning, item_type=pa.string()), True
         cleaning = replace(cleaning, ignored=options.ignore_items)
-        reading = cls(layout, cleaning, untyped, table.placeholders, tuple(map(table.find, options.group_columns)))
-        if not options.where:
+        traced = options if isinstance(options, TracedOptions) else None
+        if traced:
+            traced.check(layout)
+        by = [traced.by] if traced and traced.by else []
+        asked = [period_in(name, table.names) for name in (*options.group_columns, *by)]
+        groups = tuple(table.find(column) for column, _ in asked)
+        periods = {
+            place: Period.of(groups[place], unit, table.type_of(groups[place]))
+            for place, (_, unit) in enumerate(asked)
+            if unit
+        }
+        reading = cls(
+            layout, cleaning, untyped, table.placeholders, groups, periods=periods, total_baskets=options.total_baskets
+        )
+        if not (options.where or traced):
             return reading
-        reading = replace(reading, condition=Condition.of(options.where, table.names))
+        if by:
+            reading = replace(reading, by=groups[-1], missing_by=words_for_missing(table, groups[-1]))
+        if traced and traced.worth:
+            reading = replace(reading, worth=Worth.of(traced.worth, table.names))
+        if options.where:
+            reading = replace(reading, condition=Condition.of(options.where, table.names))
         types = (pa.list_(pa.string()) if name == WHOLE_ROW else table.type_of(name) for name in reading.columns)
         return replace(reading, types=tuple(map(plain_type, types)))
 
     def mapped(self, item_map: ItemMap | None) -> "Reading":
         return replace(self, cleaning=replace(self.cleaning, item_map=item_map)) if item_map else self
 
+    def settled(self, values_of: Callable[[str], Iterable[pa.Array]]) -> "Reading":
+        """Find how the dates of each period are written, given a way to read a column."""
+        return replace(self, periods={place: own.settled(values_of(own.column)) for place, own in self.periods.items()})
+
     def without_condition(self) -> "Reading":
         """For batches that have been filtered."""
-        return replace(self, condition=None, types=())
+        return replace(self, condition=None)
+
+    @property
+    def by_period(self) -> bool:
+        return self.by is not None and len(self.group_columns) - 1 in self.periods
+
+    @property
+    def by_number(self) -> bool:
+        """Whether the groups of --by, whose keys are text, are whole numbers in the input."""
+        is_plain = self.by is not None and not self.by_period
+        return is_plain and pa.types.is_integer(self.types[self.columns.index(self.by)])
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """What a batch holds: the layout's columns, then those of the group, then those of the condition."""
+        """What a batch holds: the layout's columns and its value, then those of the group, worth and condition."""
         tested = self.condition.columns if self.condition else ()
-        return (*(self.layout.columns or (WHOLE_ROW,)), *self.group_columns, *tested)
+        value = (self.layout.value,) if isinstance(self.layout, OrderLines) and self.layout.value else ()
+        return (*(self.layout.columns or (WHOLE_ROW,)), *value, *self.group_columns, *self._worth_columns, *tested)
+
+    @property
+    def _worth_columns(self) -> tuple[str, ...]:
+        return self.worth.mentions.columns if self.worth else ()
+
+    @property
+    def unused_quantities(self) -> str | None:
+        """The column that is read only to warn of its zeros. It must never be what makes a run fail."""
+        return self.layout.describe().get("unused_quantities")
 
     @property
     def fragments_schema(self) -> pa.Schema:
-        return fragments_schema(self.cleaning.item_type)
+        return fragments_schema(self.cleaning.item_type, self.worth is not None)
 
     @classmethod
     def plain(cls, layout: Layout, untyped: bool) -> "Reading":
         """For lists of items that no option applies to."""
         return cls(layout, Cleaning(layout.item_type, untyped), untyped)
 
-    def _apart(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, pa.Array | None]]:
-        assert self.condition is None, "only Spark can apply a condition"
-        width = len(self.columns) - len(self.group_columns)
-        return ((batch[:width], group_keys(batch[width:], self.placeholders)) for batch in _bounded(batches))
+    def _apart(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, pa.Array | None, Batch]]:
+        """Yield the layout's columns, the keys of the groups, and a column of worths if there is one."""
+        assert self.condition is None, "the rows have not been filtered"
+        end = len(self.columns) - len(self._worth_columns)
+        width = end - len(self.group_columns)
+        for batch in _bounded(batches):
+            worths = [self.worth.values(batch[end:], len(batch[0]))] if self.worth else []
+            yield batch[:width], group_keys(batch[width:end], self.placeholders, self.periods), worths
 
     def chunks(self, batches: Iterable[Batch], skipped: Counter[str], limit: int | None = None) -> Iterator[Chunk]:
         layout = self.layout
         assert not isinstance(layout, OrderLines)
-        raw = (Chunk(layout.baskets(batch), groups=groups) for batch, groups in self._apart(batches))
+        raw = (Chunk(layout.baskets(batch, skipped), groups=groups) for batch, groups, _ in self._apart(batches))
         return chunks_of(raw, self.cleaning, skipped, limit)
 
     def fragments(self, batches: Iterable[Batch], skipped: Counter[str], task: int) -> Iterator[pa.RecordBatch]:
         """Yield what each batch of order lines has of each basket, and last the task's counts."""
         assert isinstance(self.layout, OrderLines)
         position, schema = task << 40, self.fragments_schema
-        for batch, groups in self._apart(_gathered(batches)):
-            keys, (items, *stated) = self.layout.grouped(batch, [] if groups is None else [groups], skipped)
-            items = self.cleaning.apply(Chunk(items), skipped).baskets
-            items = arrays.with_values(items, arrays.decoded(items.flatten()))
+        for batch, groups, worths in self._apart(_joined(batches)):
+            keys, (items, *stated) = self.layout.grouped(batch, [] if groups is None else [groups], skipped, worths)
+            if position == task << 40 and len(keys):
+                skipped[f"{FIRST_KEY}{task:09}\0{shown(keys[0].as_py())[:80]}"] = 1
+            clean = self.cleaning.apply(Chunk(items, worths=stated.pop(0) if worths else None), skipped)
+            items = arrays.with_values(clean.baskets, arrays.decoded(clean.baskets.flatten()))
             groups = agreed_groups(keys, stated[0], self.group_columns) if stated else pa.nulls(len(keys), pa.binary())
             positions = pa.array(position + np.arange(len(keys), dtype=np.int64))
-            columns = [keys, items, groups, positions, pa.nulls(len(keys), pa.string())]
+            columns = [keys, items, groups, positions, pa.nulls(len(keys), pa.string()), *[clean.worths] * len(worths)]
             yield pa.RecordBatch.from_arrays(columns, schema=schema)
             position += len(keys)
         yield pa.RecordBatch.from_pylist([{"position": -1, "skipped": json.dumps(drain(skipped))}], schema)
 
 
-def _gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
+def gathered(pieces: Iterable[Piece], size_of: Callable[[Piece], int], enough: int) -> Iterator[list[Piece]]:
+    """Yield runs of pieces, each as soon as their sizes add up to `enough`, and then the rest."""
+    waiting, size = [], 0
+    for piece in pieces:
+        waiting.append(piece)
+        if (size := size + size_of(piece)) >= enough:
+            yield waiting
+            waiting, size = [], 0
+    if waiting:
+        yield waiting
+
+
+def _joined(batches: Iterable[Batch]) -> Iterator[Batch]:
     """Join batches as short as Spark's, each of which would cost more than its rows do."""
     for kinds, alike in itertools.groupby(batches, lambda batch: [column.type for column in batch]):
         if any(map(pa.types.is_dictionary, kinds)):
             yield from alike
             continue
-        waiting: list[Batch] = []
-        size = 0
-        for batch in alike:
-            waiting.append(batch)
-            if (size := size + sum(column.nbytes for column in batch)) >= 4 * BATCH_VALUES:
-                yield list(map(pa.concat_arrays, zip(*waiting, strict=True)))
-                waiting, size = [], 0
-        if waiting:
-            yield list(map(pa.concat_arrays, zip(*waiting, strict=True)))
+        for run in gathered(alike, lambda batch: sum(column.nbytes for column in batch), 4 * BATCH_VALUES):
+            yield list(map(pa.concat_arrays, zip(*run, strict=True)))
 
 
 def _bounded(batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -181,6 +244,13 @@ class Input:
     def chunks(self, task: int, limit: int | None = None) -> Iterator[Chunk]:
         skipped: Counter[str] = Counter()
         return self.reading.chunks(self.batches(task, skipped), skipped, limit)
+
+    def settled(self) -> "Input":
+        def values_of(column: str) -> Iterator[pa.Array]:
+            place = self.reading.columns.index(column)
+            return (batch[place] for task in range(len(self.tasks)) for batch in self.batches(task, Counter()))
+
+        return replace(self, reading=self.reading.settled(values_of))
 
     def mapped(self, item_map: ItemMap | None) -> "Input":
         return replace(self, reading=self.reading.mapped(item_map))

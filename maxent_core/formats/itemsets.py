@@ -1,5 +1,7 @@
 """Itemsets that a user hands in, as text or in memory."""
 
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,19 +18,44 @@ from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ReadOptions
 from maxent_core.formats.plan import format_of, open_texts, plan_text
+from maxent_core.formats.readers.jsonl import first_records
 from maxent_core.formats.readers.memory import batch_input
-from maxent_core.formats.readers.python_tables import PandasColumns, RecordColumns, is_pandas, records_of
+from maxent_core.formats.readers.python_tables import (
+    ArrowColumns,
+    MemoryColumns,
+    PandasColumns,
+    RecordColumns,
+    is_arrow,
+    records_of,
+)
 from maxent_core.formats.readers.text_rows import sample_rows
+from maxent_core.frame_kinds import is_pandas
 
 COLUMNS = ("items", "itemsets", "itemset")
+_LIST = re.compile(r"\[.*\]|\{.*\}|(frozenset|c)\(.*\)|\(['\"].*\)")  # not an interval, or a remark in brackets
+_RULE_SIDES = (("antecedent", "antecedents", "lhs"), ("consequent", "consequents", "rhs"))
 
 
-def itemsets_column(names: list[str], lists: list[str], source: object) -> str:
-    """Choose among a table's `names`, of which `lists` are arrays."""
-    for name in COLUMNS:
-        if places := matching(name, names):
-            return names[places[0]]
-    if len(lists) != 1:
+def _called(wanted: Sequence[str], names: Sequence[str]) -> str | None:
+    return next((names[place] for name in wanted for place in matching(name, names)), None)
+
+
+def _refuse_rules(names: Sequence[str], source: object) -> None:
+    """Either side of a rule would pass for an itemset."""
+    antecedent, consequent = (_called(side, names) for side in _RULE_SIDES)
+    if antecedent and consequent:
+        raise MaxentError(
+            f"{source} holds rules, with each itemset split between {antecedent!r} and {consequent!r}. Give the "
+            "itemsets or results that the rules were made from, or add a column 'items' with both sides of each rule."
+        )
+
+
+def itemsets_column(names: list[str], lists: Iterable[str], source: object) -> str:
+    """Choose among a table's `names`, of which `lists` are arrays. They are looked at only if no name settles it."""
+    if column := _called(COLUMNS, names):
+        return column
+    _refuse_rules(names, source)
+    if len(lists := list(lists)) != 1:
         raise MaxentError(f"{source} has the columns {listing(names)}. Call the one with the itemsets 'items'.")
     return lists[0]
 
@@ -49,21 +76,24 @@ def _separator(lines: list[str], source: object, unsure: str) -> str:
         ) from None
 
 
-def memory_itemsets(itemsets: Any) -> Input:
+def _memory_table(itemsets: Any) -> MemoryColumns:
     if is_pandas(itemsets):
-        table = PandasColumns(itemsets)
-        named = [name for name in table.names if matching(name, COLUMNS)]
-        lists = named or [name for name in table.names if arrays.is_list(table.type_of(name))]
-        column = itemsets_column(table.names, lists, "The frame of itemsets")
-        values = table.column(column)
-    elif isinstance(itemsets, bytes | dict) or not hasattr(itemsets, "__iter__"):
+        return PandasColumns(itemsets)
+    if is_arrow(itemsets):
+        return ArrowColumns(itemsets)
+    if isinstance(itemsets, bytes | dict) or not hasattr(itemsets, "__iter__"):
         raise MaxentError(
             f"Itemsets cannot be read from a {type(itemsets).__name__}. Give a path, a DataFrame or a list of lists."
         )
-    else:
-        rows = RecordColumns("the itemsets", records_of(itemsets, "the itemsets"))
-        column = itemsets_column(rows.names or ["items"], [], "The list of itemsets")
-        values = rows.column(column) if rows.names else pa.array([], pa.list_(pa.string()))
+    records = records_of(itemsets, "the itemsets")
+    return RecordColumns("the itemsets", records) if any(records) else ArrowColumns(pa.array([], pa.list_(pa.string())))
+
+
+def memory_itemsets(itemsets: Any) -> Input:
+    table = _memory_table(itemsets)
+    lists = (name for name in table.names if arrays.is_list(table.type_of(name)))
+    column = itemsets_column(table.names, lists, "The table given as itemsets")
+    values = table.column(column)
     kind = plain_type(values.type.value_type if arrays.is_list(values.type) else values.type)
     if arrays.is_list(values.type) and not pa.types.is_nested(kind):
         layout = ListColumn((column,), kind)
@@ -81,9 +111,31 @@ def text_itemsets(source: str, files: list[DataFile]) -> Input:
     kind = format_of(head, options)
     if kind == "text":
         options = _text_options(head, lead.file, options)
+    elif kind in ("json", "jsonl"):
+        options = _json_options(first_records(lead, kind), lead.file, options)
     elif kind == "spmf":
         options = replace(options, layout=LINES)
     return plan_text(texts, options, described, None)
+
+
+def _json_options(records: list[dict[str, Any]], file: DataFile, options: ReadOptions) -> ReadOptions:
+    names = list(dict.fromkeys(name for record in records for name in record))
+    lists = [name for name in names if any(isinstance(record.get(name), list) for record in records)]
+    if len(names) > 1 and (lists or _called(COLUMNS, names)):
+        return replace(options, items_col=itemsets_column(names, lists, file))
+    _refuse_rules(names, file)
+    return options
+
+
+def _refuse_table(head: list[str], file: DataFile) -> None:
+    """A table that names no column of itemsets would otherwise be read as an itemset a line."""
+    tables = [[row for _, row in sample_rows(head, sign, 1000)] for sign in SIGNS]
+    for row in (row for rows in tables for row in rows[:TITLE_ROWS]):
+        _refuse_rules(row, file)
+    for first, *rest in filter(None, tables):
+        has_lists = any(all(map(_LIST.fullmatch, cells)) for cells in zip(*rest, strict=False))
+        if _called(("support", "freq"), first) or (has_lists and not any(map(_LIST.fullmatch, first))):
+            raise MaxentError(f"{file} has a header but no column of itemsets. Call that column 'items'.")
 
 
 def _text_options(head: list[str], file: DataFile, options: ReadOptions) -> ReadOptions:
@@ -105,10 +157,7 @@ def _text_options(head: list[str], file: DataFile, options: ReadOptions) -> Read
         _, sign, column, values = max(headers, key=lambda found: found[0])
         layout = text_layout(column, list(values))
         return replace(options, separator=sign, items_col=column, item_separator=layout.separator)
-    if any(
-        matching(name, row) for sign in SIGNS for _, row in sample_rows(head, sign, 1) for name in ("support", "freq")
-    ):
-        raise MaxentError(f"{file} has a header but no column of itemsets. Call that column 'items'.")
+    _refuse_table(head, file)
     is_table = any(suffix in file.location.name.lower() for suffix in (".csv", ".tsv"))
     separator = options.separator or _separator(
         [line for line in head if not line.startswith("# ")], file, "," if is_table else " "

@@ -2,7 +2,8 @@
 
 import codecs
 import os
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,15 @@ SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space":
 
 def separator_name(separator: str) -> str:
     return next((name for name, character in SEPARATORS.items() if character == separator), separator)
+
+
+def flag_with(flag: str, names: Sequence[str]) -> str:
+    """Write a flag with its values as a shell needs them. Several make one quoted text, which suits Python too."""
+    if flag.endswith("s"):
+        names = [name if listed(name) == (name,) else '"' + name.replace('"', '""') + '"' for name in names]
+    joined = ",".join(names)
+    written = shlex.quote(joined) if len(names) == 1 or "'" in joined else f"'{joined}'"
+    return f"{flag}{'=' if joined.startswith('-') else ' '}{written}"
 
 
 def _item_separator(value: Any) -> str:
@@ -64,7 +74,11 @@ class ReadOptions:
     where: str | None = option(None, text, "SQL", "use only the rows that meet this condition, in Spark SQL")
     layout: str | None = option(None, one_of(*LAYOUTS), "LAYOUT", f"how baskets are laid out: {', '.join(LAYOUTS)}")
     basket_cols: tuple[str, ...] = option((), _columns, "COLUMN", "order lines: the columns that identify a basket")
-    item_col: str | None = option(None, text, "COLUMN", "order lines: the column with the item")
+    item_col: str | None = option(None, text, "COLUMN", "order lines or --transpose: the column with the item")
+    value_col: str | None = option(None, text, "COLUMN", "order lines: the column that says whether it is present")
+    transpose: bool | None = option(None, switch, "", "whether a table has a column for each basket, not each item")
+    any_mark: bool = option(False, switch, "", "take any filled cell as present, unless it says absent or missing")
+    total_baskets: int | None = option(None, whole(1), "N", "add empty baskets until there are N")
     items_col: str | None = option(
         None, text, "COLUMN", "the column with a whole basket, as an array or a list in text"
     )
@@ -79,7 +93,7 @@ class ReadOptions:
     skip_lines: int | None = option(None, whole(0), "N", "pass over N lines at the top of each file, such as a title")
     sheet: str | None = option(None, text, "NAME", "the sheet of a workbook")
     keep_blank_lines: bool = option(False, switch, "", "take a blank line as an empty basket instead of skipping it")
-    use_cols: tuple[str, ...] = option((), _columns, "COLUMN", "the only columns that hold items")
+    use_cols: tuple[str, ...] = option((), _columns, "COLUMN", "the only columns that hold items; also 12-24 or 'Q5_*'")
     ignore_cols: tuple[str, ...] = option((), _columns, "COLUMN", "columns that hold no items, such as an id")
     ignore_items: tuple[Any, ...] = option((), listed, "ITEM", "items to drop, such as a placeholder; baskets stay")
     item_map: Any = option(None, _item_map, "FILE", "a file or table that renames items, or rolls them up")
@@ -90,7 +104,8 @@ class ReadOptions:
     )
 
     def __post_init__(self) -> None:
-        order_lines = bool(self.basket_cols or self.item_col)
+        self._settle_marks()
+        order_lines = bool(self.basket_cols or self.item_col) and not self.transpose
         if order_lines and self.items_col:
             raise MaxentError(
                 "--items-col is for a basket in one cell, and --basket-cols with --item-col for order lines. "
@@ -109,7 +124,7 @@ class ReadOptions:
             raise MaxentError(
                 f"The column {both.pop()!r} is to be read, but is in --ignore-cols. Take it out of there."
             )
-        if self.use_cols and self.named_columns:
+        if self.use_cols and self.named_columns and not self.transpose:
             named = "--item-col" if order_lines else "--items-col"
             raise MaxentError(f"{named} already says where the items are. Leave out --use-cols.")
         if self.map_cols and self.item_map is None:
@@ -122,15 +137,38 @@ class ReadOptions:
             raise MaxentError("A blank line among order lines is no basket. Leave out --keep-blank-lines.")
         if self.item_separator and self.named_layout not in (None, LIST):
             raise MaxentError("--item-separator splits the cells of --items-col. Between cells, give --separator.")
+        if self.total_baskets and self.first_rows:
+            raise MaxentError("--first-rows leaves baskets out, and --total-baskets adds some. Give one or the other.")
+        if self.total_baskets and self.group_columns:
+            raise MaxentError(
+                "The baskets that --total-baskets adds are in no group of --control-for. Give each a line of its own "
+                "instead, with its key and its group but no item."
+            )
+
+    def _settle_marks(self) -> None:
+        """--transpose, and --any-mark without --value-col, are for one-hot tables, and so state that layout."""
+        if self.value_col and (self.transpose or not self.item_col):
+            raise MaxentError("--value-col is for order lines. Give it with --basket-cols and --item-col alone.")
+        if self.value_col in (self.item_col or "", *self.basket_cols):
+            raise MaxentError(f"{self.value_col!r} names the items or the baskets. Give --value-col another column.")
+        if self.transpose:
+            self.refuse(("basket_cols", "items_col", "keep_blank_lines"), "a table that --transpose turns")
+            if self.group_columns:
+                raise MaxentError("With --transpose a column is a basket, and no group. Leave it out of --control-for.")
+        if self.transpose or (self.any_mark and not self.value_col):
+            if self.named_layout not in (None, ONE_HOT) or self.layout not in (None, ONE_HOT):
+                given = "--transpose" if self.transpose else "--any-mark without --value-col"
+                raise MaxentError(f"{given} is only for one-hot tables. Leave it out, or the other layout's flags.")
+            object.__setattr__(self, "layout", ONE_HOT)
 
     @property
     def named_layout(self) -> str | None:
         """The layout that the options state or imply."""
-        return ORDER_LINES if self.item_col else LIST if self.items_col else self.layout
+        return ORDER_LINES if self.item_col and not self.transpose else LIST if self.items_col else self.layout
 
     @property
     def named_columns(self) -> tuple[str, ...]:
-        return (*self.basket_cols, *(name for name in (self.item_col, self.items_col) if name))
+        return (*self.basket_cols, *(name for name in (self.item_col, self.value_col, self.items_col) if name))
 
     @property
     def key_and_name(self) -> tuple[str, ...]:

@@ -16,15 +16,17 @@ from maxent_core.formats.baskets.lists import are_printed
 from maxent_core.formats.bytes.files import DataFile, find_files, identified
 from maxent_core.formats.bytes.table_logs import left_to_spark, refuse_table_files
 from maxent_core.formats.bytes.text import Text
-from maxent_core.formats.detection.columns import TextColumns, listing
+from maxent_core.formats.detection.columns import TextColumns, listing, matching
 from maxent_core.formats.detection.sample import sample_of
 from maxent_core.formats.detection.sniff import sniff, sniff_alike
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ONE_HOT, ReadOptions, separator_name
 from maxent_core.formats.readers import arff, jsonl, spmf
 from maxent_core.formats.readers.delimited import WholeLines
+from maxent_core.formats.readers.matrix_market import matrix_market_input
 from maxent_core.formats.readers.memory import memory_input
 from maxent_core.formats.readers.text_parts import TextFile, text_input
+from maxent_core.frame_kinds import is_spark_frame
 from maxent_core.locations import locate
 
 _PREVIEW_ROWS = 3000
@@ -56,7 +58,7 @@ def plan(source: Any, options: ReadOptions, split_bytes: int | None = None, prev
 
     With `preview`, only the start is kept of what has to be converted whole, and the description says `cut_short`.
     """
-    planned = _plan(source, options, split_bytes, preview)
+    planned = _plan(source, options, split_bytes, preview).settled()
     condition = planned.reading.condition
     if condition and not condition.columns and planned.description["format"] != "parquet":
         raise MaxentError(
@@ -77,10 +79,6 @@ def _plan(source: Any, options: ReadOptions, split_bytes: int | None, preview: b
         return parquet_input(str(place), root, files, options, split_bytes)
     texts, options, described = open_texts(str(place), files, options, preview)
     return plan_text(texts, options, described, split_bytes, preview)
-
-
-def is_spark_frame(source: Any) -> bool:
-    return callable(getattr(type(source), "mapInArrow", None))
 
 
 def map_is_table(options: ReadOptions) -> bool:
@@ -115,7 +113,7 @@ def read_item_map(options: ReadOptions) -> ItemMap | None:
             # A header that is taken for a row only adds a key that no item has.
             own = replace(own, header=False) if all(map(str.isdecimal, own.named_columns)) else own
         planned = _plan(source, own, None, False)
-        batches = [batch for task in range(len(planned.tasks)) for batch in planned.batches(task, Counter())]
+        batches = [batch[:2] for task in range(len(planned.tasks)) for batch in planned.batches(task, Counter())]
     except MaxentError as error:
         raise MaxentError(f"In --item-map: {error}") from None
     return ItemMap.of(batches, planned.description["source"])
@@ -160,6 +158,8 @@ def format_of(head: list[str], options: ReadOptions) -> str | None:
     lines = head[options.skip_lines or 0 :]
     if not any(tidy_text(line).strip(',;"\t ') for line in lines):
         return None
+    if lines[0].lower().startswith("%%matrixmarket"):
+        return "Matrix Market"
     if arff.is_arff(lines):
         return "arff"
     if not options.separator and (kind := jsonl.json_kind(lines)):
@@ -188,12 +188,16 @@ def plan_text(
         raise MaxentError(f"--skip-lines {options.skip_lines} is more than a title takes. Remove those lines instead.")
     described = {"source": described["source"], "format": kind, **described}
     files: list[TextFile] = []
+    if kind == "Matrix Market":
+        return matrix_market_input(texts, options, described)
+    if kind == "arff" and (options.transpose or (options.any_mark and not options.value_col)):
+        options.refuse(("any_mark", "transpose"), "ARFF")
     if kind in ("json", "jsonl"):
         if kind == "json":
             starts = [jsonl.first_of_document(text) if preview else None for text in texts]
             described |= _CUT if any(starts) else {}
             texts = [
-                _rewritten(text.file, start or jsonl.document_lines(text))
+                _rewritten(text.file, start or jsonl.document_lines(text, options.named_columns))
                 for text, start in zip(texts, starts, strict=True)
             ]
         files, reading = jsonl.jsonl_files(texts, max(texts, key=lambda text: text.file.size), options)
@@ -225,6 +229,10 @@ def plan_text(
         else:
             file = first if text is lead else sniff_alike(text, lines, first, reading.layout, options)
         files.append(file)
+        names = getattr(file.syntax, "names", None)
+        if (unused := reading.unused_quantities) and names and len(matching(unused, names)) != 1:
+            options = replace(options, ignore_cols=(*options.ignore_cols, unused))
+            return plan_text(texts, options, described, split_bytes, preview)
     if kind == "arff" and not reading.layout.columns:
         described["layout"] = options.layout or ONE_HOT
     return text_input(files, reading, described, split_bytes)

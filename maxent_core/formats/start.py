@@ -12,7 +12,8 @@ from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.inputs import Batch, Input
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import files_of, open_texts
-from maxent_core.formats.review.digest import written
+from maxent_core.formats.readable import readable
+from maxent_core.formats.review.traits import written
 
 MOST_VALUES = 500_000
 FIRST_ROWS = 6
@@ -29,13 +30,13 @@ class _Held:
         return iter(self.held)
 
 
-def start_of(planned: Input) -> Input:
-    """Read about MOST_VALUES values. The description says `cut_short` if there are more."""
+def start_of(planned: Input, most: int | None = None) -> Input:
+    """Read about `most` values, or else MOST_VALUES. The description says `cut_short` if there are more."""
     held: list[Batch] = []
     skipped: Counter[str] = Counter()
     values, counted, description = 0, skipped.copy(), planned.description
     for batch in (batch for task in range(len(planned.tasks)) for batch in planned.batches(task, skipped)):
-        if values >= MOST_VALUES:
+        if values >= (most or MOST_VALUES):
             skipped, description = counted, description | {"cut_short": True}
             break
         held.append(batch)
@@ -69,11 +70,11 @@ def _stored_lines(file: DataFile) -> list[bytes]:
 
 
 def _parquet_rows(file: DataFile) -> list[str]:
-    import pyarrow.parquet as pq
+    from maxent_core.formats.readers.parquet import open_parquet
 
     with file.stored() as stored:
-        reader = pq.ParquetFile(stored, buffer_size=1 << 20, pre_buffer=False)
+        reader = open_parquet(stored)
         rows = [", ".join(reader.schema_arrow.names)]
         if (batch := next(reader.iter_batches(FIRST_ROWS - 1), None)) is not None:
-            rows += [", ".join(row) for row in zip(*map(written, batch.columns), strict=True)]
+            rows += [", ".join(row) for row in zip(*map(written, map(readable, batch.columns)), strict=True)]
     return rows

@@ -16,6 +16,7 @@ class Counted:
 
     Small itemsets have `cells` (n, 2^k). Larger ones have `patterns` (m, 3), the cells that are not
     empty, as sorted rows of (itemset's row, cell, count). The largest have only a support.
+    Pairs that were chosen as discoveries, however narrow, come in batches of their own with `is_rare`.
     """
 
     itemsets: np.ndarray
@@ -26,6 +27,7 @@ class Counted:
     controlled_log_p: np.ndarray | None = None
     controlled_expected: np.ndarray | None = None
     controlled_offset: np.ndarray | None = None
+    is_rare: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.itemsets)

@@ -24,7 +24,7 @@ class Selection:
         return asked_for
 
     def select(self, counted: Counted) -> Counted:
-        if self.width_threshold is None or counted.cells is None:
+        if self.width_threshold is None or counted.cells is None or counted.is_rare is not None:
             return counted
         lower, upper = bounds(counted.cells)
         wide_enough = (upper - lower > self.width_threshold) | (counted.size == 1)

@@ -87,6 +87,13 @@ def pack_tallies(tallies: Mapping[str, Tally]) -> pa.Buffer:
     return pack(arrays)
 
 
+def add_tallies(total: defaultdict[str, Tally], more: Mapping[str, Tally]) -> defaultdict[str, Tally]:
+    """Add to `total`, name by name, and return it."""
+    for name, tally in more.items():
+        total[name].update(tally)
+    return total
+
+
 def merge_tallies(packed: Iterable[Any]) -> defaultdict[str, Tally]:
     """Add up packed tallies, name by name."""
     merged: defaultdict[str, Tally] = defaultdict(Tally)

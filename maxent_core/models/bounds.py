@@ -30,3 +30,10 @@ def bounds(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     by_cell = np.asarray(cells, np.int64).T
     rising, falling = signed_cells(itemset_size(cells))
     return by_cell[-1] - by_cell[rising].min(axis=0), by_cell[-1] + by_cell[falling].min(axis=0)
+
+
+def is_below_mode(cells: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Mark the tables (n, 2^k) whose support would be likelier if it were 1 higher, given the interactions (n,)."""
+    rising, falling = signed_cells(itemset_size(cells))
+    with np.errstate(divide="ignore"):
+        return np.log(cells[:, falling] / (cells[:, rising] + 1.0)).sum(axis=1) + offsets > 0

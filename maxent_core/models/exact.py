@@ -82,6 +82,28 @@ def weight_ratio(table: Any, half: int, side: int, shift: Any) -> Any:
 
 
 @inner
+def load_table(cells: np.ndarray, row: int, signed: np.ndarray, tilt: float, table: Any) -> tuple[float, float, float]:
+    """Put a row's rising cells in table[:, 0] and its falling ones in table[:, 1]. Return the lowest t, the mode and
+    the highest t, where the offset is ln(tilt)."""
+    half, lowest, highest = signed.shape[1], -math.inf, math.inf
+    for cell in range(half):
+        table[cell, 0] = rising = float(cells[row, signed[0, cell]])
+        table[cell, 1] = falling = float(cells[row, signed[1, cell]])
+        lowest = -rising if -rising > lowest else lowest
+        highest = falling if falling < highest else highest
+
+    # The mode is the first t whose successor weighs no more. In a sparse table it is among the first few.
+    mode, beyond, stride = lowest, highest, 1.0
+    while mode < beyond:
+        below = count(weight_ratio(table, half, 0, mode + stride * (lane_numbers() + 1.0) - 1.0) * tilt > 1.0)
+        mode += stride * below
+        if below < LANES and mode + stride - 1.0 < beyond:
+            beyond = mode + stride - 1.0
+        stride = float(int(beyond - mode) // (LANES + 1) + 1)
+    return lowest, mode, highest
+
+
+@inner
 def _log_weight(table: Any, half: int, remainders: Any, shift: Any) -> Any:
     """Return ln weight(shift), less a constant and the part that is linear in the shift.
 
@@ -115,21 +137,14 @@ def _test(
     remainders, nodes = plane(constants, REMAINDERS), plane(constants, NODES)
     weights, starts = plane(constants, WEIGHTS), plane(constants, STARTS)
     for row in range(len(cells)):
-        lowest, highest = -math.inf, math.inf
-        for cell in range(half):
-            table[cell, 0] = rising = float(cells[row, signed[0, cell]])
-            table[cell, 1] = falling = float(cells[row, signed[1, cell]])
-            lowest = -rising if -rising > lowest else lowest
-            highest = falling if falling < highest else highest
-
-        # The mode is the first t whose successor weighs no more.
-        mode, beyond, tilt = lowest, highest, math.exp(offsets[row])
-        while mode < beyond:
-            stride = float(int(beyond - mode) // (LANES + 1) + 1)
-            below = count(weight_ratio(table, half, 0, mode + stride * (lanes + 1.0) - 1.0) * tilt > 1.0)
-            mode += stride * below
-            if below < LANES and mode + stride - 1.0 < beyond:
-                beyond = mode + stride - 1.0
+        if math.isnan(offsets[row]):
+            out[0, row] = out[-1, row] = 0.0
+            continue
+        tilt = math.exp(offsets[row])
+        lowest, mode, highest = load_table(cells, row, signed, tilt, table)
+        if mode == 0.0 and len(out) == 1:
+            out[0, row] = 0.0
+            continue
 
         # From here t counts from the mode, and in the direction that puts the observed table below it.
         side = 1 if mode < 0.0 else 0
@@ -210,16 +225,18 @@ def _tested(cells: np.ndarray, offsets: np.ndarray, results: int) -> np.ndarray:
     out = np.full((results, len(cells)), np.nan)
     if (size := itemset_size(cells)) > 1:
         signed = signed_cells(size)
-        _test(
-            readonly(cells, np.int64), readonly(offsets, float), signed, out, workspace(1, signed.shape[1]), CONSTANTS
-        )
+        tables = readonly(cells, np.int64), readonly(offsets, float)
+        _test(*tables, signed, out, workspace(1, signed.shape[1]), CONSTANTS)
     np.minimum(out[0], 0.0, out=out[0])
     return out
 
 
-def exact_log_p(cells: np.ndarray) -> np.ndarray:
-    """Return ln p for tables (n, 2^k): Fisher's two-sided test for pairs, and NaN for single items."""
-    return _tested(cells, np.zeros(len(cells)), 1)[0]
+def exact_log_p(cells: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
+    """Return ln p for tables (n, 2^k): Fisher's two-sided test for pairs, and NaN for single items.
+
+    With `offsets` it is that of `tilted_test`, which takes longer as it also works out the expected support.
+    """
+    return _tested(cells, np.zeros(len(cells)) if offsets is None else offsets, 1)[0]
 
 
 def tilted_test(cells: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -227,8 +244,5 @@ def tilted_test(cells: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.
 
     An offset of NaN means that there is no test: p is 1 and the support is as expected. Single items get NaN.
     """
-    untestable = np.isnan(offsets)
-    log_p, mean = _tested(cells, np.where(untestable, 0.0, offsets), 2)
-    if itemset_size(cells) > 1:
-        log_p[untestable] = mean[untestable] = 0.0
+    log_p, mean = _tested(cells, offsets, 2)
     return log_p, cells[:, -1] + mean

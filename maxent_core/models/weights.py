@@ -18,6 +18,8 @@ REMEMBERED_STEPS = 10
 class Weights:
     """An item of `supports[d]`, which ascend, has `weights[d]` among the items of tier `tiers[d]`.
 
+    That gives it the support `fitted[d]`, which is its own but for the last digits.
+
     Nearly always there is one tier. There are more where the sizes and supports force every basket to take all of the
     commonest items before any other, as with an item in every basket. Their weights would be infinitely heavier, so
     each tier is fitted alone. `heavier[tier]` counts the items before it, and `ratios[tier]` are those of its gamma.
@@ -26,6 +28,7 @@ class Weights:
 
     supports: np.ndarray
     weights: np.ndarray
+    fitted: np.ndarray
     tiers: np.ndarray
     heavier: list[int]
     ratios: list[np.ndarray]
@@ -47,7 +50,7 @@ def fit_weights(supports: np.ndarray, sizes: np.ndarray) -> Weights:
     smaller = np.searchsorted(sizes[:, 0], taken)
     most = np.r_[0, np.cumsum(sizes[:, 0] * sizes[:, 1])][smaller] + taken * larger[smaller]
     stops = np.flatnonzero(np.cumsum(values * copies) == most) + 1
-    weights, tiers = np.ones(len(values)), np.full(len(values), -1)
+    weights, fitted, tiers = np.ones(len(values)), values.astype(float), np.full(len(values), -1)
     heavier: list[int] = []
     ratios = []
     for tier in map(slice, np.r_[0, stops[:-1]], stops):
@@ -55,15 +58,15 @@ def fit_weights(supports: np.ndarray, sizes: np.ndarray) -> Weights:
         before = int(taken[tier][-1]) - items
         own = np.column_stack([np.clip(sizes[:, 0] - before, 0, items), sizes[:, 1]])
         if ((own[:, 0] > 0) & (own[:, 0] < items)).any():
-            weights[tier], found = _fit_tier(values[tier], copies[tier], own)
+            weights[tier], fitted[tier], found = _fit_tier(values[tier], copies[tier], own)
             tiers[tier] = len(heavier)
             heavier.append(before)
             ratios.append(found)
-    return Weights(supports[:, 0], weights[::-1], tiers[::-1], heavier, ratios)
+    return Weights(supports[:, 0], weights[::-1], fitted[::-1], tiers[::-1], heavier, ratios)
 
 
-def _fit_tier(supports: np.ndarray, copies: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the weights that give the supports, and their ratios, by L-BFGS on the logarithms.
+def _fit_tier(supports: np.ndarray, copies: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the weights, the supports that they give and their ratios, by L-BFGS on the logarithms.
 
     The likelihood is concave. Its curvature is first taken to be each support's own variance.
     """
@@ -81,7 +84,7 @@ def _fit_tier(supports: np.ndarray, copies: np.ndarray, sizes: np.ndarray) -> tu
         ratios = gamma_ratios(weights, copies, degree)
         expected, variances = support_moments(weights, ratios, sizes)
         if (np.abs(expected - supports) <= 1e-8 * variances + 1e-11 * supports).all():
-            return weights, ratios
+            return weights, expected, ratios
         gradient = copies * (expected - supports)
         if (ahead := gradient @ step) > -0.7 * (behind := before @ step):  # far past the best point on this line
             step = step * max(0.1, behind / (behind - ahead))

@@ -1,11 +1,12 @@
 """What a run controls for: settle it once the baskets are read, and see that the itemsets get their controlled test."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from maxent_core import progress
-from maxent_core.errors import counted
+from maxent_core.errors import number_of
 from maxent_core.formats.options import BASKET_SIZE
+from maxent_core.mining.adjust import BY_SIZE
 from maxent_core.models.basket_size import SizeModel, pair_excess
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.pipeline.batches import Batcher, CountedItemsets
@@ -15,6 +16,7 @@ from maxent_core.pipeline.groups import Groups
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.size_model import fit_sizes, size_counts
+from maxent_core.pipeline.tester import Tester
 from maxent_core.pipeline.within_groups import control_within_groups
 from maxent_core.results.record import RunRecord, warn
 
@@ -36,7 +38,7 @@ class Control:
             record.controlled_for.remove(BASKET_SIZE)
             warn(
                 record,
-                f"Every basket has {counted(int(counts[0, 0]), 'item')}, so basket size explains nothing and is not "
+                f"Every basket has {number_of(int(counts[0, 0]), 'item')}, so basket size explains nothing and is not "
                 "controlled for.",
             )
         groups = Groups.of(encoded, reading.group_columns) if reading.group_columns else None
@@ -50,18 +52,27 @@ class Control:
         if BASKET_SIZE in record.controlled_for:
             with progress.bar("Fitting basket sizes", None, "baskets"):
                 sizes = fit_sizes(engine, encoded, groups)
-        batcher = Batcher(job.measuring.measures(), job.measuring.exact_test)
-        return cls(replace(batcher, sizes=sizes) if groups is None else batcher, groups, sizes)
+        tester = Tester(
+            job.measuring.exact_test, job.measuring.correction == BY_SIZE, sizes if groups is None else None
+        )
+        return cls(Batcher(job.measuring.measures(), tester), groups, sizes)
 
-    def within_groups(self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets) -> CountedItemsets:
+    def within_groups(
+        self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets, rare: bool = False
+    ) -> CountedItemsets:
+        """`rare` says that the itemsets are those which --all-pairs adds."""
         if self.groups is None:
             return itemsets
-        tests = itemsets.listed or itemsets.hypotheses or 0
+        tests = itemsets.listed or sum((itemsets.hypotheses or {}).values())
         cure = "rank at most {} itemsets" if itemsets.listed else "give --target-itemsets {} in place of a threshold"
+        if rare:
+            cure = "leave at most {} rare pairs to test, with --min-item-support or without --all-pairs"
         self.groups.check_room(tests, cure)
-        progress.log.info("Testing within %s", counted(self.groups.total, "group"))
+        progress.log.info("Testing within %s", number_of(self.groups.total, "group"))
         with progress.bar("Testing within groups", tests, "itemsets"):
-            return control_within_groups(engine, encoded, itemsets, self.groups, self.sizes, self.batcher)
+            return control_within_groups(
+                engine, encoded, itemsets, self.groups, self.sizes, self.batcher, "rare_" * rare
+            )
 
 
 def _most_itemsets(search: MineOptions, items: int) -> int:

@@ -4,13 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core import progress
-from maxent_core.errors import MaxentError, counted
+from maxent_core.errors import MaxentError, number_of
 from maxent_core.formats import arrays
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.counted import Counted
@@ -23,14 +24,17 @@ from maxent_core.models.measures import CELLS_LIMIT, PATTERNS_LIMIT
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.batches import COUNTED, Batcher, Census, CountedItemsets
 from maxent_core.pipeline.encode import EncodedBaskets
-from maxent_core.pipeline.engine import ID_BITS, Engine, Frame
+from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.shards import over_shards
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 from maxent_core.results.record import RunRecord
 
 LISTED = pa.schema({"block": PACKED, "tallies": PACKED})
 BUNDLES = pa.schema({"task": NUMBER, "bundle": PACKED})
-PARTIAL = pa.schema({"task": NUMBER, "id": NUMBER, "fingerprint": NUMBER, "counted": PACKED})
 BUNDLE_BYTES = 16 << 20
+
+Share = tuple[int, pa.Buffer]
+"""The fingerprint of a shard, and a bundle's packed counts in it."""
 
 
 def count_listed(
@@ -58,36 +62,19 @@ def count_listed(
     adders = tasks.enough_tasks(size * encoded.shards, tasks.TASK_BYTES, encoded.cores)
     whole, total, keys = encoded.fingerprint, sum(sizes.values()), dictionary.keys
 
-    def complete(counts: Iterable[tuple[int, Counted]]) -> Iterator[Counted]:
-        for fingerprint, own in counts:
-            check_all_counted(fingerprint, whole)
-            yield own
+    def added_up(shares: Iterable[Share]) -> Counted:
+        fingerprints, packed = zip(*shares, strict=True)
+        check_all_counted(sum(fingerprints), whole)
+        return reduce(Counted.plus, map(Counted.unpack, packed))
 
-    def count_all_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        return batcher.rows(COUNTED, complete(found[1:] for found in _count(batches, keys)))
+    def complete(bundles: Iterable[tuple[int, Iterable[Share]]]) -> Iterator[pa.RecordBatch]:
+        return batcher.rows(COUNTED, (added_up(shares) for _, shares in bundles))
 
-    def count_some_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for bundle, fingerprint, own in _count(batches, keys):
-            task = (bundle + (bundle >> ID_BITS)) % adders
-            yield tasks.row(PARTIAL, task=task, id=bundle, fingerprint=fingerprint, counted=own.pack())
-
-    def add_up(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        fingerprints: defaultdict[int, int] = defaultdict(int)
-        totals: dict[int, Counted] = {}
-        for _, bundle, fingerprint, packed in tasks.rows(batches):
-            fingerprints[bundle] += fingerprint
-            partial = Counted.unpack(packed)
-            totals[bundle] = totals[bundle].plus(partial) if bundle in totals else partial
-        return batcher.rows(COUNTED, complete(zip(fingerprints.values(), totals.values(), strict=True)))
-
-    progress.log.info("Counting %s", counted(total, "itemset"))
+    progress.log.info("Counting %s", number_of(total, "itemset"))
     with progress.bar("Counting", total * encoded.shards, "itemsets"):
         bundles = _bundle(listed.select("block"), dictionary, sizing, parts, max(parts, encoded.cores))
         met = _with_shards(encoded, engine.keep("bundles", bundles.numbered()), parts)
-        if encoded.shards == 1:
-            frame = met.map(count_all_baskets, COUNTED)
-        else:
-            frame = met.map(count_some_baskets, PARTIAL).shuffle(adders).map(add_up, COUNTED)
+        frame = over_shards(met, encoded.shards, adders, partial(_count, keys=keys), complete, COUNTED)
         frame = engine.keep("counted", frame)
     return CountedItemsets(
         frame.select("counted"), size, dictionary, Selection(), None, total, Census(frame, max(parts, adders))
@@ -164,8 +151,8 @@ def _with_shards(encoded: EncodedBaskets, bundles: Frame, parts: int) -> Frame:
     return encoded.blocks_by_task(parts).union(bundles).shuffle(last)
 
 
-def _count(batches: Iterator[pa.RecordBatch], keys: pa.Array) -> Iterator[tuple[int, int, Counted]]:
-    """Yield each bundle's id, the fingerprint of the shard that it met, and its counts there."""
+def _count(batches: Iterator[pa.RecordBatch], keys: pa.Array) -> Iterator[tuple[int, Share]]:
+    """Yield each bundle's id, with the share of the shard that it met."""
     from maxent_core.mining.cell_counting import count_bundles
 
     blocks = defaultdict(list)
@@ -179,5 +166,5 @@ def _count(batches: Iterator[pa.RecordBatch], keys: pa.Array) -> Iterator[tuple[
         fingerprint = add_fingerprints(block.fingerprint for block in own)
         bundles = (as_numpy(unpack(packed)["itemsets"]) for packed in waiting[task].values())
         for bundle, found in zip(waiting[task], count_bundles(own, bundles, keys), strict=True):
-            yield bundle, fingerprint, found
+            yield bundle, (fingerprint, found.pack())
             progress.advance(len(found))

@@ -10,10 +10,9 @@ import pyarrow as pa
 
 from maxent_core import progress
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.items import Chunk, whole_numbers
-from maxent_core.formats.baskets.layouts import LINES_READ
+from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
 from maxent_core.formats.limits import MAX_DISTINCT_ITEMS, MAX_GROUPS
-from maxent_core.formats.review.digest import Digest
+from maxent_core.formats.review.traits import Traits
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.dictionary import Dictionary
 from maxent_core.mining.fingerprint import add_fingerprints
@@ -25,7 +24,7 @@ from maxent_core.pipeline.sources import Source
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 
 ENCODED = pa.schema(
-    {"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, "fingerprint": NUMBER, "digest": pa.string()}
+    {"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, "fingerprint": NUMBER, "traits": pa.string()}
 )
 
 
@@ -34,7 +33,7 @@ class EncodedBaskets:
     """`blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
 
     `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
-    `order_lines` were read, if the input has any.
+    `noted` has the counts that are only for the last check.
     """
 
     blocks: Frame
@@ -45,8 +44,8 @@ class EncodedBaskets:
     fingerprint: int
     dictionary: Dictionary
     skipped: dict[str, int]
-    order_lines: int
-    digest: Digest
+    noted: dict[str, int]
+    traits: Traits
     cores: int
 
     @property
@@ -75,12 +74,12 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
     """Yield a partition's blocks, then one row of its totals."""
     tallies: defaultdict[str, Tally] = defaultdict(Tally)
     skipped: Counter[str] = Counter()
-    block_bytes, fingerprints, digest = [], [], Digest()
+    block_bytes, fingerprints, traits = [], [], Traits()
     for chunk in chunks:
         skipped.update(chunk.skipped)
         if not len(chunk.baskets):
             continue
-        digest.add(chunk.baskets)
+        traits.add(chunk.baskets)
         block = Block.of(chunk.baskets, chunk.groups)
         packed = block.pack()
         yield tasks.row(ENCODED, block=packed)
@@ -97,7 +96,7 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
         tallies=pack_tallies(tallies),
         block_bytes=pack({"sizes": np.array(block_bytes, np.int64)}),
         fingerprint=add_fingerprints(fingerprints),
-        digest=digest.to_json(),
+        traits=traits.to_json(),
     )
 
 
@@ -119,10 +118,10 @@ def _check_groups(groups: int) -> None:
 
 def encode(engine: Engine, source: Source) -> EncodedBaskets:
     parsed = engine.keep("blocks", source.map_chunks(_encode, ENCODED).numbered())
-    totals = sorted(parsed.select("fingerprint", "id", "block_bytes", "digest").collect(), key=lambda total: total[1])
+    totals = sorted(parsed.select("fingerprint", "id", "block_bytes", "traits").collect(), key=lambda total: total[1])
     tallies = tasks.collect_tallies(parsed, len(totals))
     skipped = {name: count for name, count in tallies["skipped"].as_dict().items() if count}
-    order_lines = skipped.pop(LINES_READ, 0)
+    noted = {name: skipped.pop(name) for name in list(skipped) if name.startswith(NOTED)}
     baskets = tallies["sizes"].above(-1)
     keys, supports = tallies["items"].distinct()
     if not len(keys):
@@ -146,7 +145,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
         fingerprint=add_fingerprints(fingerprint for fingerprint, *_ in totals),
         dictionary=Dictionary.sorted(keys.cast(pa.int64()) if as_numbers else keys, keys, supports),
         skipped=skipped,
-        order_lines=order_lines,
-        digest=Digest.merged(digest for *_, digest in totals),
+        noted=noted,
+        traits=Traits.merged(traits for *_, traits in totals),
         cores=engine.cores,
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.errors import MaxentError, counted
+from maxent_core.errors import MaxentError, number_of
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.by_group import GroupedBaskets
 from maxent_core.mining.fingerprint import INPUT_CHANGED
@@ -50,7 +50,7 @@ class Groups:
         return len(self.baskets)
 
     def __str__(self) -> str:
-        return f"--control-for {' '.join(self.columns)} makes {counted(self.total, 'group')}"
+        return f"--control-for {' '.join(self.columns)} makes {number_of(self.total, 'group')}"
 
     def testable(self, size: int) -> int:
         """Count the groups that can test an itemset of this size: that takes a basket in half of its cells."""
@@ -66,7 +66,8 @@ class Groups:
         return (
             f"{self}, and {small / baskets:.0%} of the baskets are in groups of fewer than {SMALL_GROUP}. Baskets are "
             f"compared only within a group, so {'little' if len(self) else 'nothing'} can be tested. If the column is "
-            "an id or a time, control for a coarser one, such as the store or the month."
+            "an id, control for a coarser one, such as the store; if it is a time, for a period, as in "
+            "COLUMN:month."
         )
 
     def check_room(self, itemsets: int, cure: str) -> None:

@@ -11,14 +11,16 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy
 from maxent_core.formats.baskets.layouts import ListColumn
+from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.inputs import Input, Reading, into_tasks, task_bytes
 from maxent_core.formats.itemsets import itemsets_column, memory_itemsets, text_itemsets, text_layout
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import files_of, is_path, plan
-from maxent_core.locations import locate
+from maxent_core.frame_kinds import is_spark_frame
+from maxent_core.locations import Location, locate
 from maxent_core.pipeline.engine import Engine, Frame
-from maxent_core.pipeline.sources import PlannedSource, is_spark_frame, items_batch, items_schema
-from maxent_core.results.record import RECORD_FILE, read_record
+from maxent_core.pipeline.sources import PlannedSource, items_batch, items_schema
+from maxent_core.results.record import RECORD_FILE
 
 
 def prepare_itemsets(itemsets: Any) -> Any:
@@ -29,8 +31,7 @@ def prepare_itemsets(itemsets: Any) -> Any:
         return memory_itemsets(itemsets)
     place = locate(itemsets)
     if place.is_folder() and (place / RECORD_FILE).exists():
-        read_record(place)
-        itemsets = str(place / "part-*.parquet")  # the user may keep other files there
+        return _stored_results(place)
     files = files_of(itemsets)
     if files[0].kind != "parquet":
         return text_itemsets(str(place), files)
@@ -48,6 +49,19 @@ def prepare_itemsets(itemsets: Any) -> Any:
     layout = text_layout(column, [] if first is None else first[0].to_pylist())
     planned = plan(itemsets, ReadOptions(items_col=column, item_separator=layout.separator))
     return replace(planned, reading=Reading.plain(layout, untyped=True))
+
+
+def _stored_results(folder: Location) -> Input:
+    from maxent_core.formats.readers.parquet import parquet_input
+    from maxent_core.results.opening import open_folder
+    from maxent_core.results.parts import parts_of
+
+    results, record = open_folder(str(folder))  # which refuses damaged ones
+    parts = parts_of(folder, record)
+    found = folder.filesystem.get_file_info([part.path for part in parts])
+    files = [DataFile(part, info.size, "parquet") for part, info in zip(parts, found, strict=True)]
+    planned = parquet_input(str(folder), folder.path, files, ReadOptions(items_col="items"), None)
+    return _for_one_column(planned, len(results.columns))
 
 
 def _for_one_column(planned: Input, columns: int) -> Input:
@@ -80,7 +94,8 @@ def _planned(engine: Engine, planned: Input) -> tuple[Frame, pa.DataType]:
 
     def work(task: int) -> Iterator[pa.RecordBatch]:
         # Nothing is cleaned away: a list names its items exactly, and without one it would be another itemset.
-        for lists in map(layout.baskets, planned.batches(task, Counter())):
+        for batch in planned.batches(task, Counter()):
+            lists = layout.baskets(batch, Counter())
             yield items_batch(arrays.with_values(lists, arrays.decoded(lists.flatten()).cast(layout.item_type)))
 
     return engine.tasks(len(planned.tasks), work, items_schema(layout.item_type)), layout.item_type

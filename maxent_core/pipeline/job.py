@@ -1,6 +1,7 @@
-"""A `mine` or `rank` job, checked as far as it can be before any engine starts."""
+"""A `mine`, `discover` or `rank` job, checked as far as it can be before any engine starts."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, fields
 from datetime import datetime, timezone
 from typing import Any
@@ -11,6 +12,7 @@ from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, map_is_table
 from maxent_core.locations import unreachable
 from maxent_core.option_fields import build, names_of, refuse_unknown
+from maxent_core.pipeline.discover_options import DiscoverMeasures, DiscoverSearch
 from maxent_core.pipeline.itemsets import prepare_itemsets
 from maxent_core.pipeline.options import (
     EngineOptions,
@@ -25,6 +27,7 @@ from maxent_core.results.record import RunRecord
 
 OPTIONS: dict[str, tuple[type, ...]] = {
     "mine": (MineOptions, MeasureOptions, ReadOptions, OutputOptions, EngineOptions),
+    "discover": (DiscoverSearch, DiscoverMeasures, ReadOptions, OutputOptions, EngineOptions),
     "rank": (RankOptions, MeasureOptions, ReadOptions, OutputOptions, EngineOptions),
 }
 
@@ -51,6 +54,8 @@ class Job:
         search, measuring, reading, output, launch = groups
         if reading.control_for and not measuring.exact_test:
             raise MaxentError("--control-for works through the exact test. Leave out --no-exact-test.")
+        if isinstance(search, MineOptions) and search.all_pairs and not measuring.exact_test:
+            raise MaxentError("--all-pairs chooses pairs by the exact test. Leave out --no-exact-test.")
         # A place that only Spark can reach is checked once Spark has started.
         folder = Folder(output.output, output.overwrite) if output.output and not unreachable(output.output) else None
         if folder and output.scratch and names_a_folder(output.scratch):
@@ -65,6 +70,10 @@ class Job:
     def uses_catalog(self) -> bool:
         in_schema = self.output.scratch is not None and not names_a_folder(self.output.scratch)
         return bool(self.reading.input_table or self.output.output_table or in_schema or map_is_table(self.reading))
+
+    def claim(self) -> AbstractContextManager[None]:
+        """An engine holds this while it runs the job, so that a second run to the same folder is refused."""
+        return self.folder.claimed() if self.folder else nullcontext()
 
     def new_record(self, described_input: dict[str, Any], engine: str) -> RunRecord:
         """Its options are those that shape the results, as plain values."""

@@ -19,6 +19,10 @@ class ReadKeywords(TypedDict, total=False):
     layout: str | None
     basket_cols: Names | None
     item_col: str | None
+    value_col: str | None
+    transpose: bool | None
+    any_mark: bool
+    total_baskets: int | None
     items_col: str | None
     separator: str | None
     item_separator: str | None
@@ -41,7 +45,7 @@ class RankKeywords(ReadKeywords, total=False):
     subsets_up_to: int | None
     family: Any
     exact_test: bool
-    correction: Literal["benjamini-hochberg", "benjamini-yekutieli", "holm", "bonferroni"]
+    correction: Literal["benjamini-hochberg", "benjamini-yekutieli", "holm", "bonferroni", "by-size"]
     output: Path | None
     overwrite: bool
     output_table: str | None
@@ -53,8 +57,11 @@ class MineKeywords(RankKeywords, total=False):
     width_threshold: Amount | None
     target_itemsets: int | None
     min_support: Amount | None
+    all_pairs: bool
+    max_rare_pairs: int
     max_size: int | None
     min_size: int
     must_contain: Any
     top_items: int | None
+    min_item_support: Amount | None
     max_itemsets: int

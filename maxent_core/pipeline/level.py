@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,31 @@ from maxent_core.mining.blocks import Block
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.fingerprint import add_fingerprints, check_all_counted
 from maxent_core.mining.frontier import Frontier
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.packing import pack
 from maxent_core.mining.selection import Selection
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.batches import Batcher
 from maxent_core.pipeline.encode import EncodedBaskets
 from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.shards import over_shards
 from maxent_core.pipeline.tasks import NUMBER, PACKED
+from maxent_core.pipeline.tester import Tallies
 
-PARTIAL = pa.schema({"task": NUMBER, "slice": NUMBER, "fingerprint": NUMBER, "supports": PACKED})
-LEVEL = pa.schema({"counted": PACKED, "census": PACKED, "tallies": PACKED, "frontier": PACKED, "extensible": NUMBER})
+LEVEL = pa.schema(
+    {
+        "counted": PACKED,
+        "census": PACKED,
+        "tallies": PACKED,
+        "dropped": PACKED,
+        "frontier": PACKED,
+        "extensible": NUMBER,
+    }
+)
 CANDIDATES_AT_ONCE = 1 << 20
 
-Partial = tuple[int, int, np.ndarray]
-"""A slice's number, the fingerprint of the baskets counted, and its candidates' supports in them."""
+Share = tuple[int, np.ndarray]
+"""The fingerprint of a shard, and the supports that a slice's candidates have in it."""
 
 
 @dataclass(frozen=True)
@@ -78,25 +89,8 @@ class Level:
         parts = encoded.parts
         adders = tasks.enough_tasks(4 * candidates * encoded.shards, tasks.TASK_BYTES, encoded.cores)
 
-        def count_all_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            return self._complete(self._count(batches, parts))
-
-        def count_some_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for number, fingerprint, supports in self._count(batches, parts):
-                packed = pack({"supports": supports.astype(np.int32)})
-                yield tasks.row(PARTIAL, task=number % adders, slice=number, fingerprint=fingerprint, supports=packed)
-
-        def add_up(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            fingerprints: defaultdict[int, int] = defaultdict(int)
-            supports: defaultdict[int, Any] = defaultdict(np.int64)
-            for _, number, fingerprint, packed in tasks.rows(batches):
-                fingerprints[number] += fingerprint
-                supports[number] += as_numpy(unpack(packed)["supports"]).astype(np.int64)
-            return self._complete((number, fingerprints[number], supports[number]) for number in sorted(fingerprints))
-
-        if encoded.shards == 1:
-            return blocks_by_task.map(count_all_baskets, LEVEL)
-        return blocks_by_task.map(count_some_baskets, PARTIAL).shuffle(adders).map(add_up, LEVEL)
+        count = partial(self._count, parts=parts)
+        return over_shards(blocks_by_task, encoded.shards, adders, count, self._complete, LEVEL)
 
     def _joiner(self) -> Any:
         # Imported here so that Spark's driver never loads numba.
@@ -104,7 +98,7 @@ class Level:
 
         return Joiner(self.frontier)
 
-    def _count(self, batches: Iterator[pa.RecordBatch], parts: int) -> Iterator[Partial]:
+    def _count(self, batches: Iterator[pa.RecordBatch], parts: int) -> Iterator[tuple[int, Share]]:
         from maxent_core.mining.counting import count_supports
 
         joiner, blocks = self._joiner(), defaultdict(list)
@@ -120,15 +114,18 @@ class Level:
                     supports = count_supports(own, np.concatenate(list(waiting.values())), self.keys)
                     for done, piece in zip(waiting, np.split(supports, ends[:-1]), strict=True):
                         if len(piece):
-                            yield done, add_fingerprints(block.fingerprint for block in own), piece
+                            yield done, (add_fingerprints(block.fingerprint for block in own), piece.astype(np.int32))
                     waiting = {}
 
-    def _complete(self, totals: Iterable[Partial]) -> Iterator[pa.RecordBatch]:
+    def _complete(self, slices: Iterable[tuple[int, Iterable[Share]]]) -> Iterator[pa.RecordBatch]:
         joiner, tallies = self._joiner(), {"widths": Tally(), "tested": Tally(), "kept": Tally()}
+        dropped: Tallies = defaultdict(Tally)
         extensible = [np.zeros((0, 3), np.int64)]
 
-        def complete(number: int, fingerprint: int, supports: np.ndarray) -> Counted:
-            check_all_counted(fingerprint, self.fingerprint)
+        def complete(number: int, shares: Iterable[Share]) -> Counted:
+            fingerprints, partial_supports = zip(*shares, strict=True)
+            check_all_counted(sum(fingerprints), self.fingerprint)
+            supports = np.stack(partial_supports).sum(axis=0, dtype=np.int64)
             candidates = joiner.candidates(self.slices[number], self.threshold)
             counted = Counted(self.positions[joiner.itemsets(candidates)], supports, candidates.cells(supports))
             frequent, asked_for = supports >= self.min_support, self.selection.asks_for(counted.itemsets)
@@ -141,9 +138,16 @@ class Level:
             extend = frequent & (np.asarray(counted.cells).min(axis=1) > self.threshold)
             extensible.append(np.column_stack([candidates.parents, candidates.lasts, supports])[extend])
             progress.advance(len(supports))
+            self.batcher.tester.tally_dropped(dropped, counted.where(asked_for & ~frequent))
             kept = frequent & asked_for
             return counted if kept.all() else counted.where(kept)
 
-        yield from self.batcher.rows(LEVEL, itertools.starmap(complete, totals))
+        yield from self.batcher.rows(LEVEL, itertools.starmap(complete, slices))
         nodes = np.concatenate(extensible)
-        yield tasks.row(LEVEL, tallies=pack_tallies(tallies), frontier=pack({"nodes": nodes}), extensible=len(nodes))
+        yield tasks.row(
+            LEVEL,
+            tallies=pack_tallies(tallies),
+            dropped=pack_tallies(dropped),
+            frontier=pack({"nodes": nodes}),
+            extensible=len(nodes),
+        )

@@ -1,27 +1,26 @@
 """Mine the almost non-derivable itemsets level by level. The driver steers, and holds only the frontier."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-import pyarrow as pa
 
 from maxent_core import progress
-from maxent_core.errors import MaxentError, counted, near_match
-from maxent_core.formats.baskets.items import tidy_text, whole_numbers
+from maxent_core.errors import number_of
 from maxent_core.mining import threshold as limits
 from maxent_core.mining.counted import Counted
-from maxent_core.mining.dictionary import Dictionary
 from maxent_core.mining.frontier import Frontier
 from maxent_core.mining.packing import as_numpy, unpack
-from maxent_core.mining.selection import Selection
-from maxent_core.mining.tally import Tally, merge_tallies
+from maxent_core.mining.tally import Tally, add_tallies, merge_tallies
 from maxent_core.mining.threshold import Threshold, pair_widths
 from maxent_core.pipeline.batches import COUNTED, Batcher, Census, CountedItemsets
-from maxent_core.pipeline.encode import EncodedBaskets
 from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.level import Level
-from maxent_core.pipeline.options import MineOptions
+from maxent_core.pipeline.options import Amount
+from maxent_core.pipeline.scope import Scope
+from maxent_core.pipeline.shards import Spread
+from maxent_core.pipeline.tester import Tallies
 from maxent_core.progress import log
 from maxent_core.results.record import RunRecord, warn
 
@@ -29,13 +28,35 @@ SLICES_PER_CORE = 4
 MOST_UNSURVEYED = 1 << 20
 
 
+def mine_itemsets(engine: Engine, spread: Spread, scope: Scope, batcher: Batcher, record: RunRecord) -> CountedItemsets:
+    options = scope.options
+    itemsets = Miner(engine, spread, scope, batcher).run(record)
+    threshold = record.width_threshold or 0
+    if itemsets.census is None and scope.min_support and (batcher.tester.chances or options.all_pairs):
+        # What the minimum support dropped is not kept, so its tallies cannot be cut down to the final threshold.
+        fixed = replace(options, width_threshold=Amount.parse(threshold), target_itemsets=None)
+        itemsets = Miner(engine, spread, replace(scope, options=fixed), batcher, "final").run(record)
+    if options.target is not None:
+        log.info(
+            "Chose width threshold %d to keep at most %s of size 2 or more",
+            threshold,
+            number_of(options.target, "itemset"),
+        )
+    record.paired_items = scope.paired_items(-1 if options.all_pairs else threshold)
+    record.unpaired_items = max(0, scope.paired_items(0) - record.paired_items)
+    if not itemsets.hypotheses and options.max_size != 1 and not (options.all_pairs and record.paired_items):
+        warn(record, _why_nothing_came(scope, threshold))
+    return itemsets
+
+
 class Miner:
-    def __init__(self, engine: Engine, encoded: EncodedBaskets, options: MineOptions, batcher: Batcher) -> None:
-        self._engine, self._encoded, self._options, self._batcher = engine, encoded, options, batcher
-        self._dictionary = _top_items(encoded.dictionary, options.top_items)
-        self._selection = Selection(min_size=options.min_size, required=_required(self._dictionary, options))
-        self._min_support = options.min_support.rounded_up(encoded.baskets) if options.min_support else 0
-        self._frequent = np.flatnonzero(self._dictionary.supports >= self._min_support).astype(np.int32)
+    """Its levels are kept under `name` and their size."""
+
+    def __init__(self, engine: Engine, spread: Spread, scope: Scope, batcher: Batcher, name: str = "level") -> None:
+        self._engine, self._spread, self._batcher, self._name = engine, spread, batcher, name
+        self._options, self._dictionary, self._selection = scope.options, scope.dictionary, scope.selection
+        self._min_support, self._frequent = scope.min_support, scope.frequent
+        encoded, options = spread.encoded, scope.options
         self._threshold = Threshold(
             value=options.width_threshold.rounded_down(encoded.baskets) if options.width_threshold else 0,
             target=options.target,
@@ -44,69 +65,39 @@ class Miner:
             max_size=options.max_size,
             singles=len(self._frequent),
         )
-        self._blocks: Frame | None = None
         self._levels: list[Frame] = []
-        self._tested = Tally()
+        self._tested: dict[int, Tally] = {}
+        self._dropped: Tallies = defaultdict(Tally)
         self._bytes, self._tasks = 0, 1
         self._first_threshold: int | None = None
 
     def run(self, record: RunRecord) -> CountedItemsets:
         supports = self._dictionary.supports[self._frequent]
         singles = Counted(
-            self._frequent[:, None], supports, np.column_stack([self._encoded.baskets - supports, supports])
+            self._frequent[:, None], supports, np.column_stack([self._spread.encoded.baskets - supports, supports])
         )
         self._levels.append(
             _frame_of(self._engine, singles.where(self._selection.asks_for(singles.itemsets)), self._batcher)
         )
-        log.info("Level 1: %s", counted(len(singles), "item"))
+        log.info("Level 1: %s", number_of(len(singles), "item"))
         if self._options.max_size != 1:
-            self._mine_from(np.minimum(supports, self._encoded.baskets - supports))
+            self._mine_from(np.minimum(supports, self._spread.encoded.baskets - supports))
 
         record.width_threshold, record.min_support = self._threshold.value, self._min_support or None
-        if self._options.target is not None:
-            log.info(
-                "Chose width threshold %d to keep at most %s of size 2 or more",
-                self._threshold.value,
-                counted(self._options.target, "itemset"),
-            )
-        hypotheses = self._tested.above(self._threshold.value)
-        if not hypotheses and self._options.max_size != 1:
-            warn(record, self._why_nothing_came())
+        hypotheses = {size: tested.above(self._threshold.value) for size, tested in self._tested.items()}
         levels = reduce(lambda one, other: one.union(other), self._levels)
         return CountedItemsets(
             frame=levels.select("counted"),
             size=self._bytes,
             dictionary=self._dictionary,
             selection=replace(self._selection, width_threshold=self._threshold.value),
-            hypotheses=hypotheses,
+            hypotheses={size: count for size, count in hypotheses.items() if count},
+            unlisted=self._dropped,
             census=Census(levels, self._tasks) if self._first_threshold in (None, self._threshold.value) else None,
         )
 
-    def _why_nothing_came(self) -> str:
-        options, baskets, threshold = self._options, self._encoded.baskets, self._threshold.value
-        size = max(2, options.min_size, len(self._selection.required))
-        among = " with what --must-contain names" if options.must_contain else ""
-        lead = f"No itemset of {size} or more items{among} was found."
-        chosen = ", which was chosen for the whole data" if options.target is not None else ""
-        for position in self._selection.required:
-            support = int(self._dictionary.supports[position])
-            held = f"{self._dictionary.items[position].as_py()!r} is in {support:,} of {counted(baskets, 'basket')}"
-            if support < self._min_support:
-                return f"{lead} {held}, fewer than the minimum support. Lower --min-support."
-            if support == baskets:
-                return f"{lead} {held}, so it tells nothing about any other item."
-            if (widest := min(support, baskets - support)) <= threshold:
-                return (
-                    f"{lead} {held}, so no itemset with it is wider than the threshold of {threshold:,}{chosen}. "
-                    f"Give --width-threshold {widest - 1} or less."
-                )
-        cures = ["--width-threshold"] * bool(threshold) + ["--min-support"] * bool(self._min_support)
-        if not cures:
-            return f"{lead} The support of each follows from its subsets, so none can surprise."
-        return f"{lead} The width threshold is {threshold:,}{chosen}. Give a lower {' or '.join(cures)}."
-
     def _mine_from(self, smallest_cells: np.ndarray) -> None:
-        encoded, threshold = self._encoded, self._threshold
+        encoded, threshold = self._spread.encoded, self._threshold
         widths = pair_widths(smallest_cells)
         candidates = threshold.admit(2, widths, Tally() if self._min_support else widths)
         positions = self._frequent[smallest_cells > threshold.value]
@@ -145,41 +136,34 @@ class Miner:
                     found = level.survey(self._engine, parts, threshold.room, threshold.target)
                 candidates = threshold.admit(frontier.size + 1, found["widths"], found["sure"])
 
-    def _spread_blocks(self) -> Frame:
-        """Return each task's blocks. They are shuffled once, and again whenever the cluster has grown."""
-        if (cores := self._engine.cores) > self._encoded.cores or self._blocks is None:
-            encoded = self._encoded = replace(self._encoded, cores=cores)
-            blocks = encoded.blocks_by_task(encoded.parts).shuffle(encoded.shards * encoded.parts)
-            self._blocks = self._engine.keep_partitioned(blocks)
-        return self._blocks
-
     def _count(self, level: Level, candidates: int) -> Frontier:
         """Count a level, or take it from a killed run, and return the frontier that it leaves."""
         size = level.frontier.size + 1
-        name = f"level{size}"
+        name = f"{self._name}{size}"
         is_last = size == self._options.max_size
         with progress.bar(f"Level {size}", candidates if level.surveyed else None, "itemsets"):
             frame = finished = self._engine.finished(name)
             if frame is None:
-                blocks = self._spread_blocks()
-                frame = self._engine.keep(name, level.count(blocks, self._encoded, candidates))
+                blocks = self._spread.blocks_by_task()
+                frame = self._engine.keep(name, level.count(blocks, self._spread.encoded, candidates))
             if not is_last and len(level.frontier) + candidates > limits.MAX_FRONTIER:
                 sizes = frame.select("extensible").collect()
                 self._threshold.check_frontier(len(level.frontier) + sum(found for (found,) in sizes))
-            reports = frame.select("tallies", *([] if is_last else ["frontier"])).collect()
+            reports = frame.select("tallies", "dropped", *([] if is_last else ["frontier"])).collect()
         tallies = merge_tallies(report[0] for report in reports)
         if not level.surveyed and not (candidates := self._threshold.admit(size, tallies["widths"], Tally())):
             return level.frontier.grown(*np.zeros((3, 0), np.int64))
         self._levels.append(frame)
         self._bytes, self._tasks = self._bytes + candidates * (8 << size), self._tasks + len(reports)
-        self._tested.update(tallies["tested"])
+        self._tested[size] = tallies["tested"]
         self._threshold.keep(tallies["kept"])
-        found = [as_numpy(unpack(report[1])["nodes"]) for report in reports if not is_last]
+        add_tallies(self._dropped, merge_tallies(report[1] for report in reports))
+        found = [as_numpy(unpack(report[2])["nodes"]) for report in reports if not is_last]
         nodes = np.concatenate([np.zeros((0, 3), np.int64), *found])
         log.info(
             "Level %d: %s %s, %s to extend",
             size,
-            counted(candidates, "itemset"),
+            number_of(candidates, "itemset"),
             "counted" if finished is None else "resumed from scratch",
             f"{len(nodes):,}",
         )
@@ -190,21 +174,25 @@ def _frame_of(engine: Engine, singles: Counted, batcher: Batcher) -> Frame:
     return engine.tasks(1, lambda _: batcher.rows(COUNTED, [singles]), COUNTED)
 
 
-def _top_items(dictionary: Dictionary, count: int | None) -> Dictionary:
-    if count is None:
-        return dictionary
-    items = dictionary.items
-    spell_numbers = pa.types.is_string(items.type) and whole_numbers(items)
-    return dictionary.most_frequent(count, items.cast(pa.int64()) if spell_numbers else items)
-
-
-def _required(dictionary: Dictionary, options: MineOptions) -> np.ndarray:
-    as_typed = dictionary.positions_of_names(options.must_contain)
-    tidied = dictionary.positions_of_names([tidy_text(str(item)) for item in options.must_contain])
-    positions = np.where(as_typed < 0, tidied, as_typed)
-    for item, position in zip(options.must_contain, positions, strict=True):
-        if position < 0:
-            among = f"among the {options.top_items} most frequent items" if options.top_items else "in the input"
-            cure = near_match(str(item), map(str, dictionary.items[:100_000].to_pylist())) or " Check its spelling."
-            raise MaxentError(f"--must-contain names {item!r}, which is not {among}.{cure}")
-    return np.unique(positions)
+def _why_nothing_came(scope: Scope, threshold: int) -> str:
+    options, baskets = scope.options, scope.baskets
+    size = max(2, options.min_size, len(scope.selection.required))
+    among = " with what --must-contain names" if options.must_contain else ""
+    lead = f"No itemset of {size} or more items{among} was found."
+    chosen = ", which was chosen for the whole data" if options.target is not None else ""
+    for position in scope.selection.required:
+        support = int(scope.dictionary.supports[position])
+        held = f"{scope.dictionary.items[position].as_py()!r} is in {support:,} of {number_of(baskets, 'basket')}"
+        if support < scope.min_support:
+            return f"{lead} {held}, fewer than the minimum support. Lower --min-support."
+        if support == baskets:
+            return f"{lead} {held}, so it tells nothing about any other item."
+        if (widest := min(support, baskets - support)) <= threshold:
+            return (
+                f"{lead} {held}, so no itemset with it is wider than the threshold of {threshold:,}{chosen}. "
+                f"Give --width-threshold {widest - 1} or less."
+            )
+    cures = ["--width-threshold"] * bool(threshold) + ["--min-support"] * bool(scope.min_support)
+    if not cures:
+        return f"{lead} The support of each follows from its subsets, so none can surprise."
+    return f"{lead} The width threshold is {threshold:,}{chosen}. Give a lower {' or '.join(cures)}."

@@ -8,10 +8,10 @@ from fractions import Fraction
 from typing import Any
 
 from maxent_core.errors import MaxentError
+from maxent_core.mining.adjust import CORRECTIONS
 from maxent_core.models.measures import MODELS, Measures, parse_models
 from maxent_core.option_fields import listed, one_of, option, switch, text, whole
 
-CORRECTIONS = ("benjamini-hochberg", "benjamini-yekutieli", "holm", "bonferroni")
 EMBEDDED, SPARK = ENGINES = ("embedded", "spark")
 DEFAULT_TARGET = 200_000
 
@@ -73,10 +73,20 @@ class MineOptions:
     min_support: Amount | None = option(
         None, Amount.parse, "S", "keep only itemsets in at least S baskets; a count or a share"
     )
+    all_pairs: bool = option(
+        False,
+        switch,
+        "",
+        "also test the pairs that the width threshold leaves out, and write the discoveries",
+    )
+    max_rare_pairs: int = option(200_000, whole(0), "N", "write at most N of those rare pairs, the surest first")
     max_size: int | None = option(None, whole(1), "K", "stop at itemsets of K items")
     min_size: int = option(1, whole(1), "K", "rank and write only itemsets of at least K items")
     must_contain: tuple[Any, ...] = option((), listed, "ITEM", "rank and write only itemsets with all of these items")
     top_items: int | None = option(None, whole(1), "K", "use only the K most frequent items")
+    min_item_support: Amount | None = option(
+        None, Amount.parse, "S", "use only the items that are in at least S baskets; a count or a share"
+    )
     max_itemsets: int = option(20_000_000, whole(1), "N", "stop rather than count more than N itemsets")
 
     def __post_init__(self) -> None:
@@ -87,6 +97,12 @@ class MineOptions:
                 f"--min-size and --must-contain ask for itemsets of {least} or more items, but --max-size is "
                 f"{self.max_size}. Change one of them."
             )
+        if self.all_pairs and not self.asks_for_pairs:
+            raise MaxentError("--min-size, --max-size or --must-contain leaves out every pair. Leave out --all-pairs.")
+
+    @property
+    def asks_for_pairs(self) -> bool:
+        return self.max_size != 1 and max(self.min_size, len(set(self.must_contain))) <= 2
 
     @property
     def target(self) -> int | None:

@@ -7,25 +7,28 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 
 from maxent_core import machine
+from maxent_core.interpreter import python_command, python_environment
+from maxent_core.mining.adjust import BY_SIZE, add_chances
+from maxent_core.mining.tally import Tally
 from maxent_core.models.measures import MODELS, Measures
 from maxent_core.pipeline.job import Job
 from maxent_core.progress import log
 
 COMPILING = "Compiling the kernels for this machine, which only the first run does"
-MINING, EXACT_TEST, INTERVAL, SIZES, GROUPS = "mining", "exact_test", "interval", "sizes", "groups"
+MINING, EXACT_TEST, INTERVAL, SIZES, GROUPS, CHANCE = "mining", "exact_test", "interval", "sizes", "groups", "chance"
 MOST_COMPILERS = 4
 
 
 def stages_of(job: Job) -> list[str]:
     """Name the job's kernels, in the order in which it needs them."""
     needed = {
-        SIZES: job.reading.controls_size,
+        SIZES: job.reading.controls_size or job.command == "discover",
         MINING: True,
         EXACT_TEST: job.measuring.exact_test,
+        CHANCE: job.measuring.correction == BY_SIZE,
         GROUPS: bool(job.reading.group_columns),
         INTERVAL: job.measuring.exact_test,
     }
@@ -35,36 +38,17 @@ def stages_of(job: Job) -> list[str]:
 @contextmanager
 def compiler(stages: Sequence[str]) -> Iterator[None]:
     """Have another process compile these stages meanwhile."""
-    search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     with subprocess.Popen(
-        [sys.executable, "-m", __name__, *stages],
+        [*python_command(), "-m", __name__, *stages],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path)},
+        env=os.environ | python_environment(),
     ) as process:
         try:
             yield
         finally:
             process.kill()
-
-
-class _NotCached(Exception):
-    pass
-
-
-def load_cached(stages: Sequence[str]) -> bool:
-    """Load the kernels of these stages, up to the first that would have to be compiled. Return whether none would."""
-    from maxent_core import jit
-
-    def refuse() -> None:
-        raise _NotCached
-
-    with suppress(_NotCached), jit.on_first_compile(refuse):
-        for stage in stages:
-            compile_kernels(stage)
-        return True
-    return False
 
 
 @contextmanager
@@ -107,6 +91,8 @@ def compile_kernels(stage: str) -> None:
         count_supports([block], joiner.itemsets(joiner.candidates(frontier.slices(1)[0], 0)), block.items)
     elif stage == SIZES:
         SizeModel.of_all(fit_weights(np.array([[2, 2]]), sizes), sizes).offsets(np.zeros((1, 2), np.int64))
+    elif stage == CHANCE:
+        add_chances(Tally(), cells)
     elif stage == GROUPS:
         grouped_test(cells, np.zeros(1), np.arange(2))
     elif stage == INTERVAL:

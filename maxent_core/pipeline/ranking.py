@@ -12,9 +12,10 @@ from maxent_core.mining.family import Family
 from maxent_core.models.bounds import bounds
 from maxent_core.models.measures import Measures
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.batches import Q_VALUES, CountedItemsets, result_bytes
+from maxent_core.pipeline.batches import CountedItemsets, result_bytes
 from maxent_core.pipeline.census import Adjustments
 from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core.pipeline.tester import CONTROLLED, EXACT, Q_VALUES
 from maxent_core.results.record import RunRecord
 from maxent_core.results.schema import results_schema
 
@@ -31,7 +32,7 @@ class Ranker:
     adjustments: Adjustments
 
     def schema(self) -> pa.Schema:
-        return results_schema(self.measures, "exact_log_p" in self.adjustments, "controlled_log_p" in self.adjustments)
+        return results_schema(self.measures, EXACT in self.adjustments, CONTROLLED in self.adjustments)
 
     def __call__(self, counted: Counted) -> pa.RecordBatch:
         # Imported here so that Spark's driver never loads numba.
@@ -58,9 +59,9 @@ class Ranker:
             ranks = rank_patterns(counted.size, offsets, patterns.astype(np.uint64), counts, self.measures)
         if ranks is not None:
             columns.update(zip(ranks.schema.names, ranks.columns, strict=True))
-        for test, adjustment in self.adjustments.items():
+        for test, by_size in self.adjustments.items():
             if (log_p := getattr(counted, test)) is not None:
-                columns[test], columns[Q_VALUES[test]] = log_p, adjustment(log_p)
+                columns[test], columns[Q_VALUES[test]] = log_p, by_size[counted.size](log_p)
         if counted.controlled_expected is not None:
             columns["controlled_expected"] = counted.controlled_expected
         if counted.controlled_offset is not None:

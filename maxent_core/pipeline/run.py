@@ -6,20 +6,25 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from maxent_core import __version__, progress
-from maxent_core.errors import counted
-from maxent_core.pipeline.census import take_census
+from maxent_core.errors import number_of
+from maxent_core.pipeline.adapt import adapted
+from maxent_core.pipeline.all_pairs import AllPairs, RarePairs, meetings_of_items
+from maxent_core.pipeline.batches import CountedItemsets
+from maxent_core.pipeline.census import record_discoveries, record_sizes, take_census
 from maxent_core.pipeline.control import Control
 from maxent_core.pipeline.count import count_listed
-from maxent_core.pipeline.encode import encode
+from maxent_core.pipeline.encode import EncodedBaskets, encode
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.family import collect_members, number_family
 from maxent_core.pipeline.itemsets import read_itemsets
 from maxent_core.pipeline.job import Job
-from maxent_core.pipeline.mine import Miner
+from maxent_core.pipeline.mine import mine_itemsets
 from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.ranked import RankedItemsets
 from maxent_core.pipeline.ranking import rank_all
 from maxent_core.pipeline.review import review_input
+from maxent_core.pipeline.scope import Scope
+from maxent_core.pipeline.shards import Spread
 from maxent_core.pipeline.sources import Source
 from maxent_core.results.record import RunRecord
 
@@ -42,25 +47,28 @@ def run(
         encoded = encode(engine, source)
     record.baskets, record.distinct_items = encoded.baskets, len(encoded.dictionary)
     record.fingerprint, record.skipped = f"{encoded.fingerprint:016x}", dict(encoded.skipped)
-    progress.log.info("Read %s of %s", counted(record.baskets, "basket"), counted(record.distinct_items, "item"))
+    progress.log.info("Read %s of %s", number_of(record.baskets, "basket"), number_of(record.distinct_items, "item"))
     review_input(encoded, source, job.reading, record)
+    job = adapted(job, encoded, record)
 
     with _timed(record, "count"):
-        control = Control.of(engine, encoded, job, record)
         if listed:
+            control, rare = Control.of(engine, encoded, job, record), None
             itemsets = count_listed(engine, encoded, listed, control.batcher, record)
+            itemsets = control.within_groups(engine, encoded, itemsets)
         else:
-            assert isinstance(job.search, MineOptions)
-            # The fingerprint notices any change to any kind of input but that of its type, which orders the items.
-            engine.resume(repr((__version__, record.fingerprint, encoded.dictionary.items.type, record.options)))
-            itemsets = Miner(engine, encoded, job.search, control.batcher).run(record)
-        itemsets = control.within_groups(engine, encoded, itemsets)
+            control, itemsets, rare = _mine(engine, encoded, job, record)
     family = None if members is None else number_family(members, itemsets.dictionary, encoded.dictionary, record)
 
     with _timed(record, "census"), progress.bar("Taking a census", None, "itemsets"):
-        adjustments = take_census(itemsets, job.measuring, engine.cores, record)
+        tester = control.batcher.tester
+        census = take_census(itemsets, tester, engine.cores)
+        adjustments = record_discoveries(census, itemsets, tester, job.measuring.correction, record)
+        if rare:
+            itemsets = rare.among_results(itemsets, census, adjustments, record)
+        record_sizes(census, itemsets, job.measuring, record)
 
-    progress.log.info("Ranking %s", counted(record.itemsets, "itemset"))
+    progress.log.info("Ranking %s", number_of(record.itemsets, "itemset"))
     began = time.perf_counter()
 
     def finish() -> RunRecord:
@@ -70,6 +78,25 @@ def run(
     with progress.bar("Ranking", record.itemsets, "itemsets"):
         ranked = rank_all(itemsets, job.measuring.measures(), family, adjustments, engine.cores, record)
         return deliver(ranked, finish), finish()
+
+
+def _mine(
+    engine: Engine, encoded: EncodedBaskets, job: Job, record: RunRecord
+) -> tuple[Control, CountedItemsets, RarePairs | None]:
+    assert isinstance(job.search, MineOptions)
+    scope, spread = Scope.of(encoded, job.search), Spread(engine, encoded)
+    # A huge basket also makes basket size slow to fit, so it is refused before that.
+    meetings = meetings_of_items(encoded, scope) if job.search.all_pairs else None
+    control = Control.of(engine, encoded, job, record)
+    # The fingerprint notices any change to any kind of input but that of its type, which orders the items.
+    engine.resume(repr((__version__, record.fingerprint, encoded.dictionary.items.type, record.options)))
+    itemsets = control.within_groups(engine, encoded, mine_itemsets(engine, spread, scope, control.batcher, record))
+    if meetings is None:
+        return control, itemsets, None
+    record.rare_pairs_left_out = 0
+    pairs = AllPairs(engine, spread, scope, meetings, control)
+    rare = pairs.rare_pairs(record.width_threshold or 0, job.measuring.correction)
+    return control, rare.among_tests(itemsets) if rare else itemsets, rare
 
 
 @contextmanager

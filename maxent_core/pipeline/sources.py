@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.chunks import Cleaning, chunks_of
+from maxent_core.formats.baskets.chunks import CHUNK_ITEMS, Cleaning, chunks_of
 from maxent_core.formats.baskets.fragments import joined_baskets
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import columns_in
@@ -18,9 +19,11 @@ from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.bytes.table_logs import left_to_spark
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
-from maxent_core.formats.plan import is_path, is_spark_frame, map_needs_spark, plan
+from maxent_core.formats.plan import is_path, map_needs_spark, plan
+from maxent_core.frame_kinds import is_pandas_on_spark, is_spark_frame
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.where import filtered
 
 ChunkStep = Callable[[Iterator[Chunk]], Iterator[pa.RecordBatch]]
 _FOUND = pa.schema({"task": tasks.NUMBER, "baskets": tasks.NUMBER})
@@ -43,7 +46,7 @@ def prepare(source: Any, options: ReadOptions) -> Prepared:
     """Find the files, detect how to read them, and refuse what is missing, empty or ambiguous."""
     if (source is None) == (options.input_table is None):
         raise MaxentError("Give an input or --input-table" + ("." if source is None else ", not both."))
-    if type(source).__module__.startswith("pyspark.pandas"):
+    if is_pandas_on_spark(source):
         source = source.to_spark()
     if source is None or is_spark_frame(source):
         what = "A table" if source is None else "A Spark DataFrame"
@@ -52,11 +55,9 @@ def prepare(source: Any, options: ReadOptions) -> Prepared:
         options.refuse(TEXT_OPTIONS, what[0].lower() + what[1:])
     else:
         planned = plan(source, options)
-        if not options.where:
+        if not options.where or options.first_rows is None:
             return Prepared(source, options, planned)
-        what = "What Spark filters"
-        if planned.description["format"] != "parquet" and options.first_rows is None:
-            return Prepared(source, options, planned)
+        what = "What --where leaves"
     if options.first_rows is not None:
         raise MaxentError(f"{what} has no order, so --first-rows has no meaning. Choose the rows with --where instead.")
     return Prepared(source, options)
@@ -74,7 +75,7 @@ class Source(ABC):
     """`untyped` items are strings from text, which stand for numbers if all of them are whole numbers."""
 
     def __init__(self, reading: Reading, description: dict[str, Any]) -> None:
-        self.description = description
+        self.reading, self.description = reading, description
         self.item_type = reading.cleaning.item_type
         self.untyped = reading.untyped
         self.group_columns = reading.group_columns
@@ -157,9 +158,42 @@ class OrderLinesSource(Source):
         return self._joined.map(read, schema)
 
 
+class PaddedSource(Source):
+    """A source, and after it the empty baskets that bring it to --total-baskets. It is read once more to count it."""
+
+    def __init__(self, engine: Engine, source: Source, total: int) -> None:
+        def count(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
+            yield tasks.row(_FOUND, task=0, baskets=sum(len(chunk.baskets) for chunk in chunks))
+
+        found = sum(baskets for _, baskets in source.map_chunks(count, _FOUND).collect())
+        if found > total:
+            raise MaxentError(
+                f"--total-baskets is {total:,}, but {source.description['source']} has {found:,} baskets already. "
+                "Give the number of all baskets, including those."
+            )
+        super().__init__(source.reading, source.description | {"added_baskets": total - found})
+        self._engine, self._source, self._added = engine, source, total - found
+
+    def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
+        added, none = self._added, pa.array([], self.item_type)
+
+        def work(task: int) -> Iterator[pa.RecordBatch]:
+            sizes = (min(CHUNK_ITEMS, added - start) for start in range(0, added, CHUNK_ITEMS))
+            return step(Chunk(arrays.lists_of(np.zeros(size, np.int32), none)) for size in sizes)
+
+        return self._source.map_chunks(step, schema).union(self._engine.tasks(1, work, schema))
+
+
+def padded(engine: Engine, source: Source) -> Source:
+    """The start of an input does not tell how many baskets are missing."""
+    total = source.reading.total_baskets
+    return source if total is None or source.description.get("cut_short") else PaddedSource(engine, source, total)
+
+
 def open_input(engine: Engine, planned: Input, first_rows: int | None) -> Source:
+    planned = filtered(engine, planned)
     if not isinstance(planned.reading.layout, OrderLines):
-        return PlannedSource(engine, planned, first_rows)
+        return padded(engine, PlannedSource(engine, planned, first_rows))
     fragments = engine.tasks(len(planned.tasks), planned.fragments, planned.reading.fragments_schema)
     joined = engine.join_order_lines(fragments, len(planned.tasks), first_rows)
-    return OrderLinesSource(joined, planned.reading, planned.description)
+    return padded(engine, OrderLinesSource(joined, planned.reading, planned.description))

@@ -5,7 +5,6 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,22 +20,25 @@ from maxent_core.models.bounds import bounds
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.batches import COUNTED, Batcher, CountedItemsets
 from maxent_core.pipeline.encode import EncodedBaskets
-from maxent_core.pipeline.engine import ID_BITS, Engine, Frame
+from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.groups import Groups
+from maxent_core.pipeline.shards import over_shards
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 
 BUNDLES = pa.schema({"counted": PACKED, "task": NUMBER, "bundle": PACKED, "subsets": PACKED, "bytes": NUMBER})
 """A row has `counted` itemsets that need no groups, or a `bundle` with its `subsets`, or the `bytes` of a partition's
 supports by group."""
-PARTIAL = pa.schema({"task": NUMBER, "id": NUMBER, "first": NUMBER, "supports": PACKED, "bundle": PACKED})
 BUNDLE_CELLS = 1 << 19
 BUNDLE_SUPPORTS = 1 << 22
 """A bundle's subsets times the groups."""
 PARTS_PER_CORE = 4
 
+Share = tuple[pa.Buffer | None, list[tuple[int, np.ndarray]]]
+"""A bundle's packed itemsets, from the first shard only, and a shard's supports by group, from its first group on."""
+
 
 @dataclass(frozen=True)
-class _Tester:
+class _GroupTester:
     """What the tasks need. `items` is the length of the results' dictionary."""
 
     groups: Groups
@@ -79,8 +81,8 @@ class _Tester:
             yield from flush(size)
         yield tasks.row(BUNDLES, bytes=4 * supports)
 
-    def count(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[int, int, Any, list[tuple[int, np.ndarray]]]]:
-        """Yield each bundle's shard, id and packed itemsets, and what the shard has of its supports."""
+    def count(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[int, Share]]:
+        """Yield each bundle's id, with the share of the shard that it met."""
         shards, waiting = {}, []
         for task, baskets, bundle, subsets, number in tasks.rows(batches):
             if baskets is None:
@@ -92,17 +94,21 @@ class _Tester:
             subsets = as_numpy(unpack(packed)["subsets"])
             testable = self.groups.testable(subsets.shape[1])
             found = [own[task].supports(subsets, self.items, testable)] if task in own else []
-            yield task // self.parts, number, bundle, found
+            yield number, (bundle if task < self.parts else None, found)
 
-    def test(self, bundle: Any, partials: list[tuple[int, np.ndarray]]) -> Iterator[pa.RecordBatch]:
-        """Add up the supports, each from its first group on, and yield the bundle as COUNTED."""
+    def test_all(self, bundles: Iterable[tuple[int, Iterable[Share]]]) -> Iterator[pa.RecordBatch]:
+        for _, shares in bundles:
+            yield from self._test(list(shares))
+
+    def _test(self, shares: list[Share]) -> Iterator[pa.RecordBatch]:
+        """Add up the supports, and yield the bundle as COUNTED."""
         from maxent_core.models.grouped import grouped_test
 
-        counted = Counted.unpack(bundle)
+        counted = Counted.unpack(next(bundle for bundle, _ in shares if bundle is not None))
         subsets, places = distinct_subsets(counted.itemsets)
         kind = np.min_scalar_type(-1 - int(self.groups.baskets[0]))
         supports = np.zeros((len(subsets) + 1, self.groups.testable(counted.size)), kind)
-        for first, partial in partials:
+        for first, partial in (piece for _, found in shares for piece in found):
             supports[:, first : first + partial.shape[1]] += partial.astype(kind)
         self.groups.check_counted(supports[0])
         overall, done, results = item_supports(np.asarray(counted.cells)), 0, []
@@ -137,12 +143,16 @@ def control_within_groups(
     groups: Groups,
     sizes: SizeModel | None,
     batcher: Batcher,
+    prefix: str,
 ) -> CountedItemsets:
-    """Return the itemsets with their controlled test. No task holds more than a shard of baskets."""
+    """Return the itemsets with their controlled test. No task holds more than a shard of baskets.
+
+    The names of what is kept start with `prefix`.
+    """
     shards = encoded.shards
     parts = max(math.ceil(PARTS_PER_CORE * encoded.cores / shards), math.ceil(2 * itemsets.size / tasks.TASK_BYTES))
-    tester = _Tester(groups, sizes, batcher, itemsets.selection, len(itemsets.dictionary), shards, parts)
-    bundled = engine.keep("to_control", itemsets.frame.map(tester.bundle, BUNDLES).numbered())
+    tester = _GroupTester(groups, sizes, batcher, itemsets.selection, len(itemsets.dictionary), shards, parts)
+    bundled = engine.keep(f"{prefix}to_control", itemsets.frame.map(tester.bundle, BUNDLES).numbered())
     frame = bundled.select("counted")
     if moved := sum(size for (size,) in bundled.select("bytes").collect()):
         last = shards * parts
@@ -152,36 +162,9 @@ def control_within_groups(
         bundles = bundled.select("task", "bundle", "subsets", "id")
         bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
         adders = tasks.enough_tasks(moved + itemsets.size, tasks.TASK_BYTES, encoded.cores)
-        tested = engine.keep("controlled", _test(tester, baskets.union(bundles).shuffle(last), adders))
+        met = baskets.union(bundles).shuffle(last)
+        tested = engine.keep(
+            f"{prefix}controlled", over_shards(met, shards, adders, tester.count, tester.test_all, COUNTED)
+        )
         frame = frame.union(tested.select("counted"))
     return replace(itemsets, frame=frame, census=None)
-
-
-def _test(tester: _Tester, met: Frame, adders: int) -> Frame:
-    def count_all_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for _, _, bundle, found in tester.count(batches):
-            yield from tester.test(bundle, found)
-
-    def count_some_baskets(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for shard, number, bundle, found in tester.count(batches):
-            task = (number + (number >> ID_BITS) * 7919) % adders
-            if shard == 0:
-                yield tasks.row(PARTIAL, task=task, id=number, bundle=bundle)
-            for first, supports in found:
-                if supports.size:
-                    yield tasks.row(PARTIAL, task=task, id=number, first=first, supports=pack({"supports": supports}))
-
-    def add_up(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        bundles, partials = {}, defaultdict(list)
-        for _, number, first, supports, bundle in tasks.rows(batches):
-            if bundle is None:
-                partials[number].append((first, supports))
-            else:
-                bundles[number] = bundle
-        for number, bundle in bundles.items():
-            found = [(first, as_numpy(unpack(supports)["supports"])) for first, supports in partials[number]]
-            yield from tester.test(bundle, found)
-
-    if tester.shards == 1:
-        return met.map(count_all_baskets, COUNTED)
-    return met.map(count_some_baskets, PARTIAL).shuffle(adders).map(add_up, COUNTED)

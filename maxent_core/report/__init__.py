@@ -1,1 +1,1 @@
-"""Tables and pictures from results. Nothing here imports Spark."""
+"""Findings as text, CSV, plots and the page. Nothing is worked out here."""

@@ -1,63 +1,51 @@
 """One itemset in full: its bounds, each model's verdict and family, and its cells."""
 
-from collections.abc import Iterable
+import json
+import shlex
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from maxent_core.errors import MaxentError, counted
+from maxent_core.errors import number_of
+from maxent_core.findings.absence import Absence
+from maxent_core.findings.fitting import fitted_cells, telling_cells
+from maxent_core.findings.itemset import look_up
+from maxent_core.findings.naming import item_text, itemset_label
+from maxent_core.findings.yardstick import CONTROLLED, EXACT, Yardstick, controls_of
 from maxent_core.models.measures import CHOSEN_SETS
-from maxent_core.option_fields import listed
-from maxent_core.report.absence import BY_SIZE, why_absent
-from maxent_core.report.fitting import fitted_cells
-from maxent_core.report.selection import with_intervals
-from maxent_core.report.wording import (
-    expected_text,
-    factor_text,
-    find_items,
-    itemset_label,
-    p_text,
-    q_text,
-    text_table,
-)
-from maxent_core.report.yardstick import CONTROLLED, EXACT, Yardstick, controls_of
+from maxent_core.report.wording import command_text, expected_text, factor_text, p_text, q_text, text_table
 from maxent_core.results.intervals import INTERVAL
-from maxent_core.results.opening import ResultsSource, open_results
 from maxent_core.results.table import Results, Row
 
 MOST_CELLS = 64
 
 
-class Explanation(str):
-    """Text that a notebook shows as lines."""
+def describe(results: Results, names: Sequence[Any]) -> str:
+    """Lay out the itemset with these items, or say why the results may lack it."""
+    found = look_up(results, names)
+    if isinstance(found, Absence):
+        return "\n".join(_absence(found, names, results))
+    return "\n\n".join("\n".join(lines) for lines in _paragraphs(found, results) if lines)
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
 
-
-def explain(results: ResultsSource, items: Iterable[Any]) -> str:
-    """Describe one itemset of a results folder, or of a pandas or Spark DataFrame, or say why the results may lack it.
-
-    The text gives its support and bounds, the plain and the controlled test, each model's verdict, and its cells.
-    """
-    opened = open_results(results)
-    if not (names := listed(items)):
-        raise MaxentError("There is nothing to explain. Give the items of one itemset, such as: gin 'tonic water'.")
-    needed = [f"{model}_{name}" for model in opened.models for name in ("rank", "dof")]
-    needed += [CHOSEN_SETS[model] for model in opened.models if model in CHOSEN_SETS]
-    found, unknown = find_items(names, opened.distinct_items())
-    columns = list(opened.columns)
-    if unknown or not (rows := opened.containing(found).within(found).first(1, [BY_SIZE], columns)):
-        return Explanation(why_absent(opened, names, found, unknown))
-    if missing := [name for name in ["cells", "lower_bound", "upper_bound", *needed] if name not in columns]:
-        raise MaxentError(f"The results have no column {', '.join(missing)}. Give them with all their columns.")
-    (row,) = rows if INTERVAL[0] in columns or rows[0]["size"] == 1 else with_intervals(rows)
-    return Explanation("\n\n".join("\n".join(lines) for lines in _describe(row, opened) if lines))
+def _absence(absence: Absence, names: Sequence[Any], results: Results) -> list[str]:
+    listed = json.dumps(absence.items, ensure_ascii=False, default=item_text)
+    source = str(results.record.input.get("source", "INPUT")) if results.record else "INPUT"
+    commands = [
+        f"printf '%s\\n' {shlex.quote(listed)} > itemsets.txt",
+        f"maxent-itemsets rank {shlex.quote(source)} --itemsets itemsets.txt --output ranked",
+    ]
+    return [
+        f"{itemset_label(names)} is not in these results.",
+        *absence.reasons,
+        "",
+        "rank scores any itemset. Give it the input options of this run as well:",
+        *(f"  {command_text(command)}" for command in commands),
+    ]
 
 
 def _support(row: Row, results: Results) -> list[str]:
     baskets = results.record.baskets if results.record else sum(row["cells"] or [])
-    lines = [f"In {row['support']:,} of {counted(baskets, 'basket') if baskets else 'the baskets'}."]
+    lines = [f"In {row['support']:,} of {number_of(baskets, 'basket') if baskets else 'the baskets'}."]
     if row["lower_bound"] is not None:
         lower, upper = int(row["lower_bound"]), int(row["upper_bound"])
         derivable = ", so it is derivable" if lower == upper else ""
@@ -83,8 +71,7 @@ def _verdict(row: Row, test: Yardstick) -> str:
     return ", ".join(parts)
 
 
-def _describe(row: Row, results: Results) -> list[list[str]]:
-    """Return paragraphs of lines."""
+def _paragraphs(row: Row, results: Results) -> list[list[str]]:
     models = results.models
     ranked = [model for model in models if row[f"{model}_rank"] is not None]
     verdicts = [["model", "expected", "rank (nats)", "dof", "p"]]
@@ -107,21 +94,16 @@ def _members(row: Row, mask: int) -> list[Any]:
 
 
 def _cells(row: Row, models: list[str], up_to: int | None) -> list[str]:
-    cells = np.array(row["cells"], float)
     fits = {model: fit for model in models if (fit := fitted_cells(row, model, up_to)) is not None}
-    shown = np.arange(len(cells))
-    heading = "Baskets by which of these items they hold, observed and expected:"
-    if len(cells) > MOST_CELLS:
-        # Square roots put small and large counts on one scale of noise.
-        strain = np.max([abs(cells**0.5 - fit**0.5) for fit in fits.values()] or [cells], axis=0)
-        shown = np.argsort(-strain, kind="stable")[:MOST_CELLS]
-        heading = (
-            f"The {MOST_CELLS} of {len(cells):,} cells that {'are furthest from a model' if fits else 'hold most'}:"
-        )
+    shown = telling_cells(row["cells"], list(fits.values()), MOST_CELLS)
+    lead = "Baskets by which of these items they hold, observed and expected:"
+    if len(shown) < len(row["cells"]):
+        which = "are furthest from a model" if fits else "hold most"
+        lead = f"The {len(shown)} of {len(row['cells']):,} cells that {which}:"
     rows = [["holds", "observed", *fits]]
-    for cell in sorted(shown.tolist(), key=lambda mask: (-mask.bit_count(), mask)):
+    for cell in sorted(shown, key=lambda mask: (-mask.bit_count(), mask)):
         holds = itemset_label(_members(row, cell)) if cell else "(none)"
         rows.append([holds, f"{row['cells'][cell]:,}", *(expected_text(fit[cell]) for fit in fits.values())])
     unfitted = [model for model in models if model not in fits]
     missing = [f"The expected cells of {', '.join(unfitted)} cannot be rebuilt from the results."] if unfitted else []
-    return [heading, "", *text_table(rows), *missing]
+    return [lead, "", *text_table(rows), *missing]

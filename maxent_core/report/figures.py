@@ -1,18 +1,20 @@
 """The look that all plots share. Figures are made without pyplot, so no backend is needed."""
 
+import base64
+import io
 import textwrap
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from maxent_core.findings.naming import printable
 from maxent_core.report.fonts import name_style
-from maxent_core.report.wording import printable
+from maxent_core.report.tones import INK, MUTED, RULE
 
 WIDTH = 11
-INK, MUTED, RULE = "#1c2430", "#66717f", "#dde2e8"
-TONES = {"more": "#0b7a75", "less": "#c2491d", "chance": MUTED}
 
 
 def grid_of(rows: int, columns: int, height: float, title: str, **sharing: Any) -> tuple[Figure, np.ndarray]:
@@ -40,3 +42,11 @@ def blank(reason: str) -> Figure:
         0.005, 0.5, textwrap.fill(printable(reason, 400), 130), va="center", color=MUTED, **name_style([reason])
     )
     return figure
+
+
+def data_address(figure: Figure) -> str:
+    """Return the figure as SVG for an <img>, where it can run nothing and load nothing."""
+    image = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}):
+        figure.savefig(image, format="svg", dpi=130, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

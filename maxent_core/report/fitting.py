@@ -1,27 +1,11 @@
-"""The fitted cells of one result, which results do not store."""
+"""Shorten a part of the page until it fits."""
 
-import numpy as np
-
-from maxent_core.models.bounds import subset_sizes
-from maxent_core.models.measures import CHOSEN_SETS
-from maxent_core.models.newton import fit_families
-from maxent_core.results.table import Row
+from collections.abc import Callable
 
 
-def fitted_cells(row: Row, model: str, subsets_up_to: int | None) -> np.ndarray | None:
-    """Return the model's 2^k cells, or None where its family is not stored or the fit is not the stored one."""
-    cells, sizes = np.array(row["cells"]), subset_sizes(row["size"])
-    if row[f"{model}_dof"] == 1:
-        # Every proper subset is known, so the expected support settles all cells.
-        return np.maximum(cells + (row[f"{model}_expected"] - cells[-1]) * (-1.0) ** (row["size"] - sizes), 0)
-    reach = {"independence": 1, "tree": 1, "greedy": 1, "pairwise": 2, "up_to": subsets_up_to}.get(model)
-    if reach is None:
-        return None
-    chosen = row[CHOSEN_SETS[model]] if model in CHOSEN_SETS else []
-    family = np.array([[*np.flatnonzero((sizes > 0) & (sizes <= reach)), *chosen]])
-    base = np.maximum(cells, 1)
-    log_ratios = np.log(cells.mean() / base)[None]
-    fit_families(cells[None], family, log_ratios)
-    fitted = base * np.exp(log_ratios[0])
-    agrees = np.allclose([fitted.sum(), fitted[-1]], [cells.sum(), row[f"{model}_expected"]], rtol=1e-3, atol=0.01)
-    return fitted if agrees else None
+def fitted(write: Callable[[int], str], most: int, room: int, fewest: int = 0) -> tuple[str, int]:
+    """Return the text for a count of up to `most` that takes at most `room` bytes, or for `fewest`, with that count."""
+    count = most
+    while (size := len((text := write(count)).encode())) > room and count > fewest:
+        count = max(fewest, int(count * min(0.9, room / size)))
+    return text, count

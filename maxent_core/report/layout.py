@@ -1,51 +1,76 @@
 """Place a graph of boxes on a page of a given width. The same graph always gets the same places.
 
-networkx places points. Names are boxes, so each is then moved to where it covers no box and few lines.
+Points are placed first. Names are boxes, so each is then moved to where it covers no box and few lines, and those lines
+are led round it.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
+from maxent_core.report.geometry import meets, side
+from maxent_core.report.routes import CLEARANCE, routes_of
+
 SEED = 0
-ATTEMPTS, SWEEPS, TRIALS = 3, 16, 64
+STEPS, ATTEMPTS, SWEEPS, TRIALS = 100, 2, 10, 64
 GAP = 16  # between boxes
 MARGIN, SQUARE = 14, 10  # around each connected part, and the grain at which parts are fitted together
 SPACING = np.array([125.0, 80.0])  # of neighbours; names are wider than they are tall
 # What each fault costs, in units of a line as long as SPACING.
-OVERLAP, LINE_UNDER_BOX, CROSSING = 1e6, 40.0, 2.5
+OVERLAP, BOX_IN_THE_WAY, CROSSING = 1e6, 40.0, 2.5
 
 
-def lay_out(boxes: np.ndarray, edges: list[tuple[int, int]], width: float) -> tuple[np.ndarray, float]:
-    """Return the centres (n, 2) of boxes with these widths and heights (n, 2), and the height of the page."""
-    graph = nx.Graph(edges)
-    centres = np.zeros_like(boxes)
-    parts = []
-    for members in map(sorted, nx.connected_components(graph)):
-        part = nx.Graph(sorted((members.index(one), members.index(other)) for one, other in graph.edges(members)))
-        halves = boxes[members] / 2
-        points = _arranged(part, halves, width)
+class Layout(NamedTuple):
+    """The boxes' `centres` (n, 2), and for each edge the points (k, 2) of its line, which meets no third box."""
+
+    centres: np.ndarray
+    routes: list[np.ndarray]
+    height: float
+
+
+def lay_out(boxes: np.ndarray, edges: np.ndarray, width: float) -> Layout:
+    """Place boxes with these widths and heights (n, 2). `edges` (m, 2) are the pairs of them that lines join."""
+    hops = _hops(len(boxes), edges)
+    parts = np.isfinite(hops).argmax(1)  # a connected part goes by its first box
+    centres, footprints = np.zeros_like(boxes), {}
+    routes: dict[int, np.ndarray] = {}
+    for part in np.unique(parts):
+        members, lines = np.flatnonzero(parts == part), np.flatnonzero(parts[edges[:, 0]] == part)
+        halves, own = boxes[members] / 2, np.searchsorted(members, edges[lines])
+        points = _arranged(hops[np.ix_(members, members)], halves, own, width)
         centres[members] = points - (points - halves).min(0) + MARGIN
-        parts.append((members, _footprint(centres[members], halves, np.array(part.edges))))
-    parts.sort(key=lambda part: -part[1].sum())
-    for (members, _), corner in zip(parts, _packed([footprint for _, footprint in parts], width), strict=True):
-        centres[members] += corner
-    right, bottom = (centres + boxes / 2).max(0) + MARGIN
-    centres[:, 0] += (width - right) / 2
-    return centres, bottom
+        routed = routes_of(centres[members], halves, own)
+        routes.update(zip(lines.tolist(), routed, strict=True))
+        footprints[part] = _footprint(centres[members], halves, routed)
+    largest = sorted(footprints, key=lambda part: -footprints[part].sum())
+    shifts = np.zeros_like(boxes)
+    for part, corner in zip(largest, _packed([footprints[part] for part in largest], width), strict=True):
+        shifts[parts == part] = corner
+    right, bottom = (centres + shifts + boxes / 2).max(0) + MARGIN
+    shifts[:, 0] += (width - right) / 2
+    return Layout(centres + shifts, [routes[at] + shifts[box] for at, box in enumerate(edges[:, 0])], bottom)
 
 
-def _arranged(graph: nx.Graph, halves: np.ndarray, width: float) -> np.ndarray:
-    """Place one connected part. A dense one gets the best of a few attempts."""
-    if len(graph) == 2:
+def _hops(count: int, edges: np.ndarray) -> np.ndarray:
+    """The fewest edges between each two boxes, by Floyd and Warshall."""
+    hops = np.where(np.eye(count), 0, np.inf)
+    hops[edges[:, 0], edges[:, 1]] = hops[edges[:, 1], edges[:, 0]] = 1
+    for between in range(count):
+        hops = np.minimum(hops, hops[:, [between]] + hops[between])
+    return hops
+
+
+def _arranged(hops: np.ndarray, halves: np.ndarray, edges: np.ndarray, width: float) -> np.ndarray:
+    """Place one connected part. A dense one gets the better of two attempts."""
+    if len(hops) == 2:
         return np.array([[0, 0], [0, halves[:, 1].sum() + 2 * GAP]])
-    edges, homes = np.array(graph.edges), _spread(graph, halves, width)
     random = np.random.default_rng(SEED)
+    homes = _spread(hops, halves, edges, width, random)
     attempts = ATTEMPTS if _is_dense(edges) else 1
     return min(
         (_tidied(homes, halves, edges, width - 2 * MARGIN, random) for _ in range(attempts)),
-        key=lambda points: sum(_faults(points[[node]], node, points, halves, edges)[0] for node in graph),
+        key=lambda points: sum(_faults(points[[node]], node, points, halves, edges)[0] for node in range(len(hops))),
     )
 
 
@@ -54,13 +79,22 @@ def _is_dense(edges: np.ndarray) -> bool:
     return edges.max() + 3 < len(edges) <= 60
 
 
-def _spread(graph: nx.Graph, halves: np.ndarray, width: float) -> np.ndarray:
-    places = nx.kamada_kawai_layout(graph, pos=nx.spring_layout(graph, seed=SEED))
-    points = np.array([places[node] for node in range(len(graph))])
+def _spread(
+    hops: np.ndarray, halves: np.ndarray, edges: np.ndarray, width: float, random: np.random.Generator
+) -> np.ndarray:
+    """Points whose distances are close to their hops: classical scaling, then stress majorisation."""
+    centring = np.eye(len(hops)) - 1 / len(hops)
+    lengths, axes = np.linalg.eigh(centring @ hops**2 @ centring / -2)
+    points = axes[:, -2:] * abs(lengths[-2:]) ** 0.5 + random.normal(0, 0.2, (len(hops), 2))  # twins must part
+    weights = np.where(hops > 0, hops, np.inf) ** -2
+    solver = np.linalg.pinv(np.diag(weights.sum(1)) - weights, 1e-9)
+    for _ in range(STEPS):
+        pulls = weights * hops / (np.linalg.norm(points[:, None] - points, axis=2) + 1e-9)
+        points = solver @ (pulls.sum(1)[:, None] * points - pulls @ points)
     points = points @ np.linalg.svd(points - points.mean(0), full_matrices=False)[2].T  # the long side across
-    one, other = np.array(graph.edges).T
+    one, other = edges.T
     # A dense part has more lines to keep apart.
-    points *= SPACING * max(1, len(one) / len(graph)) ** 0.75 / np.hypot(*(points[one] - points[other]).T).mean()
+    points *= SPACING * max(1, len(edges) / len(hops)) ** 0.75 / np.hypot(*(points[one] - points[other]).T).mean()
     points[:, 0] *= min(1, (width - 2 * MARGIN - 2 * halves[:, 0].max()) / np.ptp(points[:, 0]))
     return points - (points.min(0) + points.max(0)) / 2
 
@@ -101,42 +135,35 @@ def _faults(trials: np.ndarray, node: int, points: np.ndarray, halves: np.ndarra
     others = np.flatnonzero(np.arange(len(points)) != node)
     starts, ends = points[far[:, 0]], points[far[:, 1]]
     here, there = trials[:, None, None], points[neighbours][:, None]
+    padded = halves + CLEARANCE
 
     apart = abs(trials[:, None] - points) - halves - halves[node]
     overlaps = (apart[:, others] < GAP).all(2).sum(1)
-    # A line too short to show its dashes is as bad as a hidden one.
-    hidden = (apart[:, neighbours] < 1.8 * GAP).all(2).sum(1)
-    hidden += _passes_under(starts, ends, trials[:, None], halves[node]).sum(1)
-    hidden += (_passes_under(here, there, points[others], halves[others]) & (neighbours[:, None] != others)).sum((1, 2))
-    crossings = (_side(here, there, starts) * _side(here, there, ends) < 0) & (
-        _side(starts, ends, here) * _side(starts, ends, there) < 0
+    # A line too short to show its dashes is as bad as one that must go round a box.
+    blocked = (apart[:, neighbours] < 1.8 * GAP).all(2).sum(1)
+    blocked += meets(starts, ends, trials[:, None], padded[node]).sum(1)
+    blocked += (meets(here, there, points[others], padded[others]) & (neighbours[:, None] != others)).sum((1, 2))
+    crossings = (side(here, there, starts) * side(here, there, ends) < 0) & (
+        side(starts, ends, here) * side(starts, ends, there) < 0
     )
-    return OVERLAP * overlaps + LINE_UNDER_BOX * hidden + CROSSING * crossings.sum((1, 2))
+    return OVERLAP * overlaps + BOX_IN_THE_WAY * blocked + CROSSING * crossings.sum((1, 2))
 
 
-def _side(start: np.ndarray, end: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """Positive on one side of the line and negative on the other."""
-    along, to = end - start, point - start
-    return along[..., 0] * to[..., 1] - along[..., 1] * to[..., 0]
-
-
-def _passes_under(start: np.ndarray, end: np.ndarray, centre: np.ndarray, half: np.ndarray) -> np.ndarray:
-    """A segment meets a box unless x, y or the segment's normal separates them."""
-    half, span = half + GAP / 3, abs(end - start)
-    beside = abs((start + end) / 2 - centre) - span / 2 - half
-    reach = half[..., 0] * span[..., 1] + half[..., 1] * span[..., 0]
-    return (beside[..., 0] < 0) & (beside[..., 1] < 0) & (abs(_side(start, end, centre)) < reach)
-
-
-def _footprint(centres: np.ndarray, halves: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def _footprint(centres: np.ndarray, halves: np.ndarray, routes: list[np.ndarray]) -> np.ndarray:
     """Mark the squares of the page (rows, columns) that a part's boxes and lines take, with their margins."""
-    along = np.linspace(centres[edges[:, 0]], centres[edges[:, 1]], 40).reshape(-1, 2)
+    along = np.vstack([_along(route) for route in routes])
     lows = (np.vstack([centres - halves, along]) - MARGIN).clip(0) // SQUARE
     highs = np.ceil((np.vstack([centres + halves, along]) + MARGIN) / SQUARE)
     taken = np.zeros(highs.max(0).astype(int)[::-1], bool)
     for left, top, right, bottom in np.hstack([lows, highs]).astype(int).tolist():
         taken[top:bottom, left:right] = True
     return taken
+
+
+def _along(route: np.ndarray) -> np.ndarray:
+    """Points of a line, at most a square apart."""
+    longest = abs(np.diff(route, axis=0)).max()
+    return np.linspace(route[:-1], route[1:], int(longest / SQUARE) + 2).reshape(-1, 2)
 
 
 def _packed(footprints: list[np.ndarray], width: float) -> Iterator[np.ndarray]:

@@ -1,17 +1,14 @@
-"""How much of a list of rules or changes goes to the screen, to a CSV file and to Python."""
+"""How much of a list of rules or changes goes to the screen, and how much to a CSV file."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
-from maxent_core.errors import counted
-from maxent_core.progress import log
-from maxent_core.report.listing_options import AS_DATA, ON_SCREEN, CsvOptions
+from maxent_core.errors import number_of
+from maxent_core.findings.options import AS_DATA, ON_SCREEN
+from maxent_core.report.options import CsvOptions
 from maxent_core.report.spreadsheet import csv_bytes, item_cell, items_cell
 from maxent_core.saving import free_target, save
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CELLS = {
     "items": items_cell,
@@ -36,26 +33,13 @@ class Listing:
         header = ["minus_log10_p" if name == "log_p" else name for name in columns]
         cells = ([_CELLS.get(name, _number)(getattr(row, name)) for name in columns] for row in rows)
         save(self._target, [csv_bytes(header, cells)], "--csv")
-        if len(rows) == matching:
-            return ["", f"Wrote {counted(matching, noun)} to {self._target}"]
+        if len(rows) == matching or len(rows) < self.wanted:
+            return ["", f"Wrote {number_of(len(rows), noun)} to {self._target}"]
         return [
             "",
-            f"Wrote the first {len(rows):,} of {counted(matching, noun)} to {self._target}; --top sets how many.",
+            f"Wrote the first {len(rows):,} of {number_of(matching, noun)} to {self._target}; --top sets how many.",
         ]
 
 
 def _number(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
-
-
-def as_frame(
-    rows: Sequence[Any], kinds: Mapping[str, str], top: int | None, matching: int, noun: str
-) -> "pd.DataFrame":
-    """Return these fields of the rows, and warn if only the default `top` cut them short."""
-    import pandas as pd
-
-    if top is None and matching > len(rows):
-        message = f"These are the first {len(rows):,} of {counted(matching, noun)}. Give `top` for more."
-        log.warning("%s", message)
-    values = [[getattr(row, name) for name in kinds] for row in rows]
-    return pd.DataFrame(values, range(len(rows)), list(kinds)).astype(kinds)

@@ -2,21 +2,27 @@
 
 import math
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from maxent_core.report.findings import Finding, Findings
+from maxent_core.findings.naming import item_label
+from maxent_core.findings.top import Finding, Findings
 from maxent_core.report.fonts import text_width
+from maxent_core.report.headings import heading
 from maxent_core.report.layout import lay_out
-from maxent_core.report.wording import display_width, item_label
+from maxent_core.report.tones import tone_of
+from maxent_core.report.wording import display_width
 
 MAPPED_FINDINGS = 50
 MOST_LINES = 200
 # Lengths are in pixels of the page.
 WIDTH, FONT_SIZE, LINE_HEIGHT, JOINT = 1030, 12, 14, 16
 LABEL_LINES, LABEL_COLUMNS = 3, 17
+
+Point = tuple[float, float]
 
 
 class Node(NamedTuple):
@@ -29,17 +35,13 @@ class Node(NamedTuple):
 
 
 class Link(NamedTuple):
-    """`ends` are the nodes of the finding's items. Its lines meet at `joint`, which a pair does without."""
+    """`ends` are the nodes of the finding's items. Its `lines` meet at `joint`, which a pair does without."""
 
     finding: Finding
     tone: str
     ends: list[Node]
-    joint: tuple[float, float] | None
-
-    @property
-    def segments(self) -> list[tuple[tuple[float, float], tuple[float, float]]]:
-        first, *others = points = [(node.x, node.y) for node in self.ends]
-        return [(self.joint, point) for point in points] if self.joint else [(first, *others)]  # type: ignore[list-item]
+    joint: Point | None
+    lines: list[list[Point]]
 
     @property
     def thickness(self) -> float:
@@ -53,9 +55,9 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
-    """y grows downward. `heading` counts the findings that are drawn."""
+    """y grows downward. `caption` counts the findings that are drawn."""
 
-    heading: str
+    caption: str
     nodes: list[Node]
     links: list[Link]
     height: float
@@ -63,9 +65,9 @@ class Network:
 
 
 def network_of(findings: Findings) -> Network:
-    lines = np.cumsum([1 if row.size == 2 else row.size for row in findings.rows])
+    lines = np.cumsum(list(map(_lines_of, findings.rows)))
     rows = findings.rows[: max(1, int((lines <= MOST_LINES).sum()))]
-    heading = replace(findings, rows=rows).heading + ("; more do not fit" if len(rows) < len(findings.rows) else "")
+    caption = heading(findings.first(len(rows))) + ("; more do not fit" if len(rows) < len(findings.rows) else "")
     places = {item: at for at, item in enumerate(dict.fromkeys(item for row in rows for item in row.items))}
     labels = list(map(_wrapped, places))
     boxes = [(max(map(text_width, label)) * FONT_SIZE + 14, len(label) * LINE_HEIGHT + 8) for label in labels]
@@ -79,14 +81,28 @@ def network_of(findings: Findings) -> Network:
             edges += [(len(boxes), places[item]) for item in row.items]
             joints.append(len(boxes))
             boxes.append((JOINT, JOINT))
-    centres, height = lay_out(np.array(boxes, float), edges, WIDTH)
-    points = [(round(x, 1), round(y, 1)) for x, y in centres.tolist()]
+    layout = lay_out(np.array(boxes, float), np.array(edges), WIDTH)
+    points, routes = _rounded(layout.centres), map(_rounded, layout.routes)
     nodes = [Node(item, labels[at], *points[at], *boxes[at]) for item, at in places.items()]
     links = [
-        Link(row, findings.tone(row), [nodes[places[item]] for item in row.items], None if at is None else points[at])
+        Link(
+            row,
+            tone_of(findings, row),
+            [nodes[places[item]] for item in row.items],
+            None if at is None else points[at],
+            list(islice(routes, _lines_of(row))),
+        )
         for row, at in zip(rows, joints, strict=True)
     ]
-    return Network(heading, nodes, links, math.ceil(height))
+    return Network(caption, nodes, links, math.ceil(layout.height))
+
+
+def _lines_of(row: Finding) -> int:
+    return 1 if row.size == 2 else row.size
+
+
+def _rounded(points: np.ndarray) -> list[Point]:
+    return [(round(x, 1), round(y, 1)) for x, y in points.tolist()]
 
 
 def _wrapped(item: Any) -> list[str]:

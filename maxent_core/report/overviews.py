@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from maxent_core.report.figures import INK, MUTED, RULE, blank, grid_of, side_legend
-from maxent_core.report.yardstick import CONTROLLED, EXACT, RISK, controls_of
-from maxent_core.results.table import Formula, Results, known
+from maxent_core.findings.overviews import sample_ranks, significant_shares
+from maxent_core.findings.yardstick import RISK, controls_of
+from maxent_core.report.figures import blank, grid_of, side_legend
+from maxent_core.report.tones import INK, MUTED, RULE
+from maxent_core.results.table import Results
 
 BOX_SAMPLE = 100_000
 SCATTER_SAMPLE = 5_000
@@ -27,19 +29,6 @@ COLOURS = {
     "controlled test": "#9aa5b1",
 }
 MEASURES = {"frequency": "frequency", "brin": "Brin's measure", "collective_strength": "collective strength"}
-
-
-def significant_shares(results: Results) -> dict[str, dict[int, float]]:
-    """For each model and the exact test, by size: the share with p below the risk among the itemsets that have a p."""
-    columns = {model: f"{model}_log_p" for model in results.models}
-    columns |= {"exact test": EXACT} if EXACT in results.columns else {}
-    columns |= {"controlled test": CONTROLLED[1]} if controls_of(results) else {}
-    below = [Formula(lambda log_p: log_p < math.log(RISK), column) for column in columns.values()]
-    counts = results.tally([*below, *map(known, columns.values())])
-    return {
-        name: {size: found[at] / ranked for size, found in counts.items() if (ranked := found[at + len(columns)])}
-        for at, name in enumerate(columns, 1)
-    }
 
 
 def plot_significance(results: Results) -> Figure:
@@ -67,11 +56,11 @@ def plot_significance(results: Results) -> Figure:
 
 
 def plot_sizes(results: Results) -> Figure:
-    counts = {size: rows for size, (rows,) in results.tally([]).items()}
+    counts = results.sizes()
     if not counts or not results.models:
         return blank("No itemset has a rank.")
     each = BOX_SAMPLE // len(counts)
-    sizes, *nranks = _sample(results, {size: min(1, each / rows) for size, rows in counts.items()}, ["size"])
+    sizes, *nranks = sample_ranks(results, {size: min(1, each / rows) for size, rows in counts.items()}, ["size"])
     sampled = f"; large sizes are sampled down to about {each:,} itemsets" if max(counts.values()) > each else ""
     title = f"Normalised rank by itemset size: median, quartiles, and 5th to 95th percentile{sampled}"
     figure, (row,) = grid_of(1, len(nranks), 3, title, sharey=True)
@@ -93,12 +82,12 @@ def plot_sizes(results: Results) -> Figure:
 
 
 def plot_measures(results: Results) -> Figure:
-    counts = results.tally([])
-    total = sum(rows for (rows,) in counts.values())
+    counts = results.sizes()
+    total = sum(counts.values())
     measures = [name for name in MEASURES if name in results.columns]
     if not total or not measures or not results.models:
         return blank("No itemset has both a rank and another measure.")
-    columns = _sample(results, dict.fromkeys(counts, min(1, SCATTER_SAMPLE / total)), measures)
+    columns = sample_ranks(results, dict.fromkeys(counts, min(1, SCATTER_SAMPLE / total)), measures)
     drawn = len(columns[0])
     scope = f"a random sample of {drawn:,} of the {total:,}" if drawn < total else f"all {total:,}"
     title = f"Normalised rank against other measures, for {scope} itemsets; zero and undefined measures are not drawn"
@@ -124,14 +113,6 @@ OVERVIEWS: dict[str, Callable[[Results], Figure]] = {
     "sizes": plot_sizes,
     "measures": plot_measures,
 }
-
-
-def _sample(results: Results, shares: dict[int, float], columns: list[str]) -> np.ndarray:
-    """Return an array for each of `columns`, then one of each model's normalised rank, with NaN for null."""
-    names = [*columns, *(f"{model}_log_p" for model in results.models)]
-    values = np.array(results.sample(shares, names), float).reshape(-1, len(names)).T
-    values[len(columns) :] = 1 - np.exp(values[len(columns) :])
-    return values
 
 
 def _size_axis(axes: Axes, sizes: list[int], most_labels: int) -> None:

@@ -1,6 +1,6 @@
-"""Pictures of results, for the report and for notebooks."""
+"""Pictures of findings, for notebooks."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,62 +8,31 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from maxent_core.errors import MaxentError, near_match
-from maxent_core.option_fields import shows_keywords
-from maxent_core.report.figures import INK, MUTED, RULE, TONES, WIDTH, blank, grid_of, side_legend
-from maxent_core.report.findings import Findings, finding_options, select_discoveries, select_findings
-from maxent_core.report.fonts import name_style, warn_if_unshaped
-from maxent_core.report.network import FONT_SIZE, JOINT, MAPPED_FINDINGS, network_of
-from maxent_core.report.options import FindingKeywords, FindingOptions
-from maxent_core.report.overviews import OVERVIEWS
-from maxent_core.report.wording import itemset_label, printable
-from maxent_core.results.opening import ResultsSource, open_results
+from maxent_core.findings.naming import itemset_label
+from maxent_core.findings.top import Findings
+from maxent_core.report.figures import WIDTH, blank, grid_of, side_legend
+from maxent_core.report.fonts import name_style
+from maxent_core.report.headings import heading
+from maxent_core.report.network import FONT_SIZE, JOINT, network_of
+from maxent_core.report.tones import INK, MUTED, RULE, TONES, tone_of
+from maxent_core.report.wording import display_width
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
-
-PLOTTED_FINDINGS = 10
 MOST_FINDINGS = 100
+LABEL_COLUMNS, LABEL_LINES = 48, 8
+LINE = 0.55  # the height of a further line of a label, in rows
 DASHES: dict[str, Any] = {"more": "solid", "less": (0, (2.5, 1.6)), "equal": "dotted"}
-
-
-@shows_keywords(FindingKeywords, FindingOptions)
-def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[FindingKeywords]") -> Figure:
-    """Draw a results folder, or a pandas or Spark DataFrame of results.
-
-    Two kinds take the options: "findings" (observed against expected, for the top 10 unless `top` is given) and
-    "network" (a map of the top 50 discoveries). The others draw all itemsets: "significance" (the share significant by
-    size and model), "sizes" (box plots of the normalised rank by size) and "measures" (the normalised rank against
-    frequency, Brin's measure and collective strength).
-    """
-    of_findings = {
-        "findings": (PLOTTED_FINDINGS, select_findings, plot_findings),
-        "network": (MAPPED_FINDINGS, select_discoveries, plot_network),
-    }
-    kinds = [*of_findings, *OVERVIEWS]
-    if kind not in kinds:
-        raise MaxentError(f"There is no plot {kind!r}.{near_match(str(kind), kinds)} The kinds are {', '.join(kinds)}.")
-    if kind in of_findings:
-        top, choose, draw = of_findings[kind]
-        chosen = finding_options({"top": top, **options})
-        if chosen.top > MOST_FINDINGS:
-            raise MaxentError(f"A plot holds {MOST_FINDINGS} findings at most; got top={chosen.top}. Use top_findings.")
-        findings = choose(open_results(results), chosen)
-        warn_if_unshaped(itemset_label(row.items) for row in findings.rows)
-        return draw(findings)
-    if options:
-        raise MaxentError(f"The {kind} plot takes no options; got {', '.join(options)}. Filter the DataFrame instead.")
-    return OVERVIEWS[kind](open_results(results))
 
 
 def plot_findings(findings: Findings) -> Figure:
     rows = findings.rows
     if not rows:
         return blank(" ".join(findings.remarks))
-    figure, ((axes,),) = grid_of(1, 1, 1.15 + 0.3 * len(rows), findings.heading)
-    places = np.arange(len(rows))
+    names = [_label(row.items) for row in rows]
+    heights = np.array([1 + LINE * name.count("\n") for name in names])
+    figure, ((axes,),) = grid_of(1, 1, 1.15 + 0.3 * heights.sum(), heading(findings))
+    places = heights.cumsum() - heights / 2
     observed, expected = [row.support for row in rows], [row.expected for row in rows]
-    tones = np.array([findings.tone(row) for row in rows])
+    tones = np.array([tone_of(findings, row) for row in rows])
     axes.hlines(places, expected, observed, colors=[TONES[tone] for tone in tones], linewidth=5, alpha=0.2)
     style: dict[str, Any] = {"s": 55, "zorder": 3, "clip_on": False}
     axes.scatter(expected, places, facecolor="white", edgecolor=MUTED, label="expected", **style)
@@ -76,10 +45,9 @@ def plot_findings(findings: Findings) -> Figure:
         middles, halves = (high + low)[known] / 2, (high - low)[known] / 2
         axes.errorbar(middles, places[known], xerr=halves, fmt="none", color=INK, lw=1, capsize=3, label="95% interval")
     axes.set_yticks(places)
-    names = [printable(itemset_label(row.items), 60) for row in rows]
     axes.set_yticklabels(names, **name_style(names))
     axes.tick_params(axis="y", labelcolor=INK, labelsize=10, pad=9)
-    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.set_ylim(heights.sum(), 0)
     axes.set_xlim(0, 1.04 * max(1, *observed, *expected, *high[known]))
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -87,6 +55,17 @@ def plot_findings(findings: Findings) -> Figure:
     axes.grid(axis="x", color=RULE)
     side_legend(axes)
     return figure
+
+
+def _label(items: list[Any]) -> str:
+    """Every name whole, with lines broken between them. Only a long itemset's last items give way to their number."""
+    lines: list[list[Any]] = [[]]
+    for item in items:
+        if lines[-1] and display_width(itemset_label([*lines[-1], item])) > LABEL_COLUMNS:
+            lines.append([])
+        lines[-1].append(item)
+    label = ",\n".join(map(itemset_label, lines[:LABEL_LINES]))
+    return f"{label}\nand {rest:,} more" if (rest := sum(map(len, lines[LABEL_LINES:]))) else label
 
 
 def plot_network(findings: Findings) -> Figure:
@@ -100,14 +79,14 @@ def plot_network(findings: Findings) -> Figure:
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, network.width), ylim=(network.height + below, -above))
     axes.set_axis_off()
     figure.text(
-        6, -10, network.heading, transform=axes.transData, size=9.5, color=MUTED, **name_style([network.heading])
+        6, -10, network.caption, transform=axes.transData, size=9.5, color=MUTED, **name_style([network.caption])
     )
     centred: dict[str, Any] = {"ha": "center", "va": "center", "size": FONT_SIZE * points, "zorder": 4}
     for link in network.links:
         colour = TONES[link.tone]
-        for segment in link.segments:
+        for line in link.lines:
             dashes = DASHES[link.finding.direction]
-            axes.plot(*np.transpose(segment), color=colour, linewidth=link.thickness * points, linestyle=dashes)
+            axes.plot(*np.transpose(line), color=colour, linewidth=link.thickness * points, linestyle=dashes)
         if link.joint:
             axes.plot(*link.joint, "o", color=colour, markersize=JOINT * points, zorder=3)
             axes.annotate(link.sign, link.joint, color="white", weight="bold", **centred)

@@ -2,14 +2,24 @@
 
 import math
 import os
-from itertools import compress
 
-from maxent_core.errors import counted
-from maxent_core.report.findings import COLUMNS, Findings, select_findings
+from maxent_core.errors import number_of
+from maxent_core.findings.naming import itemset_label
+from maxent_core.findings.top import COLUMNS, Findings, select_findings
+from maxent_core.findings.yardstick import RISK
+from maxent_core.report.headings import heading
 from maxent_core.report.options import ShowOptions
 from maxent_core.report.spreadsheet import csv_bytes, items_cell
-from maxent_core.report.wording import expected_text, factor_text, itemset_label, p_text, q_text, text_table
-from maxent_core.report.yardstick import RISK
+from maxent_core.report.wording import (
+    STRONGER_THAN_RATIO,
+    expected_text,
+    factor_text,
+    few_baskets_note,
+    p_text,
+    q_text,
+    shown_columns,
+    text_table,
+)
 from maxent_core.results.opening import open_folder
 from maxent_core.saving import free_target, save
 
@@ -24,12 +34,13 @@ def show(results: str | os.PathLike[str], options: ShowOptions) -> str:
         "strength": options.order == "strength" or options.min_effect is not None,
         "q": findings.yardstick.q is not None,
     }
-    lines = [f"{findings.heading}:", "", *_table(findings, shown), "", *_legend(findings, shown)]
+    legend = _legend(findings, shown, shows_both=target is not None or (shown["ratio"] and shown["strength"]))
+    lines = [f"{heading(findings)}:", "", *_table(findings, shown), "", *legend]
     lines = lines if findings.rows else []
     lines += findings.remarks
     if target is not None:
         save(target, [_csv(findings)], "--csv")
-        lines.append(f"Wrote {counted(len(findings.rows), 'finding')} to {target}")
+        lines.append(f"Wrote {number_of(len(findings.rows), 'finding')} to {target}")
     return "\n".join(lines).rstrip()
 
 
@@ -39,22 +50,26 @@ def _table(findings: Findings, shown: dict[str, bool]) -> list[str]:
         counts = f"{row.support:,}", expected_text(row.expected), row.direction
         factors = f"{row.ratio:.3g}", factor_text(row.strength)
         rows.append([itemset_label(row.items), *counts, *factors, p_text(row.log_p), q_text(row.q_value)])
-    return text_table([list(compress(row, (shown.get(name, True) for name in rows[0]))) for row in rows])
+    return text_table(shown_columns(rows, shown))
 
 
-def _legend(findings: Findings, shown: dict[str, bool]) -> list[str]:
+def _legend(findings: Findings, shown: dict[str, bool], shows_both: bool) -> list[str]:
     meanings = {
         "ratio": "ratio is (observed + 1) / (expected + 1).",
         "strength": "strength is the factor between observed and expected that the data can vouch for, at 95%.",
     }
     lines = [meaning for name, meaning in meanings.items() if shown[name]]
+    lines += few_baskets_note(row.support for row in findings.rows if row.direction == "more")
+    if shows_both and any(row.is_stronger_than_ratio for row in findings.rows):
+        lines.append(STRONGER_THAN_RATIO)
     if not shown["q"]:
         lines.append("p is not adjusted for the number of itemsets tested, as the exact test was off.")
     elif not findings.yardstick.is_exact:
         lines.append("q is that of the exact test against all subsets, whatever the model.")
     elif weak := sum(map(findings.could_be_chance, findings.rows)):
         lines.append(f"Chance can explain {weak:,} of these: {'its' if weak == 1 else 'their'} q is {RISK} or more.")
-        lines += [f"Strength does not allow for that. --max-q {RISK} keeps to the discoveries."] * shown["strength"]
+        if shown["strength"]:
+            lines.append(f"Strength does not allow for that. --max-q {RISK} keeps to the discoveries.")
     return lines
 
 

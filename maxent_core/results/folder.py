@@ -1,7 +1,11 @@
-"""Write results to a folder. Earlier ones stay until the new ones are complete, and the user's own files always."""
+"""Write results to a folder. Earlier ones stay until the new ones are complete, and the user's own files always.
+
+New results are staged inside the folder, where they are as private as it is and need no right to its parent. They are
+published by a swap where one is possible, as only that shows a plain Parquet reader all of them or none. Otherwise they
+are published in place.
+"""
 
 import contextlib
-import ctypes
 import json
 import os
 import re
@@ -9,76 +13,97 @@ import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import Location, locate
 from maxent_core.progress import log
+from maxent_core.results import swap
+from maxent_core.results.lock import LOCK_FILE, locked
+from maxent_core.results.parts import PLAN_FILE, SUCCESS_FILE, written_in
 from maxent_core.results.record import RECORD_FILE, RunRecord, write_record
-from maxent_core.results.schema import COUNT_COLUMNS
 
 NOT_SHARED = "Give --output a place that the driver and all executors share, or use --output-table."
-AT_FDCWD, RENAME_EXCHANGE = -100, 2
-PLAN_FILE = "_publishing.json"  # marks staged results as complete, and lists the files to copy
 
-_PART = r"part-([0-9a-f]{32}|[0-9]{5}-[\w.-]+)\.parquet"  # as we name a file, and as Spark does
-_MARKS = rf"{RECORD_FILE}|{PLAN_FILE}|_SUCCESS|_temporary|_(started|committed)_\w+|\.(_SUCCESS|{_PART})\.crc"
+_STAGING = re.compile(r"\.partial-[0-9a-f]{8}")
 
 
 class Folder:
-    """Checked when it is made, which is before any work."""
+    """Checked when it is made, which is before any work. It is written while it is `claimed`."""
 
     def __init__(self, place: str, overwrite: bool) -> None:
         self._target, self._overwrite = _resolved(place), overwrite
         self.name = self._target.uri
+        self._held = contextlib.ExitStack()
         self._check_replaceable()
-        self._target.parent.make_folder("--output")
-        self._repair()
-        self._check()
-        with self.staging():
+        with self.claimed(), self.staging():
             pass
 
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Make the folder and keep other runs out of it. A new folder that gets no results goes away again."""
+        target = self._target
+        with self._held:
+            with self._plain_errors():
+                for aside in self._beside("previous"):  # by a release that swapped in two steps, and was killed
+                    if not target.exists() and (aside / RECORD_FILE).exists():
+                        _move(aside, target)
+                if is_new := not target.exists():
+                    target.make_folder("--output")
+                if target.is_local:
+                    self._held.enter_context(locked(target.path))
+                if is_new:
+                    self._held.callback(_remove_if_empty, target)
+                self._repair()
+                self._refuse_other_content()
+                self._refuse_earlier_results()
+            yield
+
+    @contextlib.contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise MaxentError(
+                f"Cannot write results to {self._target} ({error}). Give --output a folder that you may list and write."
+            ) from None
+
     def _repair(self) -> None:
-        """Undo or finish the publishing of a run that was killed."""
-        for staged in self._beside("partial"):
+        """Finish the publishing of a run that was killed."""
+        for staged in self._inside() + self._beside():
             if plan := _plan_in(staged):
                 log.info("Finishing the results that an earlier run was publishing to %s", self._target)
                 # Results that never arrived are no reason to refuse that run's retry.
                 self._overwrite |= plan["is_first"] and not (self._target / RECORD_FILE).exists()
-                self._copy_in(staged, plan["parts"])
-        for previous in self._beside("previous"):
-            if not self._target.exists() and (previous / RECORD_FILE).exists():
-                _move(previous, self._target)
-        for leftover in self._leftovers():
-            self._give_back(leftover)
+                self._bring_in(staged, plan)
+        for replaced in self._beside():
+            self._give_back(replaced)
 
     def _check_replaceable(self) -> None:
         target = self._target
-        if not target.is_local:
-            if target.parent == target:
-                raise MaxentError(f"--output {target} is a whole bucket. Give a folder, such as {target / 'results'}.")
-            return
-        is_current = _lies_in(_resolved(os.getcwd()), target)
-        if is_current or os.path.ismount(target.path):
-            cause = "is or holds the current folder" if is_current else "is a mount point"
+        if not target.is_local and target.parent == target:
+            raise MaxentError(f"--output {target} is a whole bucket. Give a folder, such as {target / 'results'}.")
+        if target.is_local and _lies_in(_resolved(os.getcwd()), target):
             raise MaxentError(
-                f"--output {target} {cause}, and results take the place of their folder. Give a folder of their own, "
-                f"such as {target / 'results'}."
+                f"--output {target} is or holds the current folder, and results take the place of their folder. Give a "
+                f"folder of their own, such as {target / 'results'}."
             )
 
-    def _check(self) -> None:
+    def _refuse_other_content(self) -> None:
         target = self._target
-        if not target.exists() or (target.is_folder() and not target.children()):
-            return
-        if not target.is_folder() or not (target / RECORD_FILE).exists():
+        if target.is_folder():
+            names = {found.name for found in target.children() if not _STAGING.fullmatch(found.name)}
+            if RECORD_FILE in names or names <= {LOCK_FILE, "lost+found"}:  # which a new disk comes with
+                return
+        raise MaxentError(
+            f"{target} exists and holds no results of this program, so even --overwrite leaves it alone. "
+            "Choose another --output, or remove it."
+        )
+
+    def _refuse_earlier_results(self) -> None:
+        if not self._overwrite and (self._target / RECORD_FILE).exists():
             raise MaxentError(
-                f"{target} exists and holds no results of this program, so even --overwrite leaves it alone. "
-                "Choose another --output, or remove it."
-            )
-        if not self._overwrite:
-            raise MaxentError(
-                f"{target} already holds results. Add --overwrite to replace them, or choose another --output."
+                f"{self._target} already holds results. Add --overwrite to replace them, or choose another --output."
             )
 
     def refuse_scratch_inside(self, scratch: str) -> None:
@@ -96,22 +121,28 @@ class Folder:
                     "files with a glob, or give an --output outside it."
                 )
 
-    def _beside(self, kind: str) -> list[Location]:
-        own = re.compile(rf"\.{re.escape(self._target.name)}\.{kind}-[0-9a-f]{{8}}")
-        return [found for found in self._target.parent.children() if own.fullmatch(found.name)]
+    def _inside(self) -> list[Location]:
+        found = self._target.children() if self._target.is_folder() else []
+        return [staging for staging in found if _STAGING.fullmatch(staging.name)]
 
-    def _leftovers(self) -> list[Location]:
-        return self._beside("partial") + self._beside("previous")
-
-    def _new_beside(self, kind: str) -> Location:
-        return self._target.parent / f".{self._target.name}.{kind}-{uuid.uuid4().hex[:8]}"
+    def _beside(self, kinds: str = "partial|previous") -> list[Location]:
+        """Find what a swap left in the parent, if that may be listed."""
+        own = re.compile(rf"\.{re.escape(self._target.name)}\.({kinds})-[0-9a-f]{{8}}")
+        try:
+            return [found for found in self._target.parent.children() if own.fullmatch(found.name)]
+        except OSError:
+            return []
 
     @contextlib.contextmanager
     def staging(self) -> Iterator[Location]:
-        """Lend an empty folder beside the results. It stays only if it holds results that a later run can publish."""
-        staging = self._new_beside("partial")
-        staging.make_folder("--output")
+        """Lend an empty folder that readers pass over. It stays only if a later run can publish what it holds."""
+        staging = self._target / f".partial-{uuid.uuid4().hex[:8]}"
+        with self._plain_errors():
+            staging.filesystem.create_dir(staging.path)
         try:
+            if staging.is_local:
+                with contextlib.suppress(OSError):  # it opens up what the umask closed, to executors of the group
+                    swap.copy_access(self._target.path, staging.path)
             yield staging
         finally:
             with contextlib.suppress(OSError):  # a task that lost its race may still be writing there
@@ -126,51 +157,61 @@ class Folder:
         with self.staging() as staging:
             parts = write_parts(staging)
             record = finish()
+            record.parts = parts
             _check_rows(staging, parts, record.itemsets)
-            write_record(staging, record)
-            self._check()
-            self._publish(staging, parts)
-        for leftover in self._leftovers():
+            with self._plain_errors():
+                write_record(staging, record)
+                self._refuse_earlier_results()
+                if not (staging.is_local and self._swap(staging, parts)):
+                    is_first = not (self._target / RECORD_FILE).exists()
+                    plan = {"parts": parts, "replaced": written_in(self._target), "is_first": is_first}
+                    (staging / PLAN_FILE).write(json.dumps(plan).encode())
+                    self._bring_in(staging, plan)
+        for leftover in self._inside() + self._beside():
             with contextlib.suppress(OSError):
-                if self._give_back(leftover):
+                if leftover.parent == self._target or self._give_back(leftover):
                     leftover.remove()
         return [self._target / name for name in parts]
 
-    def _publish(self, staging: Location, parts: list[str]) -> None:
-        if staging.filesystem.type_name in ("local", "hdfs"):
-            (whole := self._new_beside("partial")).make_folder("--output")
-            with contextlib.suppress(OSError):  # a mounted bucket renames no folders, and some not even files
-                for name in (*parts, RECORD_FILE):
-                    _move(staging / name, whole / name)
-                return self._swap(whole)
-            for found in whole.children():
-                _move(found, staging / found.name)
-        plan = {"parts": parts, "is_first": not (self._target / RECORD_FILE).exists()}
-        (staging / PLAN_FILE).write(json.dumps(plan).encode())
-        self._copy_in(staging, parts)
-
-    def _swap(self, whole: Location) -> None:
-        if self._target.exists():
-            if self._target.is_local and _exchange(whole.path, self._target.path):
-                return
-            _move(self._target, self._new_beside("previous"))
-        _move(whole, self._target)
-
-    def _copy_in(self, staged: Location, parts: list[str]) -> None:
-        """Publish file by file. It can be begun again after any step, and readers find a record only on a whole."""
+    def _swap(self, staging: Location, parts: list[str]) -> bool:
+        """Exchange the folder for a twin that holds the new results. Return whether that was possible."""
         target = self._target
-        target.make_folder("--output")
-        (target / RECORD_FILE).remove()
-        for earlier in filter(_is_ours, target.children()):
-            earlier.remove()
-        for name in (*parts, RECORD_FILE):
-            target.filesystem.copy_file((staged / name).path, (target / name).path)
+        twin = target.parent / f".{target.name}{staging.name}"
+        try:
+            target.parent.children()  # or the replaced folder, with the user's files, would not be found again
+            swap.check_movable(found.path for found in target.children())
+            os.mkdir(twin.path, 0o700)
+            swap.copy_access(target.path, twin.path)
+            for name in (RECORD_FILE, *parts):
+                os.link((staging / name).path, (twin / name).path)
+            (twin / SUCCESS_FILE).write(b"")
+            self._held.enter_context(locked(twin.path))
+            swap.exchange(twin.path, target.path)
+        except OSError:
+            with contextlib.suppress(OSError):
+                twin.remove()
+            return False
+        return True
+
+    def _bring_in(self, staged: Location, plan: dict[str, Any]) -> None:
+        """Publish file by file. It can be begun again after any step, and readers find a record only on a whole."""
+        target, waiting = self._target, {found.name for found in staged.children()}
+        if RECORD_FILE in waiting:
+            for name in (SUCCESS_FILE, RECORD_FILE):
+                (target / name).remove()
+            for name in plan["replaced"] if "replaced" in plan else written_in(target):
+                (target / name).remove()
+            for name in (*plan["parts"], RECORD_FILE):
+                if name in waiting:
+                    _move_or_copy(staged / name, target / name)
+        (target / SUCCESS_FILE).write(b"")
         (staged / PLAN_FILE).remove()
 
     def _give_back(self, replaced: Location) -> bool:
         """Move what we did not write from a replaced folder to the new one. Return whether nothing of it is left."""
-        theirs = [found for found in replaced.children() if not _is_ours(found)]
-        free = [found for found in theirs if self._target.exists() and not (self._target / found.name).exists()]
+        ours, taken = set(written_in(replaced)), {found.name for found in self._target.children()}
+        theirs = [found for found in replaced.children() if not (found.name in ours or _STAGING.fullmatch(found.name))]
+        free = [found for found in theirs if found.name not in taken]
         for found in free:
             _move(found, self._target / found.name)
         return len(free) == len(theirs)
@@ -184,15 +225,6 @@ def _resolved(place: str | os.PathLike[str]) -> Location:
 
 def _lies_in(inner: Location, outer: Location) -> bool:
     return inner.is_local == outer.is_local and f"{inner}/".startswith(f"{str(outer).rstrip('/')}/")
-
-
-def _is_ours(entry: Location) -> bool:
-    if not re.fullmatch(_PART, entry.name):
-        return bool(re.fullmatch(_MARKS, entry.name))
-    try:
-        return set(dict(COUNT_COLUMNS)) <= set(pq.read_schema(entry.path, filesystem=entry.filesystem).names)
-    except (pa.ArrowInvalid, FileNotFoundError):  # the stub of a killed task
-        return True
 
 
 def _plan_in(staged: Location) -> dict[str, Any] | None:
@@ -209,14 +241,21 @@ def _check_rows(folder: Location, parts: list[str], expected: int) -> None:
         raise MaxentError(f"{written:,} of {expected:,} results arrived in {folder.parent}. {NOT_SHARED}")
 
 
-def _exchange(one: str, other: str) -> bool:
-    """Swap two folders in one step, where the system can."""
-    try:
-        rename = ctypes.CDLL(None).renameat2
-    except (AttributeError, OSError, TypeError):
-        return False
-    return bool(rename(AT_FDCWD, os.fsencode(one), AT_FDCWD, os.fsencode(other), RENAME_EXCHANGE) == 0)
+def _remove_if_empty(folder: Location) -> None:
+    with contextlib.suppress(OSError):
+        if folder.is_local:
+            os.rmdir(folder.path)
+        elif not folder.children():
+            folder.remove()
 
 
 def _move(source: Location, target: Location) -> None:
-    source.filesystem.move(source.path, target.path)
+    move = os.replace if source.is_local else source.filesystem.move  # Arrow takes only names in UTF-8
+    move(source.path, target.path)
+
+
+def _move_or_copy(source: Location, target: Location) -> None:
+    if source.filesystem.type_name in ("local", "hdfs"):
+        with contextlib.suppress(OSError):  # a mounted bucket may rename nothing
+            return _move(source, target)
+    source.filesystem.copy_file(source.path, target.path)

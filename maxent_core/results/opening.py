@@ -1,36 +1,21 @@
-"""Open results from wherever the caller has them."""
+"""Open results in a folder or in pandas, and check that a DataFrame of either engine holds one run's results."""
 
 import os
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from maxent_core.errors import MaxentError
 from maxent_core.locations import locate
-from maxent_core.results.distributed import DistributedResults
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord, read_record
 from maxent_core.results.streamed import REQUIRED, StreamedResults
-from maxent_core.results.table import Results
+from maxent_core.results.table import models_in
 
 if TYPE_CHECKING:
     import pandas as pd
-    from pyspark.sql import DataFrame
 
-ResultsSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | DataFrame"
 MOST_RUNS_NAMED = 10
-
-
-def run_record(results: ResultsSource) -> RunRecord:
-    """Return what was run on what, and what came of it: the fields of `_run.json`, as attributes.
-
-    `results` is a results folder, or the DataFrame that `mine` or `rank` returned.
-    """
-    if isinstance(results, str | os.PathLike):
-        return read_record(locate(results))
-    if (record := _carried_record(results)) is None:
-        raise MaxentError(
-            "This DataFrame carries no run record: only the one that mine or rank returned does. Give that one, or "
-            "the results folder. The records of an --output-table T are in the table T_runs."
-        )
-    return record
+LIST_COLUMNS = ("items", "cells")
 
 
 def open_folder(results: str | os.PathLike[str]) -> tuple[StreamedResults, RunRecord]:
@@ -39,54 +24,56 @@ def open_folder(results: str | os.PathLike[str]) -> tuple[StreamedResults, RunRe
     return StreamedResults.of_folder(folder, record), record
 
 
-def open_results(results: ResultsSource) -> Results:
-    """Open a results folder, or a pandas or Spark DataFrame of one run."""
-    if isinstance(results, str | os.PathLike):
-        return open_folder(results)[0]
-    record = _carried_record(results)
-    _require(results, [*REQUIRED])
-    frame = _one_run(results) if "run_id" in results.columns else results
-    opened = StreamedResults.of_pandas(frame, record) if _is_pandas(frame) else DistributedResults(frame, record)
-    _require(frame, [f"{model}_log_p" for model in opened.models])
-    return opened
+def open_pandas(frame: "pd.DataFrame") -> StreamedResults:
+    from pandas.api.types import is_list_like
+
+    def holds_lists(name: str) -> bool:
+        filled = frame[name].notna().to_numpy()
+        return not filled.any() or is_list_like(frame[name].iloc[filled.argmax()])
+
+    def runs_and_counts(names: list[str]) -> tuple[list[Any], list[int]]:
+        return frame["run_id"].drop_duplicates().tolist(), [frame[name].count() for name in names]
+
+    opened = StreamedResults.of_pandas(frame, carried_record(frame.attrs))
+    columns = run_columns(opened.columns, holds_lists, runs_and_counts, 'results[results["run_id"] == {!r}]')
+    return replace(opened, columns=columns)
 
 
-def _is_pandas(frame: Any) -> bool:
-    # The class is asked, because a Spark Connect DataFrame answers any attribute with a column.
-    if hasattr(type(frame), "selectExpr"):
-        return False
-    if hasattr(type(frame), "to_spark"):
-        raise MaxentError("This is a pandas-on-Spark DataFrame. Give its .to_spark() instead.")
-    if hasattr(type(frame), "iloc") and hasattr(type(frame), "columns"):
-        return True
-    raise MaxentError(f"Give a results folder, or a pandas or Spark DataFrame; got a {type(frame).__name__}.")
-
-
-def _carried_record(frame: Any) -> RunRecord | None:
-    text = (frame.attrs if _is_pandas(frame) else vars(frame)).get(RECORD_ATTRIBUTE)
+def carried_record(attributes: Mapping[Any, Any]) -> RunRecord | None:
+    text = attributes.get(RECORD_ATTRIBUTE)
     return None if text is None else RunRecord.from_json(text, "the DataFrame")
 
 
-def _require(frame: Any, columns: list[str]) -> None:
-    if missing := [name for name in columns if name not in frame.columns]:
+def run_columns(
+    columns: Sequence[str],
+    holds_lists: Callable[[str], bool],
+    runs_and_counts: Callable[[list[str]], tuple[list[Any], list[int]]],
+    choosing: str,
+) -> list[str]:
+    """Refuse a DataFrame that is not one run's results. Return its columns, less those that only other runs fill.
+
+    `runs_and_counts` gives the run ids, and how many values each named column has. `choosing` is the code that picks
+    one run, with a place for its id.
+    """
+    _require(columns, REQUIRED)
+    if flat := [name for name in LIST_COLUMNS if name in columns and not holds_lists(name)]:
+        raise MaxentError(
+            f"The DataFrame's column {flat[0]} does not hold lists, as happens when results are saved as CSV. "
+            "Give the results folder, or keep results as Parquet or in a table, which preserve lists."
+        )
+    if "run_id" in columns:
+        optional = [name for name in columns if name.endswith(("_expected", "_log_p", "_low", "q_value"))]
+        runs, counts = runs_and_counts(optional)
+        if len(runs) > 1:
+            named = ", ".join(map(repr, runs[:MOST_RUNS_NAMED])) + (" and more" if len(runs) > MOST_RUNS_NAMED else "")
+            cure = choosing.format(runs[0])
+            raise MaxentError(f"The DataFrame holds several runs: {named}. Choose one, as in {cure}.")
+        empty = {name for name, count in zip(optional, counts, strict=True) if not count}
+        columns = [name for name in columns if name not in empty]
+    _require(columns, [f"{model}_log_p" for model in models_in(columns)])
+    return list(columns)
+
+
+def _require(columns: Sequence[str], needed: Sequence[str]) -> None:
+    if missing := [name for name in needed if name not in columns]:
         raise MaxentError(f"The DataFrame has no column {', '.join(missing)}. Give the results of mine or rank.")
-
-
-def _one_run(frame: Any) -> Any:
-    """Refuse several runs of a table, and drop the columns that only its other runs fill."""
-    optional = [name for name in frame.columns if str(name).endswith(("_expected", "_log_p", "_low", "q_value"))]
-    if _is_pandas(frame):
-        runs = frame["run_id"].drop_duplicates().tolist()
-        filled = [frame[name].count() for name in optional]
-        cure = 'results[results["run_id"] == {!r}]'
-    else:
-        counts = frame.groupBy("run_id").agg(dict.fromkeys([*optional, "size"], "count"))
-        found = counts.orderBy("run_id").limit(MOST_RUNS_NAMED + 1).collect()
-        runs = [row["run_id"] for row in found]
-        filled = [sum(row[f"count({name})"] for row in found) for name in optional]
-        cure = 'results.where(results["run_id"] == {!r})'
-    if len(runs) > 1:
-        named = ", ".join(map(repr, runs[:MOST_RUNS_NAMED])) + (" and more" if len(runs) > MOST_RUNS_NAMED else "")
-        raise MaxentError(f"The DataFrame holds several runs: {named}. Choose one, as in {cure.format(runs[0])}.")
-    empty = [name for name, values in zip(optional, filled, strict=True) if not values]
-    return frame[[name for name in frame.columns if name not in empty]]

@@ -38,6 +38,8 @@ class RunRecord:
     missing_items: list[str] = field(default_factory=list)
     width_threshold: int | None = None
     min_support: int | None = None
+    paired_items: int | None = None
+    unpaired_items: int | None = None
     itemsets_by_size: dict[str, int] = field(default_factory=dict)
     past_limit: dict[str, int] = field(default_factory=dict)
     correction: str | None = None
@@ -46,8 +48,11 @@ class RunRecord:
     controlled_for: list[str] = field(default_factory=list)
     groups: int | None = None
     controlled_discoveries: int | None = None
+    discoveries_by_size: dict[str, int] = field(default_factory=dict)
+    rare_pairs_left_out: int | None = None
     engine: str = "spark"
     seconds: dict[str, float] = field(default_factory=dict)
+    parts: list[str] | None = None
     run_id: str | None = None
     started_at: str = ""
     version: str = ""
@@ -92,5 +97,4 @@ def read_record(results: Location) -> RunRecord:
 
 
 def write_record(results: Location, record: RunRecord) -> None:
-    with results.filesystem.open_output_stream((results / RECORD_FILE).path) as sink:
-        sink.write(record.to_json().encode())
+    (results / RECORD_FILE).write(record.to_json().encode())

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from maxent_core.errors import MaxentError
 from maxent_core.locations import Location
 from maxent_core.results.buffers import to_arrow, to_doubles, to_integers
+from maxent_core.results.parts import parts_of
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Computation, Formula, Results, Row, appended
 
@@ -33,13 +34,14 @@ class StreamedResults(Results):
     parts: Sequence[Part]
     filters: Sequence[Filter] = ()
     record: RunRecord | None = None
+    folder: Location | None = None
 
     @classmethod
     def of_folder(cls, folder: Location, record: RunRecord) -> "StreamedResults":
         columns: list[str] = []
         parts: list[Part] = []
         rows = 0
-        for file in (child for child in folder.children() if child.name.endswith(".parquet")):
+        for file in parts_of(folder, record):
             try:
                 metadata = pq.read_metadata(file.path, filesystem=file.filesystem)
             except (OSError, pa.ArrowException) as error:
@@ -52,12 +54,14 @@ class StreamedResults(Results):
             rows += metadata.num_rows
         if rows != record.itemsets:
             raise _damaged(folder, f"it holds {rows:,} itemsets, and its record says {record.itemsets:,}")
-        return cls(columns, parts, record=record)
+        return cls(columns, parts, record=record, folder=folder)
 
     @classmethod
     def of_pandas(cls, frame: Any, record: RunRecord | None = None) -> "StreamedResults":
         def part(start: int, columns: list[str]) -> Iterator[pa.RecordBatch]:
-            yield pa.RecordBatch.from_pandas(frame.iloc[start : start + BATCH_ROWS][columns], preserve_index=False)
+            # Columns that Arrow backs come in chunks, which only a table takes.
+            rows = pa.Table.from_pandas(frame.iloc[start : start + BATCH_ROWS][columns], preserve_index=False)
+            yield from rows.combine_chunks().to_batches()
 
         parts = [partial(part, start) for start in range(0, len(frame), BATCH_ROWS)]
         return cls(list(map(str, frame.columns)), parts, record=record)
@@ -83,6 +87,9 @@ class StreamedResults(Results):
     def containing(self, items: Collection[Any]) -> "StreamedResults":
         return self._by_overlap(items, lambda shared, _: shared == len(items))
 
+    def without(self, items: Collection[Any]) -> "StreamedResults":
+        return self._by_overlap(items, lambda shared, _: shared == 0)
+
     def within(self, items: Collection[Any]) -> "StreamedResults":
         return self._by_overlap(items, np.equal)
 
@@ -95,10 +102,11 @@ class StreamedResults(Results):
             read = stored.batches([*needs, *(name for name in names if name not in kinds)])
             return (appended(batch, kinds, compute) for batch in read)
 
-        parts = [partial(part, stored) for stored in self._split()]
+        parts = [partial(part, stored) for stored in self.split()]
         return replace(self, columns=[*self.columns, *kinds], parts=parts, filters=())
 
-    def _split(self) -> list["StreamedResults"]:
+    def split(self) -> list["StreamedResults"]:
+        """Return the results of each row group."""
         return [replace(self, parts=[part]) for part in self.parts]
 
     def _by_overlap(self, items: Collection[Any], test: Callable[..., np.ndarray]) -> "StreamedResults":
@@ -138,7 +146,7 @@ class StreamedResults(Results):
     def _contenders(self, count: int, key: Formula) -> tuple[float, "StreamedResults"]:
         """Read the key alone. Return its value at place `count`, and the row groups that reach it."""
         leaders, least = np.empty(0), np.full(len(self.parts), np.nan)
-        for at, part in enumerate(self._split()):
+        for at, part in enumerate(self.split()):
             for batch in part.batches(key.columns):
                 values = evaluate(key, batch)
                 least[at] = np.fmin.reduce(values, initial=least[at])
@@ -176,7 +184,8 @@ def _row_group(file: Location, metadata: pq.FileMetaData, group: int, columns: l
 
 
 def evaluate(formula: Formula, rows: pa.RecordBatch | pa.Table) -> np.ndarray:
-    return formula.of(lambda name: to_doubles(rows[name]))
+    columns = {name: to_doubles(rows[name]) for name in formula.columns}
+    return formula.of(columns.__getitem__, lambda passed: passed.astype(float))
 
 
 def _flatten(itemsets: pa.Array) -> tuple[pa.Array, np.ndarray]:

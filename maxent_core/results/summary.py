@@ -2,7 +2,7 @@
 
 import re
 
-from maxent_core.errors import counted
+from maxent_core.errors import number_of
 from maxent_core.results.record import RunRecord
 
 MOST_NAMED = 20
@@ -19,7 +19,7 @@ def controls_in_words(record: RunRecord) -> str:
     """Name what a run controlled for, as in "basket size and store (30 groups)"."""
     columns = [name for name in record.controlled_for if name != "basket-size"]
     *others, last = ["basket size"] * (len(columns) < len(record.controlled_for)) + columns
-    groups = f" ({counted(record.groups, 'group')})" if record.groups else ""
+    groups = f" ({number_of(record.groups, 'group')})" if record.groups else ""
     return f"{', '.join(others)}{' and ' * bool(others)}{last}{groups}"
 
 
@@ -33,20 +33,46 @@ def basket_size_advice(record: RunRecord) -> str | None:
     )
 
 
+def passed_over(record: RunRecord) -> list[str]:
+    lines = []
+    if record.skipped:
+        lines.append("Skipped: " + ", ".join(_skipped(count, kind) for kind, count in record.skipped.items()))
+    if unmapped := record.input.get("unmapped_items"):
+        lines.append(f"Not in --item-map, so left as they are: {number_of(unmapped, 'item')}")
+    return lines
+
+
+def coverage(record: RunRecord) -> list[str]:
+    """Say what the run did not look at, and what it found and did not write."""
+    lines = []
+    if record.unpaired_items:
+        lines.append(
+            f"The width threshold leaves {record.unpaired_items:,} of the {number_of(record.distinct_items, 'item')} "
+            "out of every pair. Give --all-pairs to test those too."
+        )
+    if record.rare_pairs_left_out:
+        lines.append(
+            f"Left out: {number_of(record.rare_pairs_left_out, 'discovery')} among the rare pairs, past the "
+            f"{record.options['max_rare_pairs']:,} surest. Raise --max-rare-pairs to keep more."
+        )
+    return lines
+
+
 def summarize(record: RunRecord) -> str:
     sizes = ", ".join(f"{count:,} of size {size}" for size, count in record.itemsets_by_size.items())
     lines = [
-        f"{counted(record.itemsets, 'itemset')} from {counted(record.baskets, 'basket')} "
-        f"of {counted(record.distinct_items, 'item')}" + (f": {sizes}" if sizes else "")
+        f"{number_of(record.itemsets, 'itemset')} from {number_of(record.baskets, 'basket')} "
+        f"of {number_of(record.distinct_items, 'item')}" + (f": {sizes}" if sizes else "")
     ]
+    if reading := record.input.get("reading"):
+        lines.append(reading)
     if record.width_threshold is not None:
         chosen = " (chosen)" if record.options.get("width_threshold") is None else ""
         support = f", minimum support {record.min_support:,}" if record.min_support else ""
         lines.append(f"Width threshold {record.width_threshold}{chosen}{support}")
-    if record.skipped:
-        lines.append("Skipped: " + ", ".join(_skipped(count, kind) for kind, count in record.skipped.items()))
-    if unmapped := record.input.get("unmapped_items"):
-        lines.append(f"Not in --item-map, so left as they are: {counted(unmapped, 'item')}")
+    if record.options.get("all_pairs") and record.paired_items:
+        lines.append(f"All pairs of {number_of(record.paired_items, 'item')} tested")
+    lines += passed_over(record)
     if missing := record.missing_items:
         more = f" and {len(missing) - MOST_NAMED:,} more, all in the run record" if len(missing) > MOST_NAMED else ""
         lines.append(f"Not in the data, so of support 0: {', '.join(map(repr, missing[:MOST_NAMED]))}{more}")
@@ -55,12 +81,13 @@ def summarize(record: RunRecord) -> str:
         lines.append(f"Null past their size limits: {past}")
     if record.correction:
         lines.append(
-            f"{counted(record.discoveries or 0, 'discovery')} at q < 0.05 among "
-            f"{counted(record.hypotheses or 0, 'test')} ({record.correction})"
+            f"{number_of(record.discoveries or 0, 'discovery')} at q < 0.05 among "
+            f"{number_of(record.hypotheses or 0, 'test')} ({record.correction})"
         )
     if record.controlled_for:
-        found = counted(record.controlled_discoveries or 0, "discovery")
+        found = number_of(record.controlled_discoveries or 0, "discovery")
         lines.append(f"{found} after controlling for {controls_in_words(record)}")
+    lines += coverage(record)
     if advice := basket_size_advice(record):
         lines.append(advice)
     return "\n".join(lines)

@@ -1,13 +1,14 @@
 """Results as the readers see them: a lazy table, whether in a folder, in pandas or on Spark."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import reduce
 from operator import and_
 from typing import Any
 
 import pyarrow as pa
 
+from maxent_core.locations import Location
 from maxent_core.results.record import RunRecord
 
 Row = dict[str, Any]
@@ -15,16 +16,24 @@ Computation = Callable[[pa.RecordBatch], list[pa.Array]]
 
 
 class Formula:
-    """A function of columns. Written with operators alone, it serves NumPy arrays and Spark columns alike."""
+    """A function of columns, and of other formulas. Written with operators alone, it serves any engine's columns."""
 
-    def __init__(self, function: Callable[..., Any], *columns: str) -> None:
-        self._function, self.columns = function, columns
+    def __init__(self, function: Callable[..., Any], *inputs: "str | Formula") -> None:
+        self._function, self._inputs = function, inputs
+        names = (name for given in inputs for name in ([given] if isinstance(given, str) else given.columns))
+        self.columns: list[str] = list(dict.fromkeys(names))
 
-    def of(self, column: Callable[[str], Any]) -> Any:
-        return self._function(*map(column, self.columns))
+    def of(self, column: Callable[[str], Any], as_number: Callable[[Any], Any]) -> Any:
+        """`column` gives the values for a name, and `as_number` turns true and false into 1 and 0."""
+        values = (column(given) if isinstance(given, str) else given.of(column, as_number) for given in self._inputs)
+        return self._function(*values)
 
-    def then(self, function: Callable[[Any], Any]) -> "Formula":
-        return Formula(lambda *values: function(self._function(*values)), *self.columns)
+
+class Indicator(Formula):
+    """A comparison as 1 or 0, since not every engine does arithmetic on true and false."""
+
+    def of(self, column: Callable[[str], Any], as_number: Callable[[Any], Any]) -> Any:
+        return as_number(super().of(column, as_number))
 
 
 def known(column: str) -> Formula:
@@ -34,18 +43,17 @@ def known(column: str) -> Formula:
 
 def every(tests: Collection[Formula]) -> Formula:
     """True where all of one or more tests are."""
-    names = list(dict.fromkeys(name for test in tests for name in test.columns))
-
-    def passes(*values: Any) -> Any:
-        columns = dict(zip(names, values, strict=True))
-        return reduce(and_, (test.of(columns.__getitem__) for test in tests))
-
-    return Formula(passes, *names)
+    return Formula(lambda *passed: reduce(and_, passed), *tests)
 
 
-def indicator(passed: Any) -> Any:
-    """A comparison as 1 or 0, for use in a formula."""
-    return passed.cast("double") if hasattr(type(passed), "cast") else 1.0 * passed
+def hashable(item: Any) -> Any:
+    """Spark gives a binary item as a bytearray."""
+    return bytes(item) if isinstance(item, bytearray) else item
+
+
+def models_in(columns: Sequence[str]) -> list[str]:
+    prefixes = (name.removesuffix("_expected") for name in columns if name.endswith("_expected"))
+    return [prefix for prefix in prefixes if prefix != "controlled"]
 
 
 def appended(batch: pa.RecordBatch, names: Collection[str], compute: Computation) -> pa.RecordBatch:
@@ -53,19 +61,29 @@ def appended(batch: pa.RecordBatch, names: Collection[str], compute: Computation
 
 
 class Results(ABC):
-    """No method holds more rows than it returns, but for a batch."""
+    """No method holds more rows than it gives, but for a batch."""
 
     columns: Sequence[str]
     record: RunRecord | None
     """A DataFrame has one only as `mine` or `rank` returned it."""
+    folder: Location | None = None
+    """Where the whole run is stored, if it was opened from there."""
 
     @property
     def models(self) -> list[str]:
-        prefixes = (name.removesuffix("_expected") for name in self.columns if name.endswith("_expected"))
-        return [prefix for prefix in prefixes if prefix != "controlled"]
+        return models_in(self.columns)
 
     def count(self) -> int:
-        return sum(rows for (rows,) in self.tally([]).values())
+        return sum(self.sizes().values())
+
+    def sizes(self) -> dict[int, int]:
+        """The number of itemsets of each size, ascending."""
+        return {size: rows for size, (rows,) in self.tally([]).items()}
+
+    def totals(self, tests: Sequence[Formula]) -> list[int]:
+        """The number of itemsets, then the number that pass each test."""
+        by_size = self.tally(tests).values()
+        return [sum(counts[at] for counts in by_size) for at in range(1 + len(tests))]
 
     @abstractmethod
     def where(self, test: Formula) -> "Results":
@@ -76,6 +94,10 @@ class Results(ABC):
         """Keep the itemsets that have all of these, which are values from `distinct_items`."""
 
     @abstractmethod
+    def without(self, items: Collection[Any]) -> "Results":
+        """Keep the itemsets that have none of these, which are one or more values from `distinct_items`."""
+
+    @abstractmethod
     def within(self, items: Collection[Any]) -> "Results":
         """Keep the subsets of these items, which are values from `distinct_items`."""
 
@@ -84,6 +106,10 @@ class Results(ABC):
         self, kinds: Mapping[str, str], compute: Computation, needs: Sequence[str], kept: Sequence[str]
     ) -> "Results":
         """Add the columns `kinds` (name: SQL type), computed from `needs`. Columns other than `kept` may be lost."""
+
+    @abstractmethod
+    def batches(self, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """Yield every row, with these columns at least. On Spark all come to the driver, so bound them first."""
 
     @abstractmethod
     def distinct_items(self) -> Collection[Any]: ...

@@ -6,15 +6,15 @@ from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
 from maxent_core.pipeline.engine import Engine, Frame, Work
 from maxent_core.pipeline.options import SPARK
 from maxent_core.pipeline.tasks import enough_tasks
+from maxent_core.spark.executors import count_cores
 from maxent_core.spark.frame import SparkFrame, dataframe_of
 from maxent_core.spark.read.itemsets import itemsets_in
 from maxent_core.spark.read.order_lines import join_order_lines
-from maxent_core.spark.session import local_cores, setting
+from maxent_core.spark.session import setting
 from maxent_core.spark.stores import Store, digest, open_store
 
 RECOUNT_SECONDS = 20.0
@@ -43,10 +43,7 @@ class SparkEngine(Engine):
         return not setting(self._spark, "spark.master").startswith("local")
 
     def _count_cores(self) -> int:
-        """Spark splits a range by its cores, which shows their number where no setting may be read."""
-        return local_cores(self._spark) or 1 + int(
-            self._spark.range(1 << 14).select(F.spark_partition_id()).tail(1)[0][0]
-        )
+        return count_cores(self._spark)
 
     def tasks(self, count: int, work: Work, schema: pa.Schema) -> Frame:
         def run(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -8,6 +8,10 @@ from maxent_core.errors import MaxentError
 
 _RAISED = re.compile(rf"^{re.escape(MaxentError.__module__)}\.{MaxentError.__name__}: (.+)$", re.MULTILINE)
 _NOT_INSTALLED = re.compile(r"ModuleNotFoundError: No module named '(maxent_core|numba|numpy|pandas|pyarrow)'")
+_NOT_THERE = re.compile(
+    r"(?:FileNotFoundException: File|FILE_NOT_EXIST\].*? file) (file:\S+?)\.? (?:File )?does not exist"
+    r"|PATH_NOT_FOUND\] Path does not exist: (file:\S+?)\.(?:\s|$)"  # Spark Connect looks again for each action
+)
 
 
 @contextmanager
@@ -26,6 +30,11 @@ def plain_errors() -> Iterator[None]:
             raise MaxentError(
                 f"The executors' Python cannot import {missing[1]}. Install maxent-itemsets on every node, or ship "
                 "it with --archives (docs/deployment.md)."
+            ) from None
+        if absent := _NOT_THERE.search(report):
+            raise MaxentError(
+                f"Spark does not find {absent[1] or absent[2]}. Leave the input and --scratch as they are during "
+                "a run, and on a cluster put them in places that the driver and all executors share."
             ) from None
         raise
 

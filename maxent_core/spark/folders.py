@@ -24,10 +24,11 @@ from maxent_core.spark.listing import files_under
 from maxent_core.spark.session import local_cores
 
 _FAULT = pa.schema({"fault": pa.string()})
+_MARK_SUCCESS = "mapreduce.fileoutputcommitter.marksuccessfuljobs"
 
 
 def _append(rows: DataFrame, uri: str) -> None:
-    rows.write.mode("append").options(**PARQUET_OPTIONS).parquet(uri)
+    rows.write.mode("append").options(**PARQUET_OPTIONS).option(_MARK_SUCCESS, "false").parquet(uri)
 
 
 class SharedFolder(Destination):
@@ -70,7 +71,7 @@ class SharedFolder(Destination):
     def write(self, itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
         def by_spark(staging: Location) -> list[str]:
             _append(dataframe_of(itemsets.rows()), staging.uri)
-            return _committed(self._spark, staging)
+            return _committed(self._spark, staging.uri)
 
         files = self._folder.write(itemsets.write_parquet if self._by_arrow else by_spark, finish)
         if self._by_arrow and not self.name.startswith("file:"):
@@ -78,9 +79,9 @@ class SharedFolder(Destination):
         return lambda: self._spark.read.schema(spark_schema(itemsets.schema)).parquet(*(f.pattern for f in files))
 
 
-def _committed(spark: SparkSession, folder: Location) -> list[str]:
+def _committed(spark: SparkSession, folder: str) -> list[str]:
     """Some committers leave the files of failed attempts in place, and only Spark's reader tells them apart."""
-    return [unquote(uri).rpartition("/")[2] for uri in spark.read.parquet(folder.pattern).inputFiles()]
+    return [unquote(uri).rpartition("/")[2] for uri in spark.read.parquet(glob_escaped(folder)).inputFiles()]
 
 
 def _read_by_arrow(spark: SparkSession, files: list[Location], schema: pa.Schema) -> DataFrame:
@@ -120,9 +121,13 @@ class SparkOnlyFolder(Destination):
         if files and not (marks and all(re.search(r"/part-[^/]+\.parquet$", file) for file in files)):
             return True
         if files:
-            nothing = self._spark.range(0).withColumn("part", F.lit(0)).write.partitionBy("part")
-            nothing.mode("overwrite").option("partitionOverwriteMode", "static").parquet(self.name)
+            self._write_nothing("overwrite", mark_success=False)
         return False
+
+    def _write_nothing(self, mode: str, mark_success: bool) -> None:
+        """An empty table with partitions has no files, so this only clears the folder or leaves `_SUCCESS` in it."""
+        nothing = self._spark.range(0).withColumn("part", F.lit(0)).write.partitionBy("part").mode(mode)
+        nothing.option("partitionOverwriteMode", "static").option(_MARK_SUCCESS, mark_success).parquet(self.name)
 
     def _write_record(self, text: str, rows: int) -> None:
         writer = self._spark.range(0, rows, 1, 1).select(F.lit(text)).write
@@ -130,5 +135,9 @@ class SparkOnlyFolder(Destination):
 
     def write(self, itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
         _append(dataframe_of(itemsets.rows()), self.name)
-        self._write_record(finish().to_json(), 1)
-        return lambda: self._spark.read.schema(spark_schema(itemsets.schema)).parquet(glob_escaped(self.name))
+        record = finish()
+        record.parts = _committed(self._spark, self.name)
+        self._write_record(record.to_json(), 1)
+        self._write_nothing("append", mark_success=True)
+        files = [glob_escaped(f"{self.name}/{name}") for name in record.parts]
+        return lambda: self._spark.read.schema(spark_schema(itemsets.schema)).parquet(*files)

@@ -1,14 +1,18 @@
 """Run a job on a session, into a folder, a table or Spark's cache."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
 
 from maxent_core.locations import unreachable
+from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core.pipeline.revisit import with_worth_typed
 from maxent_core.pipeline.run import Finish, run
-from maxent_core.pipeline.sources import Source
+from maxent_core.pipeline.sources import Prepared, Source
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 from maxent_core.spark import retained
 from maxent_core.spark.catalog import Catalog
@@ -17,7 +21,10 @@ from maxent_core.spark.engine import SparkEngine
 from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.folders import SharedFolder, SparkOnlyFolder
 from maxent_core.spark.frame import dataframe_of
+from maxent_core.spark.read import open_prepared
 from maxent_core.spark.stores import clear_quietly, open_store
+
+Answer = TypeVar("Answer")
 
 
 def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callable[[], DataFrame], RunRecord]:
@@ -25,6 +32,27 @@ def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callabl
 
     They are read back from where they were written, or else retained until they are released.
     """
+    with job.claim():
+        read, record = _run(spark, source, job)
+
+    def results() -> DataFrame:
+        frame = read()
+        vars(frame)[RECORD_ATTRIBUTE] = record.to_json()
+        return frame
+
+    return results, record
+
+
+def revisit_on_spark(spark: SparkSession, prepared: Prepared, ask: Callable[[Engine, Source], Answer]) -> Answer:
+    """Put a question to the baskets of a finished run."""
+    engine = SparkEngine(spark)
+    with plain_errors():
+        return with_worth_typed(
+            engine, prepared.planned, lambda typed: ask(engine, open_prepared(spark, replace(prepared, planned=typed)))
+        )
+
+
+def _run(spark: SparkSession, source: Source, job: Job) -> tuple[Callable[[], DataFrame], RunRecord]:
     output, destination = job.output, _destination(spark, job)
 
     def deliver(itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
@@ -41,13 +69,7 @@ def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callabl
         clear_quietly(store, for_retry=True)
         raise
     clear_quietly(store)
-
-    def results() -> DataFrame:
-        frame = read()
-        vars(frame)[RECORD_ATTRIBUTE] = record.to_json()
-        return frame
-
-    return results, record
+    return read, record
 
 
 def _destination(spark: SparkSession, job: Job) -> Destination | None:

@@ -7,39 +7,31 @@ import re
 import shutil
 import sys
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from maxent_core import machine
 from maxent_core.errors import MaxentError
-from maxent_core.spark import warm_daemon
-from maxent_core.spark.class_archive import ClassArchive
+from maxent_core.interpreter import python_environment, python_program
 from maxent_core.spark.failures import first_line
-from maxent_core.spark.java import java_environment
+from maxent_core.spark.java import java_environment, java_options
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-# With a smaller metaspace the JVM collects all its garbage several times while it loads classes. With few cores, its
-# optimising compiler takes more from the job than it gives back.
-JAVA_OPTIONS = "-XX:+UseParallelGC -XX:MetaspaceSize=256m" + " -XX:TieredStopAtLevel=1" * ((os.cpu_count() or 1) <= 4)
 LOCAL_SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
-    "spark.python.daemon.module": "maxent_core.spark.daemon",
     # Plans here move a few large values, and replanning or compressing those costs more than it saves.
     "spark.sql.adaptive.enabled": "false",
     "spark.sql.inMemoryColumnarStorage.compressed": "false",
     # Under any lower cap Spark 4 sizes a batch anew for each row, which doubles the time to hand over order lines.
     "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
-    # That sort keeps a shuffle the same when a lost executor's part is made again, and here none can be lost.
-    "spark.sql.execution.sortBeforeRepartition": "false",
 }
 
 _ending_with_job: list["SparkSession"] = []
@@ -75,11 +67,8 @@ def _running_session() -> "SparkSession | None":
         return None
 
 
-def get_session(master: str | None = None, catalog: bool = False, stages: Sequence[str] = ()) -> "SparkSession":
-    """Return the running session, or start one.
-
-    With `catalog` it keeps its tables in a Hive metastore. Its workers get the kernels of these `stages` ahead.
-    """
+def get_session(master: str | None = None, catalog: bool = False) -> "SparkSession":
+    """Return the running session, or start one. With `catalog` it keeps its tables in a Hive metastore."""
     if (running := _running_session()) is not None:
         return running
     builder = _import_pyspark().sql.SparkSession.builder
@@ -87,16 +76,14 @@ def get_session(master: str | None = None, catalog: bool = False, stages: Sequen
         return builder.remote(master).getOrCreate()
     if platform_provides_session():
         return (builder.master(master) if master else builder).getOrCreate()
-    return start_session(master, {"spark.sql.catalogImplementation": "hive"} if catalog else {}, stages)
+    return start_session(master, {"spark.sql.catalogImplementation": "hive"} if catalog else {})
 
 
 @contextmanager
-def job_session(
-    master: str | None = None, catalog: bool = False, stages: Sequence[str] = ()
-) -> Iterator["SparkSession"]:
+def job_session(master: str | None = None, catalog: bool = False) -> Iterator["SparkSession"]:
     """As get_session, and stop the session afterwards if it was started here."""
     is_ours = _running_session() is None and "DATABRICKS_RUNTIME_VERSION" not in os.environ
-    spark = get_session(master, catalog, stages)
+    spark = get_session(master, catalog)
     if not is_ours:
         yield spark
         return
@@ -105,16 +92,7 @@ def job_session(
         yield spark
     finally:
         _ending_with_job.remove(spark)
-        _stop(spark)
-
-
-def _stop(spark: "SparkSession") -> None:
-    """pyspark would wait a second for its server of accumulators to notice, so that ends meanwhile."""
-    context = vars(spark).get("_sc")
-    server = vars(context).pop("_accumulatorServer", None) if context else None
-    spark.stop()
-    if server:
-        threading.Thread(target=server.shutdown, daemon=True).start()
+        spark.stop()
 
 
 def local_cores(spark: "SparkSession") -> int | None:
@@ -140,50 +118,46 @@ def setting(spark: "SparkSession", name: str) -> str:
         return ""
 
 
-def start_session(master: str | None, settings: Mapping[str, str], stages: Sequence[str] = ()) -> "SparkSession":
+def start_session(master: str | None, settings: Mapping[str, str]) -> "SparkSession":
     """Launch Spark from this process: local unless `master` says otherwise, sized to the machine, and quiet."""
     pyspark = _import_pyspark()
+    if not hasattr(pyspark, "SparkContext"):
+        raise MaxentError(
+            "This pyspark is only a Spark Connect client, and cannot start Spark. "
+            "Name a server with --master sc://HOST, or give --engine embedded."
+        )
+    from maxent_core.spark.own_jvm import no_jvm_after_failure, open_session
+
     folder = Path(tempfile.mkdtemp(prefix="maxent-spark-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     environment = java_environment(folder)
     master = master or "local[*]"
-    chosen = {"spark.app.name": "maxent-itemsets", "spark.ui.showConsoleProgress": "false"}
+    chosen = {"spark.master": master, "spark.app.name": "maxent-itemsets", "spark.ui.showConsoleProgress": "false"}
     # pyspark's own scripts look for Spark with whichever Python is on PATH.
     if not os.environ.get("SPARK_HOME") and (Path(pyspark.__file__).parent / "jars").is_dir():
         environment["SPARK_HOME"] = str(Path(pyspark.__file__).parent)
-    archive, is_local = None, master.startswith("local")
-    if is_local:
-        if "JAVA_HOME" not in environment and "spark.driver.extraClassPath" not in settings:
-            archive = ClassArchive.of({**os.environ, **environment}, folder)
+    if master.startswith("local"):
         chosen |= LOCAL_SETTINGS | {"spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY") or _heap_size()}
         chosen["spark.sql.shuffle.partitions"] = str(4 * (os.cpu_count() or 1))
-        # Workers must import what this process imports, wherever that is installed.
-        search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        environment |= {"PYSPARK_PYTHON": sys.executable, "PYTHONPATH": os.pathsep.join(search_path)}
-        environment["SPARK_LOCAL_IP"] = "127.0.0.1"
-        chosen["spark.driver.extraJavaOptions"] = f"{JAVA_OPTIONS} {archive.options()}" if archive else JAVA_OPTIONS
+        chosen["spark.driver.extraJavaOptions"] = java_options()
+        # As settings, these reach the workers also in a JVM that the host has launched.
+        chosen |= {f"spark.executorEnv.{name}": value for name, value in python_environment().items()}
+        environment |= {"PYSPARK_PYTHON": python_program(folder), "SPARK_LOCAL_IP": "127.0.0.1"}
     else:
         environment["PYSPARK_PYTHON"] = os.environ.get("PYSPARK_PYTHON", sys.executable)
 
     log_file = Path(os.environ.get("MAXENT_SPARK_LOG") or folder / "spark.log")
-    builder = pyspark.sql.SparkSession.builder.master(master).config(map={**chosen, **settings})
-    warming: AbstractContextManager[dict[str, str]] = nullcontext({})
-    if is_local:
-        warming = warm_daemon.starting(folder, environment, stages)
-    try:
-        with warming as address, _launching(environment | address, log_file):
-            spark = builder.getOrCreate()
-    except Exception as error:
-        said = [
-            line for line in log_file.read_text(errors="replace").splitlines() if "Error" in line or "Exception" in line
-        ]
-        raise MaxentError(
-            f"Spark did not start: {said[0] if said else first_line(error)} Check --master and Java (17 suits every "
-            "Spark); MAXENT_SPARK_LOG=FILE keeps Spark's log."
-        ) from None
-    if archive and not archive.file.exists():
-        atexit.register(archive.make_later, spark._jvm.System.getProperty("java.class.path"))
-    return spark
+    with no_jvm_after_failure():
+        try:
+            with _launching(environment, log_file):
+                return open_session({**chosen, **settings})
+        except Exception as error:
+            lines = log_file.read_text(errors="replace").splitlines()
+            said = next((line for word in ("Exception", "Error") for line in lines if word in line), None)
+            raise MaxentError(
+                f"Spark did not start: {said or first_line(error)} Check --master and Java (17 suits every Spark); "
+                "MAXENT_SPARK_LOG=FILE keeps Spark's log."
+            ) from None
 
 
 @contextmanager

@@ -3,14 +3,13 @@
 from typing import TYPE_CHECKING
 
 from maxent_core.errors import MaxentError, near_match
+from maxent_core.results.opening import MOST_RUNS_NAMED
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 from maxent_core.spark.failures import first_line
-from maxent_core.spark.read.names import quote_table
+from maxent_core.spark.read.names import quote_column, quote_table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
-
-MOST_RUNS_NAMED = 10
 
 
 def read_run(spark: "SparkSession", table: str, run_id: str) -> "DataFrame":
@@ -28,7 +27,7 @@ def read_run(spark: "SparkSession", table: str, run_id: str) -> "DataFrame":
     text, started_at = stored[0]
     record = RunRecord.from_json(text, table)
     rows = results.where(is_this_run & (F.col("started_at") == started_at))
-    filled = rows.agg(*(F.count(rows[f"`{column.replace('`', '``')}`"]) for column in rows.columns)).collect()[0]
+    filled = rows.agg(*(F.count(rows[quote_column(column)]) for column in rows.columns)).collect()[0]
     if (found := filled[rows.columns.index("run_id")]) != record.itemsets:
         raise MaxentError(
             f"{table} holds {found:,} of the {record.itemsets:,} itemsets of run {run_id!r}: a job is replacing it, or "

@@ -1,19 +1,22 @@
 """Where a run keeps the DataFrames that it reads more than once: Spark's cache, a folder or a schema."""
 
 import hashlib
+import socket
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StructType
 
-from maxent_core.errors import MaxentError, counted
+from maxent_core.errors import MaxentError, number_of
 from maxent_core.locations import locate, unreachable
 from maxent_core.pipeline.options import names_a_folder
 from maxent_core.progress import log
+from maxent_core.spark.executors import Check, check_executors, checked
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.read.names import quote_table
 from maxent_core.spark.session import ends_with_job, is_connect
@@ -137,7 +140,7 @@ class Scratch(Store):
                 "--scratch %s keeps %s named %s*, for a retry. The next run to the same destination that succeeds "
                 "clears that away; if none will come, remove it yourself.",
                 self._place,
-                counted(left, "entry"),
+                number_of(left, "entry"),
                 self._job,
             )
 
@@ -178,8 +181,33 @@ class ScratchFolder(Scratch):
             )
         self._folder = locate(place)
         self._folder.make_folder("--scratch")
-        if not self._folder.uri.startswith("file:"):
+        self._is_plain = self._folder.uri.startswith("file:")
+        if self._is_plain:
+            with self._sharing_check() as check:
+                check_executors(spark, check)
+        else:
             self._probe(self._first_prefix + "probe")
+
+    @contextmanager
+    def _sharing_check(self) -> Iterator[Check]:
+        """Lend a check that a machine can write in this very folder, and not just in one of the same name."""
+        probe = self._folder / f"{self._first_prefix}{uuid.uuid4().hex[:8]}"
+
+        def check() -> None:
+            try:
+                (probe / uuid.uuid4().hex).write(b"")
+            except OSError as error:
+                raise MaxentError(
+                    f"The executor on {socket.gethostname()} cannot write to the driver's --scratch {probe.parent} "
+                    f"({first_line(error)}). Give a place that the driver and all executors share, or a schema."
+                ) from None
+
+        probe.make_folder("--scratch")
+        try:
+            yield check
+        finally:
+            with suppress(OSError):  # a task that lost its race may still be writing there
+                probe.remove()
 
     def _probe(self, entry: str) -> None:
         try:
@@ -200,7 +228,12 @@ class ScratchFolder(Scratch):
 
     def _write(self, entry: str, frame: DataFrame) -> None:
         folder = self._folder / entry
-        frame.write.mode("overwrite").parquet(folder.uri)
+        if self._is_plain:
+            # Spark's writer would leave a task's rows on an executor's own disk, and report success.
+            with self._sharing_check() as check:
+                checked(self._spark, frame, check).write.mode("overwrite").parquet(folder.uri)
+        else:
+            frame.write.mode("overwrite").parquet(folder.uri)
         (folder / self.MARK).write(b"")
 
     def _read(self, entry: str) -> DataFrame:

@@ -9,9 +9,11 @@ from pyspark.sql import functions as F
 from maxent_core.models.measures import MODELS, Measures
 from maxent_core.option_fields import build
 from maxent_core.pipeline.options import MeasureOptions
+from maxent_core.python_terms import in_python_terms
 from maxent_core.spark.frame import spark_schema
 
 
+@in_python_terms
 def rank_udf(
     *, models: Any = MODELS, baselines: bool = False, exact_test: bool = False, subsets_up_to: int | None = None
 ) -> Any:

@@ -12,7 +12,22 @@ from pathlib import Path
 from tests.benchmarks.bench import COLUMNS, Bench
 from tests.conftest import SHARED
 
-PARTS = ("speed", "peers", "kernels", "inputs", "control", "rules", "calibration", "limits", "scale", "fpgrowth")
+PARTS = (
+    "speed",
+    "peers",
+    "kernels",
+    "inputs",
+    "control",
+    "pairs",
+    "themes",
+    "discover",
+    "trace",
+    "rules",
+    "calibration",
+    "limits",
+    "scale",
+    "fpgrowth",
+)
 """Each is a module here, whose `run` yields ratios with their names and targets."""
 
 

@@ -61,12 +61,13 @@ class Bench:
         return [sys.executable, "-m", "maxent_core", name, data, *output, *options]
 
     def job(self, label, data, *options, repeats=None, cold=False, name="mine"):
-        """A `cold` job has no compiled kernels and no archive of classes."""
+        """A `cold` job has no compiled kernels."""
         runs = []
         for _ in range(repeats or self.repeats):
             with tempfile.TemporaryDirectory() as cache:
-                without_caches = {"NUMBA_CACHE_DIR": cache, "MAXENT_NO_CLASS_ARCHIVE": "1"}
-                runs.append(measure(self.command(data, *options, name=name), without_caches if cold else {}))
+                runs.append(
+                    measure(self.command(data, *options, name=name), {"NUMBA_CACHE_DIR": cache} if cold else {})
+                )
         return report(label, runs)
 
     def named(self, name, engine, **how):

@@ -4,17 +4,20 @@ import gzip
 import itertools
 import logging
 import math
+from collections import defaultdict
 
 import numba
 import numpy as np
 import pandas as pd
 
-from maxent_core import mine
+from maxent_core import mine, run_record
 from maxent_core.generate import draw_stores
+from maxent_core.mining.adjust import CORRECTIONS
 from tests.conftest import SHARED
 
 WELL_FILLED = 1000
 SWAPS_PER_ENTRY = 30
+ALL_PAIRS = {"all_pairs": True, "control_for": "basket-size"}
 BOTH = ["basket-size", "store"]
 SHARES = {f"product {number}": share for number, share in enumerate(np.geomspace(0.15, 0.01, 60))}
 ODDS_RATIOS = (1 / 3, 1 / 2, 1 / 1.5, 1 / 1.25, 1.25, 1.5, 2, 3)
@@ -95,10 +98,13 @@ def _plain(data):
     yield f"most % flagged in 20 shuffles of Paleo, {clean} without a discovery", worst, "at most 5"
 
 
+def _groceries(data):
+    return [line.split(",") for line in (data / "wild" / "groceries.csv").read_text().splitlines()]
+
+
 def _controlled(data):
-    groceries = [line.split(",") for line in (data / "wild" / "groceries.csv").read_text().splitlines()]
     real = {
-        "Groceries": (groceries, {"width_threshold": 4}),
+        "Groceries": (_groceries(data), {"width_threshold": 4}),
         "Paleo": (read(data / "paleo.dat.gz"), {"width_threshold": 0}),
         "Retail": (read(data / "retail.dat.gz"), {}),
         "WebView-1": (read(data / "webview-1.dat.gz"), {}),
@@ -130,8 +136,59 @@ def _power(draws=10):
     print(f"discoveries in {draws} draws of stores:\n{pd.concat(rows).groupby('odds ratio').sum()}")
 
 
+def _pair_discoveries(baskets):
+    return run_record(_tested(baskets, max_size=2, **ALL_PAIRS, correction="by-size")).controlled_discoveries
+
+
+def _all_pairs(data, shuffles=200):
+    groceries = _groceries(data)
+    alarmed = sum(_pair_discoveries(traded(groceries, seed)) > 0 for seed in range(shuffles))
+    yield f"shuffles of Groceries with any pair, of {shuffles}, with all pairs by size", alarmed, "at most 20"
+    yield "pairs of shuffled Retail, likewise", _pair_discoveries(traded(read(data / "retail.dat.gz"), 0)), "at most 2"
+
+
+def planted(baskets, seed, pairs=400):
+    """Shuffle baskets, and then bring together pairs of items that are in 5 to 300 baskets.
+
+    In each of up to twelve baskets with the first item, another item trades places with the second. So sizes and
+    supports stay. Return the baskets and the pairs.
+    """
+    random, baskets = np.random.default_rng(seed), [set(basket) for basket in traded(baskets, seed)]
+    holders = defaultdict(list)
+    for basket in baskets:
+        for item in basket:
+            holders[item].append(basket)
+    eligible = sorted(item for item, own in holders.items() if 5 <= len(own) <= 300)
+    chosen = random.permutation(eligible)[: 2 * pairs].reshape(-1, 2).tolist()
+    reserved = set(itertools.chain(*chosen))
+    for first, second in chosen:
+        takers, givers = (
+            [holders[item][at] for at in random.permutation(len(holders[item]))] for item in (first, second)
+        )
+        for taker, giver in itertools.islice(zip(takers, givers, strict=False), random.integers(2, 13)):
+            if second not in taker and first not in giver and (spare := sorted(taker - giver - reserved)):
+                traded_items = {second, spare[random.integers(len(spare))]}
+                taker ^= traded_items
+                giver ^= traded_items
+    return [sorted(basket) for basket in baskets], {tuple(sorted(pair)) for pair in chosen}
+
+
+def _power_of_corrections(data, draws=5):
+    retail, rows = read(data / "retail.dat.gz"), []
+    for seed in range(draws):
+        baskets, pairs = planted(retail, seed)
+        for correction in CORRECTIONS:
+            results = _tested(baskets, max_size=2, **ALL_PAIRS, correction=correction)
+            found = set(map(tuple, results["items"][results.controlled_q_value < 0.05]))
+            rows.append((correction, len(found - pairs) / max(1, len(found)), len(found & pairs) / len(pairs)))
+    shares = pd.DataFrame(rows, columns=["correction", "false discoveries", "power"]).groupby("correction").mean()
+    _show(f"pairs planted in {draws} shuffles of Retail, with all pairs tested", shares)
+
+
 def run(bench):
     logging.getLogger("maxent_core").setLevel(logging.ERROR)
     yield from _plain(SHARED / "data")
     yield from _controlled(SHARED / "data")
     _power()
+    yield from _all_pairs(SHARED / "data")
+    _power_of_corrections(SHARED / "data")

@@ -1,10 +1,12 @@
-"""What the last check on the baskets costs, how long a preview takes, and order lines beside arrays on Spark."""
+"""What the last check costs, how long a preview takes, transposed tables, and order lines beside arrays on Spark."""
 
+import json
 import statistics
 import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -12,7 +14,7 @@ import pyarrow.parquet as pq
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.review import review
-from maxent_core.formats.review.digest import Digest
+from maxent_core.formats.review.traits import Traits
 from maxent_core.pipeline.encode import encode
 from maxent_core.pipeline.review import evidence_of
 from maxent_core.pipeline.sources import open_input, prepare
@@ -27,10 +29,10 @@ def check_seconds(data):
     """Time all that the check does, on one core, since a difference between whole runs would be lost in their noise."""
     planned, engine, seconds = prepare(data, ARRAYS).planned, EmbeddedEngine(), 0
     for task in range(len(planned.tasks)):
-        digest = Digest()
+        traits = Traits()
         for chunk in planned.chunks(task):
             began = time.perf_counter()
-            digest.add(chunk.baskets)
+            traits.add(chunk.baskets)
             seconds += time.perf_counter() - began
     source = open_input(engine, planned, None)
     encoded = encode(engine, source)
@@ -77,6 +79,19 @@ def order_lines(data, folder):
     assert len(fingerprints) == 1
 
 
+def transposed(bench, items=20_000, baskets=1_000):
+    """Few itemsets are mined, so that reading is most of each run. A twentieth of the cells are 1."""
+    flags = (np.random.default_rng(0).random((baskets, items)) < 0.05).astype(np.int8)
+    table = pd.DataFrame(flags, [f"sample{at}" for at in range(baskets)], [f"gene{at}" for at in range(items)])
+    table.to_csv(bench.folder / "usual.csv")
+    table.T.to_csv(bench.folder / "turned.csv")
+    options = ("--engine=embedded", "--max-size=2", "--top-items=200")
+    usual = bench.job("a column an item", bench.folder / "usual.csv", *options)
+    turned = bench.job("a row an item", bench.folder / "turned.csv", "--transpose", *options)
+    assert json.loads(usual.out)["fingerprint"] == json.loads(turned.out)["fingerprint"]
+    yield f"{items:,} items by {baskets:,} baskets, transposed / usual", turned.seconds / usual.seconds, "at most 3"
+
+
 def run(bench):
     data = bench.stand_in("accidents")
     whole = bench.job(
@@ -86,4 +101,5 @@ def run(bench):
     yield f"the check ({1000 * check:.0f} ms), in % of accidents-full", 100 * check / whole, "at most 3"
     previews = [measure([sys.executable, "-m", "maxent_core", "preview", data]) for _ in range(bench.repeats)]
     yield "seconds for a preview of accidents-full", statistics.median(run.seconds for run in previews), "at most 2"
+    yield from transposed(bench)
     yield from order_lines(data, bench.folder)

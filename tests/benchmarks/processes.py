@@ -45,17 +45,10 @@ def _stop(root):
     root.wait()
 
 
-def _wait_for_class_archive():
-    """A first run on Spark leaves a process that makes it."""
-    found = psutil.process_iter(["cmdline"])
-    psutil.wait_procs([other for other in found if "maxent_core.spark.class_archive" in (other.info["cmdline"] or ())])
-
-
 def measure(command, environment=None, expect=0, most_seconds=math.inf, folder=CHECKOUT):
     """A command still running after `most_seconds` is stopped, and has no status."""
     peaks = dict.fromkeys(("driver", "jvm", "worker"), 0.0)
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        _wait_for_class_archive()
         psutil.cpu_percent()
         began = time.perf_counter()
         settings = {**os.environ, "SPARK_DRIVER_MEMORY": HEAP, "PYTHONPATH": str(folder), **(environment or {})}

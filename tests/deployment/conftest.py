@@ -5,7 +5,12 @@ import sys
 import pytest
 import venv_pack
 
+from tests import twins
 from tests.conftest import CHECKOUT
+
+MINE = str(CHECKOUT / "jobs" / "mine.py")
+BASKETS = twins.random_baskets(0, rows=1500, items=9)[1:]
+EXPECTED = twins.mine([basket for basket in BASKETS if basket], 0)
 
 
 def run(*command, **how):
@@ -15,9 +20,8 @@ def run(*command, **how):
 
 
 def without_python_settings(**added):
-    """For a throw-away environment, which is not worth an archive of its Spark's classes."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK", "PYTHON", "SPARK"))}
-    return kept | {"MAXENT_NO_CLASS_ARCHIVE": "1"} | added
+    return kept | added
 
 
 @pytest.fixture(scope="session")

@@ -6,15 +6,11 @@ import pytest
 
 from maxent_core import mine
 from scripts.local_cluster import kill, local_cluster
-from tests import twins
 from tests.conftest import CHECKOUT
-from tests.deployment.conftest import run, without_python_settings
+from tests.deployment.conftest import BASKETS, EXPECTED, MINE, run, without_python_settings
 from tests.results import by_itemset, cells_by_itemset, write_baskets
 
 pytestmark = pytest.mark.deployment
-MINE = str(CHECKOUT / "jobs" / "mine.py")
-BASKETS = twins.random_baskets(0, rows=1500, items=9)[1:]
-EXPECTED = twins.mine([basket for basket in BASKETS if basket], 0)
 
 
 @pytest.fixture

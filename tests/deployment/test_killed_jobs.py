@@ -50,6 +50,10 @@ def rows(folder):
     return pq.read_table(folder).to_pandas().astype({"items": str}).sort_values("items").to_csv(index=False)
 
 
+def visible(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
+
+
 @pytest.fixture
 def small(tmp_path):
     return write_baskets(tmp_path / "small.dat", [[1, 2], [1], [2], [3]])
@@ -70,17 +74,17 @@ def test_a_folder_survives_kills_during_mining_and_writing(tmp_path, small, pale
     job = [str(paleo), "--width-threshold=2", "--engine=spark", "--output=out", "--overwrite", "--scratch=./scratch"]
     calm = expected(*job[:2])
     run(*COMMAND, small, "--output=out", cwd=tmp_path)
-    earlier = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    earlier = visible(tmp_path / "out")
 
-    for ready in (lambda log: "Level 2:" in log, lambda log: "Ranking" in log and any(tmp_path.glob(".out.partial-*"))):
+    for ready in (lambda log: "Level 2:" in log, lambda log: "Ranking" in log and any(tmp_path.glob("out/.partial-*"))):
         kill_when(ready, job, tmp_path)
-        assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == earlier
+        assert visible(tmp_path / "out") == earlier
     levels = [line for line in (tmp_path / "log").read_text().splitlines() if "to extend" in line]
     assert ["resumed" in levels[0], "resumed" in levels[-1]] == [True, False]
 
     assert "counted" not in run(*COMMAND, *job, cwd=tmp_path).stderr
     assert rows(tmp_path / "out") == calm
-    assert [*tmp_path.glob("scratch/*"), *tmp_path.glob(".out*")] == []
+    assert [*tmp_path.glob("scratch/*"), *tmp_path.glob(".out*"), *tmp_path.glob("out/.*")] == []
 
 
 def test_a_table_in_a_hive_metastore_survives_a_kill_during_writing(tmp_path, small, paleo, expected):

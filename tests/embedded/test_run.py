@@ -9,6 +9,7 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError, cli, machine
+from maxent_core.api import engines
 from maxent_core.cli import jobs
 from maxent_core.embedded import run
 from tests import twins
@@ -28,10 +29,20 @@ def data(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(jobs, "job_session", start)
+    monkeypatch.setattr(engines, "has_pyspark", lambda: True)
     for name in ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE"):
         monkeypatch.delenv(name, raising=False)
     pd.DataFrame({"items": BASKETS, "day": 1}).to_parquet("in.parquet")
     return write_baskets(tmp_path / "in.dat", BASKETS)
+
+
+def test_a_condition_needs_spark_only_for_sql_that_the_embedded_engine_lacks(capsys):
+    arguments = ["mine", "in.parquet", "--output", "out", "--width-threshold", "0", "--where"]
+    assert cli.main([*arguments, "day = 1"]) == 0
+    assert cli.main([*arguments, "sqrt(day) = 1", "--engine", "embedded", "--overwrite"]) == 2
+    assert "cannot work out SQRT(day). Give --engine spark" in " ".join(capsys.readouterr().err.split())
+    with pytest.raises(SparkStarted):
+        cli.main([*arguments, "sqrt(day) = 1", "--overwrite"])
 
 
 def test_a_small_local_file_gets_the_embedded_engine_and_equals_brute_force(capsys, tmp_path):
@@ -49,7 +60,6 @@ def test_a_small_local_file_gets_the_embedded_engine_and_equals_brute_force(caps
         ("in.dat --output out --scratch ./tmp", "--scratch"),
         ("in.dat --output-table t --run-id 1", "--output-table"),
         ("--input-table t --output out", "--input-table"),
-        ("in.parquet --output out --where day=1", "--where"),
     ],
 )
 def test_what_needs_spark_gets_it_and_is_refused_by_the_embedded_engine(capsys, arguments, reason):
@@ -70,7 +80,7 @@ def test_platforms_wheel_tasks_and_large_input_stay_on_spark(monkeypatch):
     with monkeypatch.context() as platform, pytest.raises(SparkStarted):
         platform.setenv("PYSPARK_GATEWAY_PORT", "1")
         cli.main(arguments)
-    monkeypatch.setattr(jobs, "MOST_BYTES_TO_PICK_EMBEDDED", 100)
+    monkeypatch.setattr(engines, "MOST_BYTES_TO_PICK_EMBEDDED", 100)
     with pytest.raises(SparkStarted):
         cli.main(arguments)
 
@@ -78,7 +88,7 @@ def test_platforms_wheel_tasks_and_large_input_stay_on_spark(monkeypatch):
 @pytest.mark.parametrize("limit", [(run, "MOST_INPUT_BYTES", 100), (machine, "memory", lambda: -(2**40))])
 def test_past_its_size_it_names_spark_or_hands_over_to_it(monkeypatch, tmp_path, limit):
     monkeypatch.setattr(*limit)
-    with pytest.raises(MaxentError, match=r"GiB.*--engine spark"):
+    with pytest.raises(MaxentError, match=r'GiB.*engine="spark"'):
         maxent_core.mine("in.dat", engine="embedded", output="out")
     with pytest.raises(SparkStarted):
         cli.main(["mine", "in.dat", "--output", "out"])

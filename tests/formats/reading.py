@@ -14,7 +14,7 @@ import pytest
 from maxent_core.cli.arguments import parse
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.layouts import LINES_READ
+from maxent_core.formats.baskets.items import NOTED
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.formats.review import review
@@ -40,8 +40,11 @@ def run(planned):
         found, counts = pickle.loads(chunk)
         baskets += found
         skipped.update(counts)
-    del skipped[LINES_READ]
-    return [sorted(set(basket)) for basket in baskets], dict(skipped)
+    return [sorted(set(basket)) for basket in baskets], without_notes(skipped)
+
+
+def without_notes(skipped):
+    return {name: count for name, count in skipped.items() if not name.startswith(NOTED)}
 
 
 def planned(source, split_bytes=None, **options):
@@ -75,7 +78,7 @@ def advice_in(message, start):
 def refusal(source, split_bytes=None, **options):
     with pytest.raises(MaxentError) as refused:
         read(source, split_bytes, **options)
-    assert "\n" not in str(refused.value)
+    assert "\n" not in str(refused.value) or "Give the options for what it has" in str(refused.value)
     return str(refused.value)
 
 

@@ -2,11 +2,13 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.itemsets import memory_itemsets, text_itemsets
 from maxent_core.formats.plan import files_of
+from maxent_core.pipeline.itemsets import prepare_itemsets
 from tests.formats.reading import as_csv, run
 
 ITEMSETS = [["=1+1", "crème"], ["a, b", "it's"], ["crème", "oat milk"]]
@@ -59,6 +61,46 @@ def test_what_holds_no_itemsets(saved):
     with pytest.raises(MaxentError, match="Call that column 'items'"):
         from_text(saved("support,pattern\n0.5,a b\n"))
     with pytest.raises(MaxentError, match="Call the one"):
-        memory_itemsets(pd.DataFrame({"antecedents": [{1}], "consequents": [{2}]}))
+        memory_itemsets(pd.DataFrame({"these": [{1}], "those": [{2}]}))
     with pytest.raises(MaxentError, match="list of items"):
         memory_itemsets(["jam", "tea"])
+
+
+RULES = {
+    "ours": pd.DataFrame({"antecedent": [["a"], ["a", "b"]], "consequent": ["b", "c"], "support": 3}),
+    "mlxtend": pd.DataFrame({"antecedents": [["a"], ["a", "b"]], "consequents": [["b"], ["c"]], "lift": 2.0}),
+    "FPGrowth": pd.DataFrame({"antecedent": [[1], [1, 2]], "consequent": [[2], [3]], "confidence": 0.5}),
+}
+FORMS = {
+    "pandas": lambda table, path: table,
+    "Arrow": lambda table, path: pa.table(table),
+    "records": lambda table, path: table.to_dict("records"),
+    "Parquet": lambda table, path: table.to_parquet(path) or path,
+    "CSV": lambda table, path: table.to_csv(path, index=False) or path,
+    "CSV with an index": lambda table, path: table.to_csv(path, sep=";") or path,
+    "JSON Lines": lambda table, path: table.to_json(path, orient="records", lines=True) or path,
+    "JSON": lambda table, path: table.to_json(path, orient="records", indent=1) or path,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("maker", RULES)
+def test_rules_are_refused_until_a_column_has_both_sides(tmp_path, maker, form):
+    with pytest.raises(MaxentError, match=r"holds rules.*'antecedents?' and 'consequents?'.*add a column 'items'"):
+        prepare_itemsets(FORMS[form](RULES[maker], tmp_path / "rules"))
+    whole = [["a", "b"], ["a", "b", "c"]]
+    assert run(prepare_itemsets(FORMS[form](RULES[maker].assign(items=whole), tmp_path / "whole")))[0] == whole
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_of_several_list_columns_none_is_guessed(tmp_path, form):
+    table = pd.DataFrame({"left": [["a"], ["a", "b"]], "right": [["b"], ["c"]]})
+    with pytest.raises(MaxentError, match=r"Call .* 'items'"):
+        prepare_itemsets(FORMS[form](table, tmp_path / "unnamed"))
+    named = FORMS[form](table.rename(columns={"right": "itemset"}), tmp_path / "named")
+    assert run(prepare_itemsets(named))[0] == [["b"], ["c"]]
+
+
+def test_items_in_brackets_do_not_make_a_table_of_lines(saved):
+    itemsets = [["a", "b"], ["(0, 5]", "b"], ["(5, 9]", "c"]]
+    assert from_text(saved(as_csv(itemsets))) == itemsets

@@ -28,7 +28,7 @@ def test_it_reads_only_the_start_and_says_so(saved, monkeypatch):
 def test_a_refusal_comes_with_the_first_rows(saved, tmp_path):
     frame = pd.DataFrame({"order": [1, 1, 2], "item": ["jam", "tea\x1b[2J", "jam"]})
     frame.to_parquet(tmp_path / "a.parquet")
-    frame[::2].to_excel(tmp_path / "a.xlsx", index=False)
+    frame.replace("tea\x1b[2J", "tea").to_excel(tmp_path / "a.xlsx", index=False)
     for path in (saved(frame.to_csv(index=False) + "3,tea\n" * 30), tmp_path / "a.parquet", tmp_path / "a.xlsx"):
         with pytest.raises(
             MaxentError, match=r"(?s)--basket-cols order --item-col item.*First rows\n.*1, ?jam"
@@ -39,6 +39,6 @@ def test_a_refusal_comes_with_the_first_rows(saved, tmp_path):
 
 def test_it_says_what_is_a_guess_and_what_it_leaves_to_spark(saved):
     path = saved("order,item,qty\n1,čaj,1\n1,med,-1\n".encode("cp1250"))
-    shown = preview(path, ReadOptions(basket_cols=("order",), item_col="item", where="qty > 0"))
+    shown = preview(path, ReadOptions(basket_cols=("order",), item_col="item", where="item rlike 'j'"))
     assert "--encoding cp1250 for 'čaj'" in shown
-    assert "--where needs Spark, and is not applied" in shown
+    assert "--where is not applied here" in shown and "--engine spark" in shown

@@ -155,3 +155,79 @@ def test_dense_and_sparse_data_draw_no_warning():
     rng = random.Random(0)
     assert warnings_of([[item for item in range(30) if rng.random() > item / 30] for _ in range(200)]) == []
     assert warnings_of([[int(rng.paretovariate(0.3)) % 10**9 + 9 * at for at in range(3)] for _ in range(300)]) == []
+
+
+def survey(people, shares, seed=0):
+    """Return each person's row, in which a ticked cell repeats its column's name."""
+    rng = random.Random(seed)
+    return [[name * (rng.random() < share) for name, share in zip(NAMES, shares, strict=False)] for _ in range(people)]
+
+
+def ticked(rows):
+    return [sorted(filter(None, row)) for row in rows]
+
+
+def test_a_choice_that_was_cut_at_its_commas(saved):
+    whole = {"jam": "jam, curd, or honey", "tea": "tea, hot"}
+    path = saved(as_csv([("id", "cart"), *cells(lambda basket: ", ".join(whole.get(item, item) for item in basket))]))
+    (warning,) = warnings_of(path, items_col="cart")
+    assert "only ever occur together" in warning
+    advice = advice_in(warning, "--ignore-items")
+    assert (read(path, items_col="cart", **advice), warnings_of(path, items_col="cart", **advice)) == (BASKETS, [])
+    path = saved(as_csv([("id", "cart"), *cells(lambda basket: ";".join(basket).replace("jam", "jam;spoon"))]))
+    assert warnings_of(path, items_col="cart") == []
+
+
+def test_a_header_whose_names_recur_in_its_columns(saved):
+    rows = [row for row in survey(12, [0.6] * 4) if any(row)]
+    path = saved(as_csv([NAMES[:4], *rows]))
+    (warning,) = warnings_of(path, **AS_LINES)
+    assert read(path, **advice_in(warning, "--layout")) == ticked(rows)
+
+    path = saved(as_csv([["Which do you buy?", "", "", ""], NAMES[:4], *rows]))
+    (warning,) = warnings_of(path, **AS_LINES, header=True)
+    options = {**AS_LINES, "header": True, **advice_in(warning, "--skip-lines")}
+    assert (read(path, **options), warnings_of(path, **options)) == (ticked(rows), [])
+
+
+@pytest.mark.parametrize("options", [{"items_col": "Q1"}, {"layout": "categories", "use_cols": "Q2,Q3"}])
+def test_questions_under_the_header(saved, options):
+    rows = [(";".join(basket), "ab"[at % 2], "cde"[at % 3]) for at, basket in enumerate(BASKETS)]
+    (warning,) = warnings_of(saved(as_csv([("Q1", "Q2", "Q3"), ("What do you buy?", "Town", "Age"), *rows])), **options)
+    assert "more of the header" in warning
+    assert warnings_of(saved(as_csv([("Q1", "Q2", "Q3"), ("Gift basket", "a", "z"), *rows])), **options) == []
+
+
+@pytest.mark.parametrize("people", [12, 30, 45, 80, 150])
+def test_a_small_survey_with_a_few_common_answers_draws_no_warning(saved, people):
+    for seed in range(10):
+        rows = survey(people, [0.97, 0.97, 0.4, 0.3, 0.3, 0.2], seed)
+        path = saved(as_csv([("id", "cart"), *((at, ", ".join(own)) for at, own in enumerate(ticked(rows)))]))
+        assert warnings_of(path, items_col="cart") == [], seed
+
+
+def test_the_commonest_of_many_species_are_no_measures(saved):
+    rng = random.Random(0)
+    counts = [[rng.randint(1, 9) * (rng.random() > species / 100) for species in range(100)] for _ in range(20)]
+    names = [f"sp {number}" for number in range(100)]
+    assert warnings_of(saved(as_csv([names, *counts])), **AS_COUNTS) == []
+    (warning,) = warnings_of(saved(as_csv([["depth", *names], *([7, *row] for row in counts)])), **AS_COUNTS)
+    assert advice_in(warning, "--ignore-cols") == {"ignore_cols": ["depth"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((f"{name}.dat.gz", {}) for name in ("chess", "paleo", "accidents-first10k", "webview-1", "retail")),
+        *((f"wild/{name}", {}) for name in ("groceries.csv", "basket_analysis.csv", "fruithut.txt.gz")),
+        ("wild/admissions.csv", {"control_for": "department"}),
+    ],
+)
+def test_real_baskets_draw_no_warning(shared, name, options):
+    assert warnings_of(shared / "data" / name, **options) == []
+
+
+def test_a_total_is_noticed_beside_empty_baskets(saved):
+    path = saved(as_csv([[*NAMES, "Total"], *([*row, sum(row)] for row in [*[[0] * len(NAMES)] * 20, *COUNTS])]))
+    (warning,) = warnings_of(path, **AS_COUNTS)
+    assert "'Total' is in every filled basket" in warning

@@ -1,5 +1,7 @@
 import gzip
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -22,6 +24,12 @@ def test_every_listed_case(shared):
                 assert sorted(found) == sorted(map(sorted, case["baskets"])), case["why"]
 
 
+def test_every_export_and_table_by_the_command(shared):
+    command = [sys.executable, shared / "tools/check_exports.py", shared / "exports", shared / "tables"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 @pytest.mark.parametrize(
     ("name", "options", "baskets"),
     [
@@ -35,7 +43,8 @@ def test_every_listed_case(shared):
 def test_files_as_analysts_keep_them(shared, name, options, baskets):
     path = shared / "data/wild" / name
     assert len(read(path, 100_000, **options)) == baskets
-    assert warnings_of(path, **options) == []
+    returns = ["'Quantity' is 0 or less in 27 of the 3,108 lines"] * name.startswith("online")
+    assert [warning.partition(", and")[0] for warning in warnings_of(path, **options)] == returns
     if options:
         with pytest.raises(MaxentError, match=f"--basket-cols {options['basket_cols']} --item-col"):
             read(path)

@@ -91,7 +91,7 @@ ARFF = """% a comment
 def test_arff_dense_and_sparse(saved):
     expected = [["oat milk", "rice", "total=low"], ["jam", "total=very, high"], ["total=low"]]
     assert read(saved(ARFF + "t,0,1,low\n% note\n?, 1, 0, 'very, high'\n\n?,?,?,low\n"), 9) == expected
-    sparse = saved(ARFF + "{0 t, 2 1}\n{1 1,3 'very, high'}, {2}\n{}\n")
+    sparse = saved(ARFF + "{0 t, 2 1}\n{1 1,3 'very, high'}, {1}\n{}\n")
     assert read(sparse) == expected
     assert read(sparse, ignore_cols="total") == [["oat milk", "rice"], ["jam"], []]
     assert "does not fit" in refusal(saved(ARFF + "t,0\n"))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -109,3 +110,14 @@ def test_item_supports_and_pair_excess():
     want = sum((a & b).mean() for a, b in pairs) / sum(a.mean() * b.mean() for a, b in pairs)
     assert pair_excess(matrix.sum(axis=0), tally(matrix.sum(axis=1))) == pytest.approx(want)
     assert pair_excess(np.array([3]), np.array([[1, 3]])) is None
+
+
+@pytest.mark.parametrize("seed, centre", [(0, -4), (1, -1), (2, 2)])
+def test_the_closed_form_for_pairs_agrees_with_the_polynomials(seed, centre):
+    matrix = random_baskets(3000, 60, seed, spread=2, centre=centre)
+    matrix[:, 0] = True
+    model, supports = model_of(matrix), matrix.sum(axis=0)
+    classes = model.classes(supports[np.array(list(combinations(range(60), 2)))])
+    want = replace(model, fitted=None).offsets(classes)
+    assert model.offsets(classes) == pytest.approx(want, abs=1e-7, nan_ok=True)
+    assert (model.offsets(classes) != want).sum() > np.isnan(want).sum()

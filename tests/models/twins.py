@@ -194,3 +194,18 @@ def baskets_of_known_sizes(supports, sizes):
         for holds, support in zip(has.T, supports, strict=True):
             counts *= np.where(holds, support / counts[holds].sum(), (wanted.sum() - support) / counts[~holds].sum())
     raise AssertionError("the twin did not converge")
+
+
+def attainable(cells, offset=0.0):
+    """Return the probability and the p-value of every support that the subsets allow."""
+    _, weights = shift_weights(cells, offset)
+    chances = np.exp(weights - weights.max()) / np.exp(weights - weights.max()).sum()
+    return chances, np.array([min(1.0, chances[weights <= own + 1e-7].sum()) for own in weights])
+
+
+def heyse(tables, offsets, p_values):
+    """Return the q-value of each p, where chance is summed over the tables."""
+    outcomes = [attainable(cells, offset) for cells, offset in zip(tables, offsets, strict=True)]
+    chances, attained = map(np.concatenate, zip(*outcomes, strict=True))
+    raw = np.array([chances[attained <= p * (1 + 1e-7)].sum() / (p_values <= p * (1 + 1e-7)).sum() for p in p_values])
+    return np.array([min(1.0, raw[p_values >= p].min()) for p in p_values])

@@ -12,7 +12,7 @@ def test_the_engines_store_equal_tables_and_records(spark, tmp_path):
         mine(data, engine=engine, target_itemsets=100, family=[[2], [5], [2, 5]], output=tmp_path / engine)
         record = record_of(tmp_path / engine)
         assert record.pop("engine") == engine
-        del record["seconds"], record["started_at"]
+        del record["seconds"], record["started_at"], record["parts"]
         stored.append((by_itemset(tmp_path / engine), pq.read_table(tmp_path / engine).schema, record))
     assert stored[0] == stored[1]
     assert max(map(len, stored[0][0])) >= 3

@@ -199,7 +199,7 @@ def test_too_many_groups_are_refused_with_a_cure_that_works(embedded, mined, mon
     monkeypatch.setattr(groups, "MOST_TABLES", 100)
     table = table_of(random_baskets(300, 6), store=np.arange(300) % 5)
     for options in {}, {"width_threshold": 0}:
-        with pytest.raises(MaxentError, match=r"makes 5 groups.*--target-itemsets 20"):
+        with pytest.raises(MaxentError, match=r"makes 5 groups.*target_itemsets=20"):
             mined(embedded, table, control_for="store", **options)
     assert 0 < len(mined(embedded, table, control_for="store", target_itemsets=20)[0]) <= 20
     with pytest.raises(MaxentError, match="rank at most 20 itemsets"):
@@ -210,5 +210,5 @@ def test_too_many_groups_are_refused_with_a_cure_that_works(embedded, mined, mon
 
 
 def test_a_control_needs_the_exact_test(embedded):
-    with pytest.raises(MaxentError, match="Leave out --no-exact-test"):
+    with pytest.raises(MaxentError, match="Leave out exact_test=False"):
         embedded.mine([[1, 2]], control_for="basket-size", exact_test=False)

@@ -86,15 +86,15 @@ def test_the_chosen_threshold_is_the_smallest_within_the_target(engine, tmp_path
     assert by_itemset(tmp_path / "out") == by_itemset(given)
 
 
-@pytest.mark.parametrize("limit", ["--max-itemsets", "driver holds"])
+@pytest.mark.parametrize("limit", ["max_itemsets", "driver holds"])
 def test_a_run_past_a_limit_stops_and_names_a_threshold_that_fits(engine, monkeypatch, caplog, limit):
-    options = {"max_itemsets": 50} if limit == "--max-itemsets" else {}
+    options = {"max_itemsets": 50} if limit == "max_itemsets" else {}
     monkeypatch.setattr(threshold, "MAX_FRONTIER", 10**6 if options else 20)
     caplog.set_level("INFO", "maxent_core")
     with pytest.raises(MaxentError, match=limit) as refusal:
         engine.mine(engine.frame(BASKETS), width_threshold=0, **options, **QUICK)
     assert "Level 3" not in caplog.text
-    named = int(re.search(r"--width-threshold (\d+)", str(refusal.value))[1])
+    named = int(re.search(r"width_threshold=(\d+)", str(refusal.value))[1])
     assert cells_by_itemset(
         engine.mine(engine.frame(BASKETS), width_threshold=named, **options, **QUICK)
     ) == twins.mine(BASKETS, named)

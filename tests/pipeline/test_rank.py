@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from maxent_core import MaxentError
+from maxent_core import MaxentError, cli, rules
 from tests import twins
 from tests.results import by_itemset, record_of
 
@@ -72,3 +72,14 @@ def test_a_listed_family_is_projected_onto_each_itemset(engine):
 def test_itemsets_that_cannot_be_ranked_are_refused(engine, itemsets, cause):
     with pytest.raises(MaxentError, match=cause):
         engine.rank(engine.frame(BASKETS), engine.frame(itemsets))
+
+
+def test_rules_are_neither_itemsets_nor_a_family(embedded, tmp_path):
+    baskets = [["a", "b"], ["c"]] * 30
+    found = rules(embedded.mine(baskets, output=tmp_path / "out", models="independence"))
+    assert cli.main(["rules", str(tmp_path / "out"), "--csv", str(tmp_path / "rules.csv")]) == 0
+    for given in (found, tmp_path / "rules.csv"):
+        with pytest.raises(MaxentError, match="holds rules"):
+            embedded.rank(baskets, given)
+        with pytest.raises(MaxentError, match="holds rules"):
+            embedded.mine(baskets, family=given)

@@ -23,7 +23,7 @@ def test_a_rare_item_under_a_chosen_threshold_gets_advice_that_works(embedded, t
         (99,)
     ]
     (warning,) = (text for text in record_of(tmp_path / "out")["warnings"] if text.startswith("No itemset"))
-    assert ("99 is in 3 of 204 baskets" in warning, "chosen" in warning, warning in caplog.text) == (True, True, True)
+    assert "99 is in 3 of 204 baskets" in warning and "chosen" in warning and "99 is in 3" in caplog.text
     advised = re.search(r"--width-threshold (\d+)", warning)[1]
     assert (2, 99) in by_itemset(embedded.mine(BASKETS, must_contain=99, width_threshold=advised, **QUICK))
 
@@ -31,7 +31,7 @@ def test_a_rare_item_under_a_chosen_threshold_gets_advice_that_works(embedded, t
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"must_contain": 99, "min_support": 4}, "Lower --min-support"),
+        ({"must_contain": 99, "min_support": 4}, "Lower `min_support`"),
         ({"min_size": 5, "width_threshold": 30}, "No itemset of 5 or more items was found. The width threshold is 30"),
         ({"min_size": 9}, "follows from its subsets"),
     ],

@@ -1,3 +1,5 @@
+import os
+import shutil
 from collections import Counter
 
 import pyarrow as pa
@@ -8,6 +10,29 @@ import maxent_core
 from maxent_core.generate import GenerateOptions, generate
 from maxent_core.locations import locate
 from maxent_core.results.record import RunRecord, write_record
+from tests.conftest import unavailable
+from tests.report import planted
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not chromium or not driver:
+        unavailable("chromium and chromedriver are not on PATH")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    for flag in [*flags.split(), "disable-sync", "host-resolver-rules=MAP * ~NOTFOUND", "window-size=1200,1400"]:
+        options.add_argument(f"--{flag}")
+    options.add_argument(f"--user-data-dir={tmp_path_factory.mktemp('profile')}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    # Given a driver's path, Selenium downloads nothing.
+    with webdriver.Chrome(options=options, service=webdriver.ChromeService(driver)) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")
@@ -49,3 +74,12 @@ def store(tmp_path_factory):
         return folder
 
     return write
+
+
+@pytest.fixture(scope="session")
+def themed(tmp_path_factory):
+    """The results of the shop in planted.py."""
+    folder = tmp_path_factory.mktemp("themed") / "results"
+    options = {"max_size": 2, "width_threshold": 1, "models": "all_subsets"}
+    maxent_core.mine(planted.baskets(), engine="embedded", output=str(folder), **options)
+    return folder

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from maxent_core import explain, mine, plot, top_findings
-from maxent_core.report.controls import survival
-from maxent_core.report.writing import write_report
-from maxent_core.results.opening import open_results
+from maxent_core.api.opening import open_results
+from maxent_core.api.pictures import write_report
+from maxent_core.findings.controls import survival
+from maxent_core.report.controls import survival_text
 
 # Items, support, and the expected support and q without the control and with it.
 FATES = [
@@ -32,7 +33,7 @@ def fates(store):
 
 def check_survival(results):
     found = survival(open_results(results), 5)
-    assert found.words == (
+    assert survival_text(found) == (
         "Of the 4 discoveries without the control, 1 survives it, 1 changes direction and 2 are explained away. "
         "The control brings 1 other to light."
     )
@@ -43,7 +44,7 @@ def test_the_page_says_what_survives(fates, tmp_path):
     check_survival(fates)
     write_report(fates, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "<dt>discoveries, controlled for &lt;i&gt;</dt><dd>3</dd>" in page and "1 survives it" in page
+    assert "<dt>discoveries at q &lt; 0.05, controlled for &lt;i&gt;</dt><dd>3</dd>" in page and "1 survives it" in page
     assert re.findall(r">(\w)</bdi>", page.partition('id="explained"')[2]) == list("aead")
     write_report(fates, tmp_path / "page.html", controlled=False, overwrite=True)
     assert "controlled for" not in (tmp_path / "page.html").read_text("utf-8")

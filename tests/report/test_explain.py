@@ -11,10 +11,10 @@ import pytest
 from scipy import special
 
 import maxent_core
+from maxent_core.api.questions import explain
+from maxent_core.findings.fitting import fitted_cells
 from maxent_core.generate import ALWAYS, EXPLAINED_TRIPLE
 from maxent_core.locations import locate
-from maxent_core.report.explain import explain
-from maxent_core.report.fitting import fitted_cells
 from maxent_core.results.record import RunRecord, write_record
 
 MODELS = ("independence", "pairwise", "all_subsets", "tree", "greedy")

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from maxent_core import plot
-from maxent_core.report.findings import select_findings
+from maxent_core.api.opening import open_results
+from maxent_core.findings.options import FindingOptions
+from maxent_core.findings.top import select_findings
 from maxent_core.report.network import JOINT, network_of
-from maxent_core.report.options import FindingOptions
-from maxent_core.results.opening import open_results
+from maxent_core.report.routes import FAR, routes_of
 
 
 def made_up(items, sizes, count=50):
@@ -24,8 +25,8 @@ def network(results):
     return network_of(select_findings(open_results(results), FindingOptions(top=50)))
 
 
-@pytest.mark.parametrize(("items", "sizes"), [(16, [2]), (110, [2, 2, 2, 3, 4])], ids=["dense", "sparse"])
-def test_fifty_findings_fit_the_page_and_no_box_covers_another(items, sizes, store):
+@pytest.mark.parametrize(("items", "sizes"), [(11, [2]), (16, [2]), (12, [3, 4]), (110, [2, 2, 2, 3, 4])])
+def test_fifty_findings_fit_the_page_and_no_box_covers_another_or_a_line(items, sizes, store):
     rows = made_up(items, sizes)
     drawn = network(store(rows))
     assert sorted([node.item for node in link.ends] for link in drawn.links) == sorted(row[0] for row in rows)
@@ -35,12 +36,22 @@ def test_fifty_findings_fit_the_page_and_no_box_covers_another(items, sizes, sto
         assert width / 2 <= x <= drawn.width - width / 2 and height / 2 <= y <= drawn.height - height / 2
     for one, other in combinations(boxes, 2):
         assert any(abs(one[axis] - other[axis]) > (one[axis + 2] + other[axis + 2]) / 2 for axis in (0, 1))
-    hidden = 0
     for link in drawn.links:
-        points = np.vstack([np.linspace(*segment, 200) for segment in link.segments])
-        others = (node for node in drawn.nodes if node not in link.ends)
-        hidden += any((abs(points - node[2:4]) < np.array(node[4:]) / 2).all(1).any() for node in others)
-    assert hidden <= 5
+        ends = [{line[0], line[-1]} for line in link.lines]
+        places = [(node.x, node.y) for node in link.ends]
+        assert ends == ([{link.joint, place} for place in places] if link.joint else [set(places)])
+        for line in link.lines:
+            points = np.linspace(line[:-1], line[1:], 1000).reshape(-1, 2)
+            crossed = {box[:2] for box in boxes if (abs(points - box[:2]) < np.array(box[2:]) / 2 + 3).all(1).any()}
+            assert crossed == {line[0], line[-1]}
+            assert ((points >= 0) & (points <= [drawn.width, drawn.height])).all()
+
+
+def test_a_line_takes_the_short_way_round_a_wall():
+    centres = np.array([[0.0, 0], [400, 0], [200, -50]])
+    halves = np.array([[20.0, 10], [20, 10], [30, 100]])
+    (route,) = routes_of(centres, halves, np.array([[0, 1]]))
+    assert route.tolist() == [[0, 0], [170 - FAR, 50 + FAR], [230 + FAR, 50 + FAR], [400, 0]]
 
 
 def test_the_same_findings_give_the_same_map(store):
@@ -51,7 +62,7 @@ def test_the_same_findings_give_the_same_map(store):
 def test_a_map_with_too_many_lines_says_how_many_findings_it_holds(store, monkeypatch):
     monkeypatch.setattr("maxent_core.report.network.MOST_LINES", 20)
     drawn = network(store(made_up(40, [3], 9)))
-    assert len(drawn.links) == 6 and drawn.heading.startswith("Top 6 of 9") and "do not fit" in drawn.heading
+    assert len(drawn.links) == 6 and drawn.caption.startswith("Top 6 of 9") and "do not fit" in drawn.caption
 
 
 def test_only_discoveries_are_drawn_and_less_is_dashed(store):

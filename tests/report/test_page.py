@@ -1,43 +1,21 @@
-import os
 import re
-import shutil
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import maxent_core
 from maxent_core import MaxentError, mine, rules, top_findings
-from maxent_core.report.writing import write_report
-from tests.conftest import unavailable
+from maxent_core.api.pictures import write_report
 
 HOSTILE = "<script>document.title='run'</script>"
+LEVELS = {"ab": 0.0001, "cd": 0.01, "ef": 0.1, "gh": 0.5}
 ROWS = [
     (["crème", "tea"], 90, 10.0, -2000.0, 0.0),
     ([HOSTILE, "tea"], 1000, 700.0, -900.0, 0.0),
     (['"><img src=x onerror="document.title=\'run\'">', "茶\x00"], 200, 400.0, -9.0, 0.01),
 ]
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not chromium or not driver:
-        unavailable("chromium and chromedriver are not on PATH")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    for flag in [*flags.split(), "disable-sync", "host-resolver-rules=MAP * ~NOTFOUND", "window-size=1200,1400"]:
-        options.add_argument(f"--{flag}")
-    options.add_argument(f"--user-data-dir={tmp_path_factory.mktemp('profile')}")
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    # Given a driver's path, Selenium downloads nothing.
-    with webdriver.Chrome(options=options, service=webdriver.ChromeService(driver)) as opened:
-        yield opened
 
 
 def report(results, folder, **options):
@@ -52,24 +30,24 @@ def test_the_page_sorts_searches_and_runs_no_item(browser, store, tmp_path):
         return browser.find_elements("css selector", selector)
 
     def observed():
-        return [cell.text for cell in find("tbody td:nth-child(3)") if cell.is_displayed()]
+        return [cell.text for cell in find("#findings tbody td:nth-child(3)") if cell.is_displayed()]
 
     assert browser.title == "Surprising itemsets in <b>.csv"
     assert [name.text for name in find("#findings bdi")][2:5] == [HOSTILE, "tea", ROWS[2][0][0]]
-    assert len(find("script")) == 1
-    assert [image.get_property("naturalWidth") > 0 for image in find("img")] == [True] * 4
+    assert len(find("script:not([type])")) == 1
+    assert find("img") == []
     assert [cell.text for cell in find(".effect")] == [
-        "9.0\N{MULTIPLICATION SIGN} more",
-        "1.4\N{MULTIPLICATION SIGN} more",
-        "2.0\N{MULTIPLICATION SIGN} less",
+        "9.00\N{MULTIPLICATION SIGN} more",
+        "1.43\N{MULTIPLICATION SIGN} more",
+        "2.00\N{MULTIPLICATION SIGN} less",
     ]
 
     assert observed() == ["90", "1,000", "200"]
-    find("th button")[2].click()
+    find("#findings th button")[2].click()
     assert observed() == ["1,000", "200", "90"]
-    find("th button")[2].click()
+    find("#findings th button")[2].click()
     assert observed() == ["90", "200", "1,000"]
-    find("th button")[7].click()
+    find("#findings th button")[7].click()
     assert observed() == ["90", "1,000", "200"]
 
     (search,) = find("#findings-search")
@@ -100,13 +78,15 @@ def test_the_map_filters_the_findings_and_the_rules(browser, tmp_path):
         return browser.execute_script(script, table)
 
     nodes = {node.get_property("firstChild").get_property("textContent"): node for node in find("#surest .node")}
-    assert set(nodes) == set(names) and len(find("script")) == 1
+    assert set(nodes) == set(names) and len(find("script:not([type])")) == 1
     assert [nodes[name].text for name in names[:5]] == names[:5]
     spills = """return [...document.querySelectorAll("#surest .node text")]
         .filter((text) => text.getBBox().width > text.parentNode.querySelector("rect").getBBox().width).length"""
     assert browser.execute_script(spills) == 0
     for direction in ("more", "less"):
-        dashes = {line.value_of_css_property("stroke-dasharray") for line in find(f"#surest .link.{direction} line")}
+        dashes = {
+            line.value_of_css_property("stroke-dasharray") for line in find(f"#surest .link.{direction} polyline")
+        }
         assert dashes == {"none" if direction == "more" else "6px, 4px"}
 
     findings, all_rules = listed("findings"), listed("rules")
@@ -151,10 +131,55 @@ def test_the_page_gives_the_warnings_the_engine_and_the_advice(store, tmp_path):
 
 def test_the_shop_page_is_self_contained(shop, tmp_path):
     page = report(shop, tmp_path).read_text("utf-8")
-    assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"} and "url(" not in page
+    assert set(re.findall(r'(?:src|href)="(#|\w*)', page)) == {"data", "#"} and "url(" not in page
     assert page.partition('id="rules"')[0].count("<tr class=") == 500 and ">tonic water</bdi>" in page
-    with pytest.raises(MaxentError, match="--overwrite"):
+    with pytest.raises(MaxentError, match="overwrite=True to replace it, or another `path`"):
         report(shop, tmp_path)
+
+
+def test_the_pictures_of_several_models_load(browser, store, tmp_path):
+    browser.get(report(store(ROWS, models=("tree", "all_subsets")), tmp_path).as_uri())
+    images = browser.find_elements("css selector", "img")
+    assert [image.get_property("naturalWidth") > 0 for image in images] == [True, True]
+
+
+def test_the_chart_puts_each_dot_at_its_count_and_keeps_names_whole(browser, store, tmp_path):
+    names = ["SET OF 3 REGENCY CAKE TINS WITH ROSES AND GREEN LEAVES IN A GIFT BOX", "PINK REGENCY TEACUP AND SAUCER"]
+    browser.get(
+        report(store([(names, 400, 100.0, -90.0, 0.0), (["a", "b"], 200, 300.0, -9.0, 0.0)]), tmp_path).as_uri()
+    )
+
+    def middles(selector):
+        return [own.rect["x"] + own.rect["width"] / 2 for own in browser.find_elements("css selector", selector)]
+
+    ticks = dict(zip(range(0, 401, 100), middles(".axis span"), strict=True))
+    assert browser.find_element("css selector", ".axis").text.split() == list(map(str, ticks))
+    assert middles(".track .observed") == pytest.approx([ticks[400], ticks[200]], abs=8)
+    assert middles(".track .expected") == pytest.approx([ticks[100], ticks[300]], abs=8)
+    assert [name.text for name in browser.find_elements("css selector", ".chart bdi")] == [*names, "a", "b"]
+
+
+@pytest.mark.parametrize(("max_q", "discoveries"), [(0.001, 1), (None, 2), (0.2, 3)])
+def test_max_q_sets_the_level_of_every_part(max_q, discoveries, store, tmp_path):
+    rows = [(list(items), 60, 30.0, -20.0 + at, q) for at, (items, q) in enumerate(LEVELS.items())]
+    columns = {"cells": [[900, 20, 20, 60]] * 4, "support_low": [50.0] * 4, "support_high": [70.0] * 4}
+    page = report(store(rows, columns=columns, discoveries=2), tmp_path, max_q=max_q).read_text("utf-8")
+    assert f"at q &lt; {max_q or 0.05}</dt><dd>{discoveries}</dd>" in page and f"with q below {max_q or 0.05}," in page
+    findings, _, rules = page.partition('id="rules"')
+    assert re.findall(r'<tr class="(\w+)', findings) == ["more"] * discoveries + ["chance"] * (4 - discoveries)
+    assert page.count('<g class="link more"') == rules.count("<tr class=") == 2 * discoveries
+
+
+def test_no_strength_is_written_above_its_effect(store, tmp_path):
+    rows = [
+        (["a", "b"], 14400, 10000.0, -90.0, 0.0),
+        (["c", "d"], 8, 0.18, -20.0, 0.0),
+        (["e", "f"], 1000, 1440.0, -9.0, 0.0),
+    ]
+    columns = {"support_low": [14200.0, 4.0, 990.0], "support_high": [14600.0, 14.0, 1010.0]}
+    page = report(store(rows, columns=columns), tmp_path).read_text("utf-8")
+    written = re.findall(r"</i>([\d.]+). \w+</td>\s*<td[^>]*>([\d.]+)<", page)
+    assert written == [("1.44", "1.42"), ("44", "22"), ("1.44", "1.43")]
 
 
 def test_huge_names_and_any_top_stay_under_5_mb(store, tmp_path):
@@ -167,3 +192,13 @@ def test_huge_names_and_any_top_stay_under_5_mb(store, tmp_path):
 
 def test_empty_results_give_a_page_that_says_so(store, tmp_path):
     assert "hold no itemsets" in report(store([], exact=False), tmp_path).read_text("utf-8")
+
+
+def test_the_page_tells_a_basket_of_order_lines_by_its_items_and_not_by_its_key(tmp_path):
+    lines = "".join(f"customer-{at // 2},{'tea' if at % 2 else f'cake {at % 3}'}\n" for at in range(60))
+    (tmp_path / "lines.csv").write_text(f"who,what\n{lines}")
+    results = maxent_core.mine(tmp_path / "lines.csv", engine="embedded", basket_cols="who", item_col="what")
+    assert "customer-0" in maxent_core.run_record(results).input["reading"]
+    maxent_core.write_report(results, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "is a basket, such as the one with" in page and "customer-" not in page

@@ -1,4 +1,5 @@
 import io
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,18 @@ def test_item_names_are_not_mathtext(store):
     blank = plot(results, item=r"$\other{$")
     blank.savefig(io.BytesIO(), format="png")
     assert "other{$" in blank.texts[0].get_text()
+
+
+def test_no_name_is_cut_off_and_no_label_covers_another(store):
+    long = ["SET OF 3 REGENCY CAKE TINS, ROSES AND GREEN LEAVES, GIFT BOXED", "PINK REGENCY TEACUP AND SAUCER, LARGE"]
+    many = [f"{'a long name ' * 3}{at}" for at in range(10)]
+    figure = plot(store([(items, 9, 2.0, -9.0 + at, 0.01) for at, items in enumerate([long, many, ["a", "b"]])]))
+    figure.savefig(io.BytesIO(), format="png")
+    pair, large, short = labels = figure.axes[0].get_yticklabels()
+    assert pair.get_text() == f'"{long[0]}",\n"{long[1]}"' and short.get_text() == "a, b"
+    assert large.get_text().endswith(f"{many[7]}\nand 2 more")
+    boxes = [label.get_window_extent() for label in labels]
+    assert min(box.x0 for box in boxes) >= 0 and all(above.y0 > below.y1 for above, below in pairwise(boxes))
 
 
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

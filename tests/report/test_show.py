@@ -97,7 +97,10 @@ assert not {{"pandas", "matplotlib", "numba"}} & set(sys.modules)
 from maxent_core.report import options, show
 show.show({str(store(ROWS))!r}, options.ShowOptions())
 assert not {{"matplotlib", "numba", "pandas", "scipy", "jinja2"}} & set(sys.modules)
-from maxent_core.report import explain, page
+maxent_core.top_findings({str(store(ROWS))!r})
+assert not {{"matplotlib", "numba", "jinja2", "maxent_core.pipeline"}} & set(sys.modules)
+from maxent_core import apply_rules, compare, write_report
+from maxent_core.report import explain
 assert "pyspark" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -7,7 +7,7 @@ import maxent_core
 from maxent_core import MaxentError, compare
 from maxent_core.cli import main
 from maxent_core.spark.stored_runs import read_run
-from tests.report.test_compare import mined, numbers_and_text, periods
+from tests.findings.test_compare import mined, numbers_and_text, periods
 
 
 def test_the_command_says_of_a_table_what_it_says_of_folders(spark, tmp_path, capsys):

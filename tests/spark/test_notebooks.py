@@ -40,8 +40,9 @@ def first(findings, count):
 
 def test_quick_start(serverless, shop, tmp_path):
     names, shown = run_notebook("quick_start", serverless, table="order_lines", scratch=tmp_path)
-    assert first(names["findings"], 5) > {BOUGHT_TOGETHER, SUBSTITUTES, THREE_WAY}
-    assert shown == ["DataFrame", "Figure", "Figure"]
+    assert first(names["found"].findings, 5) > {BOUGHT_TOGETHER, SUBSTITUTES, THREE_WAY}
+    assert ", ".join(THREE_WAY) in repr(names["found"])
+    assert shown == ["Discovery", "DataFrame", "DataFrame", "Figure", "Figure"]
     assert list(tmp_path.iterdir()) == []
 
 

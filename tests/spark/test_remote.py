@@ -42,9 +42,12 @@ def test_parquet_is_read_and_a_new_folder_is_written_again_after_a_failure(vault
         failing.setattr(SparkOnlyFolder, "write", lambda self, itemsets, _: write(self, itemsets, lambda: 1 / 0))
         with pytest.raises(ZeroDivisionError):
             mine([[5]], output=f"{vault}/out", **QUICK)
+    assert not (tmp_path / "out" / "_SUCCESS").exists()
     results = mine(f"{vault}/baskets", output=f"{vault}/out", **QUICK)
     assert cells_by_itemset(results) == cells_by_itemset(tmp_path / "out") == {(1,): [0, 2], (2,): [1, 1]}
     assert read_record(locate(tmp_path / "out")).baskets == 2
+    parts = read_record(locate(tmp_path / "out")).parts
+    assert sorted(path.name for path in (tmp_path / "out").glob("[!.]*")) == ["_SUCCESS", "_run.json", *sorted(parts)]
     for taken in ("out", "baskets"):
         with pytest.raises(MaxentError, match="cannot replace files safely"):
             mine([[5]], output=f"{vault}/{taken}", overwrite=True)

@@ -41,7 +41,7 @@ def test_scratch_stands_in_for_the_cache_and_is_removed(serverless, frame, scrat
     assert cells_by_itemset(ranked) == EXPECTED
     release(ranked)
     assert entries() == []
-    with pytest.raises(MaxentError, match="max-itemsets"):
+    with pytest.raises(MaxentError, match="max_itemsets"):
         mine(frame(BASKETS), scratch=place, max_itemsets=11, **QUICK)
     assert entries() == []
 
@@ -139,3 +139,16 @@ def test_what_is_kept_is_computed_once_and_not_sent_over_connect_again(spark, tm
         assert dataframe_of(one.union(other))._plan.to_proto(spark.client).ByteSize() < len(frontier) / 10
     store.clear()
     assert spark.catalog.listTables() == before
+
+
+def test_all_pairs_resume_like_a_level(frame, scratch, tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO", "maxent_core")
+    options = QUICK | {"width_threshold": 30, "max_size": 2, "all_pairs": True}
+    with monkeypatch.context() as failing, pytest.raises(ZeroDivisionError):
+        failing.setattr(run, "take_census", lambda *_: 1 / 0)
+        mine(frame(BASKETS), scratch=scratch[0], output=tmp_path / "out", **options)
+    monkeypatch.setattr("maxent_core.pipeline.pair_scan.PairScan.run", lambda *_: pytest.fail("scanned again"))
+    mine(frame(BASKETS), scratch=scratch[0], output=tmp_path / "out", **options)
+    monkeypatch.undo()
+    assert "rare pairs resumed from scratch" in caplog.text
+    assert cells_by_itemset(tmp_path / "out") == cells_by_itemset(mine(BASKETS, engine="embedded", **options))

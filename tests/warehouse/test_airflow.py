@@ -56,7 +56,9 @@ def test_each_run_submits_the_finished_day_under_that_days_name(tmp_path):
         arguments = [part.replace("/opt/maxent-itemsets", str(CHECKOUT)) for part in line.rstrip("\t").split("\t")]
         script = arguments.index(str(CHECKOUT / "jobs" / "mine.py"))
         assert Path(arguments[script]).is_file()
-        assert Path(arguments[arguments.index("--properties-file") + 1]).is_file()
+        assert "--properties-file" not in arguments  # it would hide the cluster's spark-defaults.conf
+        lines = (CHECKOUT / "conf" / "spark.conf").read_text().splitlines()
+        assert {"=".join(line.split()) for line in lines if line.startswith("spark.")} < set(arguments[:script])
         assert "spark.sql.catalogImplementation=hive" in arguments[:script]
         given = checked_options(["mine", *arguments[script + 1 :]])
         assert (given["run_id"], given["where"]) == (day, f"order_date = '{day}'")

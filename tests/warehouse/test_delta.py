@@ -5,9 +5,11 @@ import shutil
 import pyarrow as pa
 import pytest
 
-from maxent_core import mine
+from maxent_core import MaxentError, mine, release
 from maxent_core.locations import locate
 from maxent_core.results.record import read_record
+from maxent_core.spark import retained
+from maxent_core.spark.session import start_session
 from tests.results import cells_by_itemset
 from tests.warehouse import tables
 from tests.warehouse.conftest import LOOPBACK
@@ -60,4 +62,17 @@ def test_a_session_that_can_write_to_s3_does_so_itself(session, caplog):
     assert cells_by_itemset(results) == {(1,): [2, 2], (2,): [2, 2], (3,): [3, 1]}
     assert read_record(locate("s3://box/sail/out")).itemsets == 3
     assert [found.name for found in locate("s3://box/sail").children()] == ["out"]
+    assert locate("s3://box/sail/out/_SUCCESS").exists()
     assert "write with pyarrow" not in caplog.text
+
+
+def test_a_client_without_the_rest_of_pyspark_releases_results(session):
+    results = mine([[1, 2], [1], [2], [3]], spark=session, **tables.QUICK)
+    assert results.count() == 3
+    release(results)
+    assert id(results) not in retained._retained
+
+
+def test_a_client_without_the_rest_of_pyspark_says_that_it_cannot_start_spark():
+    with pytest.raises(MaxentError, match=r"only a Spark Connect client.*--master sc://"):
+        start_session(None, {})

@@ -33,13 +33,16 @@ def write_parts(staging):
         (staging / name).write((source / name).read())
     return parts
 
-Folder(sys.argv[2], overwrite=True).write(write_parts, lambda: read_record(source))
+folder = Folder(sys.argv[2], overwrite=True)
+with folder.claimed():
+    folder.write(write_parts, lambda: read_record(source))
 """
 
 
 def items_in(folder):
     """Return the items of the results that a reader would find, or None where it would be told that there are none."""
     if not (folder / RECORD_FILE).exists():
+        assert not (folder / "_SUCCESS").exists()
         return None
     parts = [found.path for found in folder.children() if found.name.endswith(".parquet")]
     rows = pq.read_table(parts, filesystem=folder.filesystem, columns=["items"])
@@ -57,6 +60,8 @@ def test_the_commands_read_and_write_there(engine, capsys):
         assert cells_by_itemset(results) == expected
     assert items_in(locate(f"{place}/out")) == ["jam", "milk", "tea"]
     assert [found.name for found in locate(place).children()] == ["baskets", "out"]
+    others = [found.name for found in locate(f"{place}/out").children() if not found.name.startswith("part-")]
+    assert others == ["_SUCCESS", RECORD_FILE]
     assert main(["explain", f"{place}/out", "tea"]) == 0
     assert "tea" in capsys.readouterr().out
 
@@ -79,9 +84,11 @@ def test_a_place_that_refuses_writes_is_found_before_mining(s3, spark, monkeypat
         return "403 Forbidden" if is_write and re.search(r"partial-\w+/.", request["PATH_INFO"]) else None
 
     monkeypatch.setattr(s3, "before", refuse_files)
-    with pytest.raises(MaxentError, match=r"An executor cannot write to s3://box/closed .*No FileSystem for scheme"):
+    with pytest.raises(
+        MaxentError, match=r"An executor cannot write to s3://box/closed/out .*No FileSystem for scheme"
+    ):
         mine([[1]], spark=spark, output="s3://box/closed/out")
-    with pytest.raises(MaxentError, match="Spark cannot write to --scratch s3://box/closed/scratch"):
+    with pytest.raises(MaxentError, match='Spark cannot write to scratch="s3://box/closed/scratch"'):
         mine([[1]], spark=spark, scratch="s3://box/closed/scratch")
     assert "Level" not in caplog.text
 
@@ -130,4 +137,4 @@ def test_a_kill_at_each_step_of_publishing_is_repaired_by_the_next_run(s3, embed
         assert [found.name for found in out.parent.children()] == ["out"]
         assert not earlier or (out / "notes.txt").read() == b"precious"
     assert [found for found, _ in itertools.groupby(seen)] == [*[earlier] * bool(earlier), None, [2, 3]]
-    assert items_in(out) == [2, 3]
+    assert (items_in(out), (out / "_SUCCESS").exists()) == ([2, 3], True)

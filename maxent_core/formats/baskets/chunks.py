@@ -3,7 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,12 +50,15 @@ class Cleaning:
         return pa.concat_arrays(items)
 
     def apply(self, chunk: Chunk, skipped: Counter[str]) -> Chunk:
-        baskets, groups = chunk.baskets, chunk.groups
-        if baskets.null_count:
-            skipped[self.null_baskets] += baskets.null_count
-            baskets, groups = baskets.drop_null(), None if groups is None else groups.filter(baskets.is_valid())
+        if chunk.baskets.null_count:
+            skipped[self.null_baskets] += chunk.baskets.null_count
+            is_valid = chunk.baskets.is_valid()
+            chunk = chunk.picked(lambda own: own.filter(is_valid))
+        baskets, worths = chunk.baskets, chunk.worths
+        # Repeats of an item add to its worth, so they stay. The run has held these baskets to the limit.
+        limited = _within_limit if worths is None else lambda lists: lists
         if self._leaves_alone(baskets.flatten()):
-            return Chunk(_within_limit(arrays.with_values(baskets, baskets.flatten())), groups=groups)
+            return replace(chunk, baskets=limited(arrays.with_values(baskets, baskets.flatten())))
         items = arrays.renamed(baskets.flatten(), self._as_items)
         reasons = {"null items": arrays.to_numpy(items.is_null())}
         if self.text:
@@ -72,8 +75,9 @@ class Cleaning:
         baskets = arrays.with_values(baskets, spellings[-1])
         if dropped.any():
             baskets = arrays.keep_values(baskets, ~dropped)
-        baskets = _within_limit(baskets)
-        return Chunk(arrays.with_values(baskets, arrays.compacted(baskets.flatten())), groups=groups)
+            worths = None if worths is None else arrays.keep_values(worths, ~dropped)
+        baskets = limited(baskets)
+        return replace(chunk, baskets=arrays.with_values(baskets, arrays.compacted(baskets.flatten())), worths=worths)
 
     def _leaves_alone(self, items: pa.Array) -> bool:
         may_drop = self.text or self.ignored or items.null_count or pa.types.is_floating(items.type)
@@ -150,9 +154,9 @@ def chunks_of(
 
 
 def _joined(chunks: list[Chunk], item_type: pa.DataType, skipped: Counter[str]) -> Chunk:
-    groups = [chunk.groups for chunk in chunks if chunk.groups is not None]
+    beside = zip(*(chunk.beside for chunk in chunks), strict=True)
     baskets = _concatenated([chunk.baskets for chunk in chunks], item_type)
-    return Chunk(baskets, drain(skipped), pa.concat_arrays(groups) if groups else None)
+    return Chunk(baskets, drain(skipped), *(None if own[0] is None else pa.concat_arrays(own) for own in beside))
 
 
 def _concatenated(lists: list[pa.Array], item_type: pa.DataType) -> pa.ListArray:

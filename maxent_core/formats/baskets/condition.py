@@ -10,11 +10,16 @@ import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
+from maxent_core.formats.baskets.dates import FORMS, PLAIN_FORMS, dates, moments
 from maxent_core.formats.baskets.items import NULL_WORDS
 
 _LITERAL = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _COMPARED = r"(?:<=>|[<>]=?|[!=]?=|<>|(?:not\s+)?(?:between\s|in\s*\())"
 _NUMBER, _DATE = r"[-+]?\.?[0-9]", r"""(?:date|timestamp)?\s*['"][0-9]{4}-[0-9]"""
+
+
+class AmbiguousText(MaxentError):
+    """All the values that were seen can be read in two ways."""
 
 
 def _matched(texts: pa.Array, pattern: str) -> pa.Array:
@@ -40,20 +45,6 @@ def _truth(texts: pa.Array) -> pa.Array:
     return pc.equal(_matched(pc.utf8_lower(texts), "true|false"), "true")
 
 
-def _moment(texts: pa.Array, pattern: str, order: str, with_time: bool) -> pa.Array:
-    time = r"(?:[ T][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?Z?)?" if with_time else ""
-    texts = pc.replace_substring_regex(_matched(texts, pattern + time), f"^{pattern}[ T]?", order + " ")
-    for ending, filled in ((r"(\.[0-9]+)?Z?$", ""), (" $", " 0:00"), ("( [0-9]+:[0-9]+)$", r"\1:00")):
-        texts = pc.replace_substring_regex(texts, ending, filled, max_replacements=-1)
-    moments = pc.strptime(texts, "%Y-%m-%d %H:%M:%S", "us", error_is_null=True)
-    return moments if with_time else moments.cast(pa.date32())
-
-
-_ORDERS = {
-    "year first": ("([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})", r"\1-\2-\3"),
-    "day first": ("([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})", r"\3-\2-\1"),
-    "month first": ("([0-9]{1,2})[-/]([0-9]{1,2})[-/]([0-9]{4})", r"\3-\1-\2"),
-}
 Parser = Callable[[pa.Array], pa.Array]
 """Gives null for text that is not of its kind."""
 _NUMBERS: dict[str, Parser] = {"whole": _whole, "decimal": _decimal}
@@ -63,17 +54,20 @@ _LOOSE_NUMBERS: dict[str, Parser] = {
     "decimal point": partial(_grouped, thousands=",", point="."),
     "decimal comma": partial(_grouped, thousands=".", point=","),
 }
+_WITH_TIME = " with time"
 _DATES: dict[str, Parser] = {
-    f"{name}{' with time' * with_time}": partial(_moment, pattern=pattern, order=order, with_time=with_time)
-    for with_time in (False, True)
-    for name, (pattern, order) in _ORDERS.items()
+    **{form: partial(dates, form=form) for form in FORMS},
+    **{form + _WITH_TIME: partial(moments, form=form) for form in FORMS},
 }
 KINDS: dict[str, Parser] = {**_NUMBERS, **_LOOSE_NUMBERS, "truth": _truth, **_DATES}
-_RIVALS = {
-    "decimal point": "decimal comma",
-    "day first": "month first",
-    "day first with time": "month first with time",
-}
+_PLAIN_DATES = [kind for kind in _DATES if kind.removesuffix(_WITH_TIME) in PLAIN_FORMS]
+
+
+def _rivals(fitting: list[str]) -> list[str]:
+    """Return the kinds that fit as well as the first, and would give other values."""
+    if fitting[0] in _DATES:
+        return list(dict.fromkeys(kind.removesuffix(_WITH_TIME) for kind in fitting))[1:]
+    return fitting[1:] if fitting[0] == "decimal point" else []
 
 
 def _values(texts: pa.Array, kind: str | None) -> pa.Array:
@@ -103,12 +97,18 @@ class Condition:
     sql: str
     names: tuple[str, ...]
     columns: tuple[str, ...]
+    flag: str = "--where"
 
     @classmethod
-    def of(cls, sql: str, names: Sequence[str]) -> "Condition":
+    def of(cls, sql: str, names: Sequence[str], flag: str = "--where") -> "Condition":
         found = re.findall(rf"{_LITERAL}|`((?:[^`]|``)+)`|(?<![\w.])([^\W\d]\w*)", sql)
         words = {(quoted.replace("``", "`") or bare).lower() for quoted, bare in found} - {""}
-        return cls(sql, tuple(names), tuple(name for name in dict.fromkeys(names) if name.lower() in words))
+        named = [name for name in names if name.lower() in words]
+        if twice := [name for name in named if [own.lower() for own in named].count(name.lower()) > 1]:
+            raise MaxentError(
+                f"{flag} names {twice[0]!r}, and several columns are called that. Give them different names."
+            )
+        return cls(sql, tuple(names), tuple(named), flag)
 
     def _is_compared(self, column: str, operator: str, literal: str) -> bool:
         name = rf"(?:`{re.escape(column.replace('`', '``'))}`" + (
@@ -126,23 +126,26 @@ class Condition:
         elif self._is_compared(column, r"(?:not\s+)?[ri]?like", "['\"]"):
             kinds = []
         elif not with_date and not self._is_compared(column, r"(?:[!=]?=|<>|(?:not\s+)?in\s*\()", "['\"]"):
-            kinds = [*_NUMBERS, "truth", *_DATES]
+            is_factor = self._is_compared(column, "[*/]", r"[\w`(.]")
+            kinds = [*_NUMBERS, *_LOOSE_NUMBERS] if is_factor else [*_NUMBERS, "truth", *_PLAIN_DATES]
         elif not with_date:
             kinds = []
         fitting = [kind for kind in kinds if kind not in misfits]
-        if fitting and _RIVALS.get(fitting[0]) in fitting:
-            raise MaxentError(
-                f"--where compares the column {column!r}, whose values such as {misfits['whole']!r} can be read with "
-                f"the {fitting[0]} or with the {_RIVALS[fitting[0]]}. Write numbers as 1234.5 and dates as 2024-03-01."
+        if fitting and "whole" in misfits and (rivals := _rivals(fitting)):
+            raise AmbiguousText(
+                f"{self.flag} compares the column {column!r}, whose values such as {misfits['whole']!r} can be read "
+                f"with the {fitting[0].removesuffix(_WITH_TIME)} or with the {rivals[0]}. Write numbers as 1234.5 "
+                "and dates as 2024-03-01."
             )
         if not fitting and with_number:
             raise MaxentError(
-                f"--where compares the column {column!r} with a number, but it holds {misfits['decimal']!r}. Put the "
-                f"number in single quotes to compare text, or write try_cast(`{column}` as double)."
+                f"{self.flag} compares the column {column!r} with a number, but it holds {misfits['decimal']!r}. Put "
+                f"the number in single quotes to compare text, or write try_cast(`{column}` as double)."
             )
         if not fitting and with_date and self._is_compared(column, r"(?:[<>]=?|between\s)", _DATE):
             raise MaxentError(
-                f"--where compares the column {column!r} with a date, but it holds {misfits['year first with time']!r}"
-                f". Correct that, or compare text, as with substr(`{column}`, 1, 10)."
+                f"{self.flag} compares the column {column!r} with a date, but it holds "
+                f"{misfits['year first with time']!r}. Correct that, or compare text, as with "
+                f"substr(`{column}`, 1, 10)."
             )
         return fitting[0] if fitting else None

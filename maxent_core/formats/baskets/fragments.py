@@ -12,10 +12,11 @@ from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import agreed_groups
 
 
-def fragments_schema(item_type: pa.DataType) -> pa.Schema:
+def fragments_schema(item_type: pa.DataType, has_worth: bool = False) -> pa.Schema:
     """A row without a key carries a task's counts of what was `skipped`, as JSON, ahead of every `position`."""
     items, key = pa.list_(item_type), pa.binary()
-    return pa.schema({"key": key, "items": items, "group": key, "position": pa.int64(), "skipped": pa.string()})
+    columns = {"key": key, "items": items, "group": key, "position": pa.int64(), "skipped": pa.string()}
+    return pa.schema(columns | ({"worths": pa.list_(pa.float64())} if has_worth else {}))
 
 
 def joined_baskets(
@@ -24,15 +25,19 @@ def joined_baskets(
     """Join each run of fragments that have one key. A run may go on in the next batch."""
 
     def join(fragments: list[pa.RecordBatch]) -> Chunk:
-        keys, values, groups = (
-            arrays.one_array(pa.chunked_array([own[name] for own in fragments])) for name in ("key", "items", "group")
-        )
+        def column(name: str) -> pa.Array:
+            return arrays.one_array(pa.chunked_array([own[name] for own in fragments]))
+
+        keys, values, groups = map(column, ("key", "items", "group"))
         starts = np.flatnonzero(arrays.starts_run(keys))
-        baskets = arrays.lists_of(np.add.reduceat(arrays.lengths_of(values), starts), values.flatten())
-        if not group_columns:
-            return Chunk(baskets)
-        stated = arrays.lists_of(np.diff(starts, append=len(keys)), groups)
-        return Chunk(baskets, groups=agreed_groups(keys.take(starts), stated, group_columns))
+        lengths = np.add.reduceat(arrays.lengths_of(values), starts)
+        chunk = Chunk(arrays.lists_of(lengths, values.flatten()), keys=keys.take(starts))
+        if group_columns:
+            stated = arrays.lists_of(np.diff(starts, append=len(keys)), groups)
+            chunk.groups = agreed_groups(chunk.keys, stated, group_columns)
+        if "worths" in fragments[0].schema.names:
+            chunk.worths = arrays.lists_of(lengths, column("worths").flatten())
+        return chunk
 
     waiting: list[pa.RecordBatch] = []
     for batch in batches:

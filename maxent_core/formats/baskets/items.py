@@ -1,7 +1,9 @@
 """Chunks of baskets, and what makes a piece of text an item."""
 
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,25 +16,39 @@ EDGES = "\0 \t\n\v\f\r\x1a\x85\xa0\u1680\u2028\u2029\u202f\u205f\u2060\u3000\ufe
     map(chr, range(0x2000, 0x200B))
 )
 
+_SHEET_ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!")
 # "NA" and "None" are not here, because they are also the names of things.
-NULL_WORDS = ("NaN", "nan", "NULL", "null", "N/A", "n/a", "<NA>", "\\N", "#N/A", "#REF!", "#VALUE!", "#DIV/0!")
+NULL_WORDS = ("NaN", "nan", "NULL", "null", "N/A", "n/a", "<NA>", "\\N", "#N/A", *_SHEET_ERRORS)
 PLACEHOLDERS = ("NA", "None", "NONE", "NaT", "?", "-")
 """Items that often stand for none, and are worth a warning."""
+NOTED = "\0"
+"""Starts the name of a count that travels with those of what is skipped, but is only for the last check."""
 
 
 @dataclass
 class Chunk:
     """Baskets, the key of each one's group if they have groups, and counts of what was skipped.
 
-    Once cleaned there is no null among the baskets or in them, though an item may be repeated.
+    Once cleaned there is no null among the baskets or in them, though an item may be repeated. Baskets that were
+    joined from order lines have their `keys`, and with --worth a list of `worths` with one for each item.
     """
 
     baskets: pa.ListArray
     skipped: dict[str, int] = field(default_factory=dict)
     groups: pa.Array | None = None
+    keys: pa.Array | None = None
+    worths: pa.ListArray | None = None
+
+    @property
+    def beside(self) -> tuple[pa.Array | None, ...]:
+        return self.groups, self.keys, self.worths
+
+    def picked(self, pick: Callable[[pa.Array], pa.Array]) -> "Chunk":
+        """Choose the same rows of the baskets and of all that is beside them."""
+        return Chunk(pick(self.baskets), {}, *(None if own is None else pick(own) for own in self.beside))
 
     def rows(self, start: int, stop: int) -> "Chunk":
-        return Chunk(self.baskets[start:stop], groups=None if self.groups is None else self.groups[start:stop])
+        return self.picked(lambda own: own[start:stop])
 
 
 def is_missing(values: pa.Array, placeholders: bool) -> np.ndarray:
@@ -57,7 +73,19 @@ def as_text(values: pa.Array) -> pa.Array:
         # Files may differ in unit, and writing out a zone needs a database that executors may lack.
         values = values.cast(pa.timestamp("us", values.type.tz), safe=False).cast(pa.int64()).cast(pa.timestamp("us"))
         return pc.replace_substring(values.cast(pa.string()), ".000000", "")
-    return values.cast(pa.string())
+    if pa.types.is_duration(values.type):
+        import pandas as pd
+
+        # Arrow would write a bare number, which depends on the unit.
+        return _written_by(lambda span: str(pd.Timedelta(span)), values)
+    try:
+        return values.cast(pa.string())
+    except pa.ArrowInvalid:  # bytes that are no text
+        return _written_by(lambda stored: stored.decode(errors="backslashreplace"), values)
+
+
+def _written_by(write: Callable[[Any], str], values: pa.Array) -> pa.Array:
+    return arrays.decoded(arrays.renamed(values, lambda found: pa.array(map(write, found.to_pylist()), pa.string())))
 
 
 def whole_numbers(items: pa.Array) -> bool:

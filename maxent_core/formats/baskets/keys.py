@@ -1,6 +1,6 @@
 """Binary keys for the values of several columns, which identify a basket among order lines, or a basket's group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +9,11 @@ import pyarrow.compute as pc
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import as_text, is_missing
+from maxent_core.formats.baskets.periods import Period
 
 _BETWEEN, _NULL = b"\0\x1f", b"\0\x1e"
+NO_VALUE = pa.scalar(_NULL)
+"""The key of one missing value."""
 
 
 def _written(values: pa.Array) -> pa.Array:
@@ -23,10 +26,14 @@ def keys_of(columns: Sequence[pa.Array]) -> pa.Array:
     return pc.binary_join_element_wise(*(_written(column).fill_null(_NULL) for column in columns), pa.scalar(_BETWEEN))
 
 
-def group_keys(columns: Sequence[pa.Array], placeholders: bool) -> pa.Array | None:
-    """All ways to write a missing value are one value."""
+def group_keys(
+    columns: Sequence[pa.Array], placeholders: bool, periods: Mapping[int, Period] | None = None
+) -> pa.Array | None:
+    """All ways to write a missing value are one value. The columns at the places of `periods` count by those."""
     if not columns:
         return None
+    if periods:
+        columns = [periods[place].labels(own) if place in periods else own for place, own in enumerate(columns)]
     return keys_of(
         [column.take(pa.array(np.arange(len(column)), mask=is_missing(column, placeholders))) for column in columns]
     )
@@ -41,6 +48,14 @@ def columns_in(keys: pa.Array, width: int) -> list[pa.Array]:
     keys = keys.dictionary_encode()
     distinct = [values_in(key) for key in keys.dictionary.to_pylist()]
     return [pa.array([values[place] for values in distinct], pa.string()).take(keys.indices) for place in range(width)]
+
+
+def last_apart(keys: pa.Array, width: int) -> tuple[pa.Array | None, pa.Array]:
+    """Return the keys of all but the last of `width` columns, if there are any, and those of the last."""
+    if width == 1:
+        return None, keys
+    parts = pc.split_pattern(keys, _BETWEEN, max_splits=1, reverse=True)
+    return arrays.value_at(parts, 0), arrays.value_at(parts, 1)
 
 
 def shown(key: bytes) -> str:

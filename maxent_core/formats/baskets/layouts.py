@@ -1,8 +1,8 @@
 """The ways in which a table holds baskets. Each turns a batch of its `columns` into lists of items."""
 
 import itertools
-import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,39 +12,17 @@ import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import NULL_WORDS, as_text, is_missing, tidy_text
+from maxent_core.formats.baskets.items import NOTED, as_text, is_missing
 from maxent_core.formats.baskets.keys import keys_of
 from maxent_core.formats.baskets.lists import from_r, split_lists
+from maxent_core.formats.baskets.marks import BLANK, NO, UNCLEAR, YES, Marks, count_gaps, not_one_hot
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
 
-PRESENT = {"true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero", "ja", "oui", "\u2713", "\u2714"}
-ABSENT = {"false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non", "", "?", "-", "na", "none"}
-ABSENT |= {word.lower() for word in NULL_WORDS if not word.endswith("!")}
-LINES_READ = "order lines read"
-"""Counted beside what is skipped, to tell what share of the lines that is."""
+LINES_READ, NOT_POSITIVE = NOTED + "order lines read", NOTED + "quantities of 0 or less"
+FIRST_KEY = NOTED + "first basket\0"
+"""After it come the number of a task, a NUL, and the key of the task's first basket."""
+_ROWS_TURNED = NOTED + "rows turned"
 _TOTAL = r"(?i)(^| |^sub)totals?:?$"
-
-
-def presence(value: Any, quantities: bool = False) -> bool | None:
-    """Whether a one-hot cell says that its item is there, or None where it says neither."""
-    if isinstance(value, str):
-        word = tidy_text(value).lower()
-        if word in PRESENT or word in ABSENT:
-            return word in PRESENT
-        value = word.replace(",", ".")
-    try:
-        number = 0.0 if value is None else float(value)
-    except (TypeError, ValueError):
-        return None
-    return number > 0 if quantities or number in (0, 1) or math.isnan(number) else None
-
-
-def not_one_hot(source: object, column: str, value: Any) -> MaxentError:
-    counts = "Give --layout one-hot if it is a quantity" if presence(value, True) is not None else "Correct it"
-    return MaxentError(
-        f"{source} has {str(value)[:60]!r} in the column {column!r}, which means neither present nor absent. "
-        f"{counts}, or leave the column out with --ignore-cols."
-    )
 
 
 @dataclass(frozen=True)
@@ -57,7 +35,7 @@ class Lines:
     def describe(self) -> dict[str, Any]:
         return {"layout": LINES}
 
-    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+    def baskets(self, batch: list[pa.Array], skipped: Counter[str]) -> pa.Array:
         if not self.columns:
             return batch[0]
         rows = len(batch[0])
@@ -89,7 +67,7 @@ class Categories:
     def describe(self) -> dict[str, Any]:
         return {"layout": CATEGORIES, **({"ignored_columns": list(self.unread)} if self.unread else {})}
 
-    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+    def baskets(self, batch: list[pa.Array], skipped: Counter[str]) -> pa.Array:
         return _side_by_side([self._items(name, column) for name, column in zip(self.columns, batch, strict=True)])
 
     def _items(self, column: str, values: pa.Array) -> pa.Array:
@@ -118,7 +96,7 @@ class ListColumn:
         written = {"item_separator": separator_name(self.separator)} if self.separator else {}
         return {"layout": LIST, "items_col": self.columns[0], **written}
 
-    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+    def baskets(self, batch: list[pa.Array], skipped: Counter[str]) -> pa.Array:
         if self.separator is None:
             return batch[0]
         texts = from_r(batch[0]) if self.bare_items else batch[0]
@@ -127,58 +105,89 @@ class ListColumn:
 
 @dataclass(frozen=True)
 class OneHot:
-    """A column an item."""
+    """A column an item. A cell with one of the meanings in `gaps` was not measured. `described` is for the record."""
 
     columns: tuple[str, ...]
-    quantities: bool
+    marks: Marks
     source: str
-    unread: tuple[str, ...] = ()
+    gaps: tuple[int, ...]
+    described: dict[str, Any]
     item_type: pa.DataType = pa.string()  # noqa: RUF009
 
     def describe(self) -> dict[str, Any]:
-        return {"layout": ONE_HOT, **({"ignored_columns": list(self.unread)} if self.unread else {})}
+        return {"layout": ONE_HOT, **self.described}
 
-    def baskets(self, batch: list[pa.Array]) -> pa.Array:
+    def meanings(self, batch: list[pa.Array]) -> np.ndarray:
+        """Return what each cell says, as (columns, rows)."""
         rows = len(batch[0])
-        present = np.zeros((len(batch), rows), bool)
+        found = np.full((len(batch), rows), BLANK, np.int8)
         filled = (place for place, column in enumerate(batch) if column.null_count < rows)
         for _, alike in itertools.groupby(filled, lambda place: batch[place].type):
             places = list(alike)
-            marks = arrays.encoded(pa.concat_arrays([batch[place] for place in places]))
-            meanings = pa.array(
-                [presence(value, self.quantities) for value in marks.dictionary.to_pylist()], pa.bool_()
-            )
-            unclear = meanings.is_null().take(marks.indices)
-            if arrays.any_true(unclear):
-                first = pc.index(unclear, True).as_py()
-                raise not_one_hot(self.source, self.columns[places[first // rows]], marks[first].as_py())
-            present[places] = arrays.to_numpy(meanings.take(marks.indices).fill_null(False)).reshape(-1, rows)
-        items = pa.array(np.nonzero(present.T)[1].astype(np.int32))
-        return arrays.lists_of(present.sum(axis=0), pa.DictionaryArray.from_arrays(items, pa.array(self.columns)))
+            found[places] = self.marks.meanings(pa.concat_arrays([batch[place] for place in places])).reshape(-1, rows)
+        if (unclear := found == UNCLEAR).any():
+            place, row = divmod(int(unclear.argmax()), rows)
+            raise not_one_hot(self.source, self.columns[place], batch[place][row].as_py())
+        return found
+
+    def baskets(self, batch: list[pa.Array], skipped: Counter[str]) -> pa.Array:
+        return self.lists(self.meanings(batch), pa.array(self.columns), skipped)
+
+    def lists(self, meanings: np.ndarray, items: pa.Array, skipped: Counter[str]) -> pa.ListArray:
+        """Make baskets of the `meanings` (items, baskets)."""
+        if self.gaps and (gaps := np.logical_or.reduce([meanings == gap for gap in self.gaps])).any():
+            count_gaps(gaps, as_text(items).to_pylist(), skipped)
+        present = meanings == YES
+        return arrays.lists_of(present.sum(axis=0), arrays.encoded(items).take(np.nonzero(present.T)[1]))
 
 
 @dataclass(frozen=True)
 class OrderLines:
-    """An item a row, in the last of `columns`. The others identify its basket."""
+    """An item a row, in the last of `columns`. The others identify its basket.
+
+    With `marks`, the column `value` says whether the item is present. Without, its zeros are only counted.
+    """
 
     columns: tuple[str, ...]
     item_type: pa.DataType
     placeholders: bool
+    value: str | None = None
+    marks: Marks | None = None
 
     def describe(self) -> dict[str, Any]:
-        return {"layout": ORDER_LINES, "basket_cols": list(self.columns[:-1]), "item_col": self.columns[-1]}
+        value = {"value_col" if self.marks else "unused_quantities": self.value} if self.value else {}
+        return {"layout": ORDER_LINES, "basket_cols": list(self.columns[:-1]), "item_col": self.columns[-1], **value}
+
+    def _present(self, values: pa.Array, skipped: Counter[str]) -> np.ndarray | None:
+        meanings = (self.marks or Marks(quantities=True)).meanings(values)
+        if self.marks is None:
+            skipped[NOT_POSITIVE] += int(np.count_nonzero(meanings == NO))
+            return None
+        if (unclear := meanings == UNCLEAR).any():
+            raise MaxentError(
+                f"The column {self.value!r} has {str(values[int(unclear.argmax())])[:60]!r}, which means neither "
+                "present nor absent. Correct it, or give --any-mark if any filled cell means present."
+            )
+        skipped["lines of absent items"] += int(np.count_nonzero(meanings == NO))
+        skipped["lines without a value"] += int(np.count_nonzero((meanings != NO) & (meanings != YES)))
+        return np.equal(meanings, YES)
 
     def grouped(
-        self, batch: list[pa.Array], beside: list[pa.Array], skipped: Counter[str]
+        self, batch: list[pa.Array], beside: list[pa.Array], skipped: Counter[str], along: Sequence[pa.Array] = ()
     ) -> tuple[pa.Array, list[pa.ListArray]]:
-        """Return the baskets' keys as they first appear, and their lists of items and of each column `beside`."""
-        *parts, items = batch
+        """Return the baskets' keys as they first appear, and their lists of items and of each further column.
+
+        Those `along` the items come first, and lose the lines of absent items as they do. Those `beside` keep them.
+        """
+        *parts, items = batch[: len(self.columns)]
+        present = self._present(batch[-1], skipped) if self.value else None
         # The lines of a basket mostly follow each other, so keys are made for the first line of each run.
         starts = np.flatnonzero(np.logical_or.reduce([arrays.starts_run(part) for part in parts]))
         runs, heads = np.diff(starts, append=len(items)), [part.take(starts) for part in parts]
         keyless = np.logical_or.reduce([is_missing(head, self.placeholders) for head in heads])
         skipped.update({LINES_READ: len(items), "order lines without a basket": int(runs[keyless].sum())})
-        is_kept, columns = np.repeat(~keyless, runs), [items, *beside]
+        is_kept, columns = np.repeat(~keyless, runs), [items, *along, *beside]
+        columns += [] if present is None else [pa.array(present)]
         if self.placeholders and arrays.is_text(parts[0].type):
             totals = arrays.passing(heads[0], lambda key: pc.match_substring_regex(key, _TOTAL))
             if totals.any():
@@ -193,7 +202,34 @@ class OrderLines:
             numbers = np.repeat(arrays.to_numpy(keys.indices), runs)
             runs, order = np.bincount(numbers), np.argsort(numbers, kind="stable")
             columns = [column.take(order) for column in columns]
-        return keys.dictionary, [arrays.lists_of(runs, column) for column in columns]
+        lists = [arrays.lists_of(runs, column) for column in columns]
+        if present is not None:
+            kept, narrowed = arrays.to_numpy(lists.pop().flatten()), slice(1 + len(along))
+            lists[narrowed] = [arrays.keep_values(own, kept) for own in lists[narrowed]]
+        return keys.dictionary, lists
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transposed(OrderLines):
+    """A row an item, named in the last of `columns`. As with order lines, a batch has a part of each basket.
+
+    Rows that are `numbered` have no such column, and must all be read by one task.
+    """
+
+    cells: OneHot
+    numbered: bool = False
+
+    def describe(self) -> dict[str, Any]:
+        return {**self.cells.describe(), "transposed": True}
+
+    def grouped(
+        self, batch: list[pa.Array], beside: list[pa.Array], skipped: Counter[str], along: Sequence[pa.Array] = ()
+    ) -> tuple[pa.Array, list[pa.ListArray]]:
+        first = skipped[_ROWS_TURNED] + 1
+        skipped[_ROWS_TURNED] += len(batch[0])
+        labels = pa.array(np.arange(first, first + len(batch[0]))).cast(pa.string()) if self.numbered else batch[-1]
+        items = self.cells.lists(self.cells.meanings(batch[: len(self.cells.columns)]).T, labels, skipped)
+        return keys_of([pa.array(self.cells.columns)]), [items]
 
 
 Layout = Lines | ListColumn | OneHot | Categories | OrderLines
@@ -201,4 +237,4 @@ Layout = Lines | ListColumn | OneHot | Categories | OrderLines
 
 def is_wide(layout: Layout) -> bool:
     """Whether every column holds items, unless it is left out."""
-    return isinstance(layout, Lines | OneHot | Categories)
+    return isinstance(layout, Lines | OneHot | Categories | Transposed)

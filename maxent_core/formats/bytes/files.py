@@ -1,13 +1,15 @@
 """Find the files of an input, and open them whatever their compression."""
 
+import hashlib
 import io
 import lzma
 import re
+import socket
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import IO, Any
 
@@ -27,16 +29,40 @@ _KINDS = {
     rb"PAR1[\x00-\x08\x15]": "parquet",
 }
 _GLOB = re.compile(r"[*?\[]")
+SAMPLES, SAMPLE_BYTES = 16, 1 << 14
+
+
+def not_as_planned(place: Location, difference: str) -> MaxentError:
+    return MaxentError(
+        f"{place} is not what the run planned to read: on {socket.gethostname()} {difference}. Leave the input as it "
+        "is during a run, and on a cluster put it in a place that the driver and all executors share."
+    )
+
+
+def _checksum(stored: pa.NativeFile) -> bytes:
+    """Cover all of a small file, and of a larger one both ends and stretches at even steps between them."""
+    last = max(0, stored.size() - SAMPLE_BYTES)
+    checksum = hashlib.sha256()  # a CRC would cancel against the one that an archive holds
+    for start in sorted({min(last, max(step * SAMPLE_BYTES, step * last // (SAMPLES - 1))) for step in range(SAMPLES)}):
+        stored.seek(start)
+        checksum.update(stored.read(SAMPLE_BYTES))
+    stored.seek(0)
+    return checksum.digest()
 
 
 @dataclass(frozen=True)
 class DataFile:
-    """`kind` is plain, parquet, xlsx or a compression. `content` stands in for the bytes of a converted file."""
+    """`kind` is plain, parquet, xlsx or a compression. `content` stands in for the bytes of a converted file.
+
+    Each machine may have a copy of its own at a local path, so whoever opens the file holds it to `size` and
+    `checksum`. Its time would not do, as true copies differ in that.
+    """
 
     location: Location
     size: int
     kind: str = "plain"
     content: bytes | None = field(default=None, repr=False)
+    checksum: bytes | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return str(self.location)
@@ -49,10 +75,19 @@ class DataFile:
                 yield io.BytesIO(self.content)
             else:
                 with self.location.filesystem.open_input_file(self.location.path) as stored:
+                    self._check(stored)
                     yield stored
+        except (FileNotFoundError, NotADirectoryError):
+            raise not_as_planned(self.location, "it does not exist") from None
         except (OSError, EOFError, pa.ArrowInvalid, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as error:
             cause = " ".join(str(error).split())
             raise MaxentError(f"Cannot read {self} ({cause}). Check that it is whole and may be read.") from None
+
+    def _check(self, stored: pa.NativeFile) -> None:
+        if stored.size() != self.size:
+            raise not_as_planned(self.location, f"it has {stored.size():,} bytes, not {self.size:,}")
+        if self.checksum is not None and _checksum(stored) != self.checksum:
+            raise not_as_planned(self.location, "it has the same size but other contents")
 
     @contextmanager
     def unpacked(self) -> Iterator[IO[bytes]]:
@@ -82,8 +117,10 @@ class DataFile:
 
 
 def identified(file: DataFile) -> DataFile:
-    """Tell the kind of a file from its first bytes, since names mislead."""
+    """Tell the kind of a file from its first bytes, since names mislead, and note its checksum."""
     with file.stored() as stored:
+        # A remote store has one copy for all, and each stretch would cost a request.
+        checksum = _checksum(stored) if file.location.is_local else None
         start = stored.read(16)
         kind = next((kind for magic, kind in _KINDS.items() if re.match(magic, start)), "plain")
         if kind == "plain" and start.startswith(b"PAR1") and file.size >= 12:
@@ -92,7 +129,7 @@ def identified(file: DataFile) -> DataFile:
             kind = "parquet" if stored.read(5) == b"\0PAR1" else kind
         if kind == "zip" and "xl/workbook.xml" in zipfile.ZipFile(stored).namelist():
             kind = "xlsx"
-    return DataFile(file.location, file.size, kind)
+    return replace(file, kind=kind, checksum=checksum)
 
 
 def _is_visible(relative: str) -> bool:

@@ -1,10 +1,10 @@
 """Choose the layout of a table with named columns, from the options or else from the columns themselves."""
 
-import itertools
-import re
+import contextlib
 import shlex
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import pyarrow as pa
 
@@ -18,70 +18,41 @@ from maxent_core.formats.baskets.layouts import (
     ListColumn,
     OneHot,
     OrderLines,
-    not_one_hot,
-    presence,
+    Transposed,
+    is_wide,
 )
 from maxent_core.formats.baskets.lists import are_from_r, are_printed
+from maxent_core.formats.baskets.marks import NO, Marks
 from maxent_core.formats.detection import nested
-from maxent_core.formats.detection.columns import Columns, folded, item_places, listing, matching, plain_type
+from maxent_core.formats.detection.advice import needs_flags
+from maxent_core.formats.detection.columns import Columns, item_places, listing, matching, plain_type
+from maxent_core.formats.detection.names import is_id_name, is_index_name, is_item_name, is_list_name, is_quantity_name
+from maxent_core.formats.detection.profile import Profile, gaps_of, looks_turned, row_labels
 from maxent_core.formats.detection.separators import detect_item_separator
 from maxent_core.formats.inputs import Reading
-from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions
-
-_NUMBER = r"(id|no|nr|num|number|key|code|#)?\.?"
-_BASKET_NAME = re.compile(
-    rf"(order|transaction|trans|txn|invoice|receipt|ticket|basket|cart|bill|session|visit){_NUMBER}"
-)
-_ID_NAME = re.compile(
-    rf"t?id|index|row(id|number)?|(customer|member|user|client){_NUMBER}|(order)?(date|time|timestamp)"
-)
-_ITEM_NAME = re.compile(rf"(item|product|article|sku|stock)(name|description)?{_NUMBER}|description|goods")
-_LIST_NAME = re.compile(r"items|products|itemsets?|baskets?|transactions|item\(s\)")
-_INDEX_NAME = re.compile(r"|Unnamed: \d+|__index_level_\d+__|_c0")
-
-
-def is_index_name(name: str) -> bool:
-    """Whether it is what pandas, R or Spark call a column that has no name."""
-    return bool(_INDEX_NAME.fullmatch(name))
-
-
-def is_id_name(name: str) -> bool:
-    return bool(
-        _BASKET_NAME.fullmatch(folded(name)) or _ID_NAME.fullmatch(folded(name)) or re.search(r"(?i)[ _]id$", name)
-    )
-
-
-def is_list_name(name: str) -> bool:
-    return bool(_LIST_NAME.fullmatch(folded(name)))
-
-
-def is_column_name(name: str) -> bool:
-    word = folded(name)
-    known = _ITEM_NAME.fullmatch(word) or _LIST_NAME.fullmatch(word) or word in ("quantity", "qty", "price")
-    return bool(known) or is_id_name(name)
+from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions, flag_with
 
 
 def choose_reading(table: Columns, options: ReadOptions) -> Reading:
     reading = Reading.of(choose_layout(table, options), options, table)
-    for name in reading.group_columns:
-        if name == reading.layout.columns[-1]:
-            raise MaxentError(f"The column {name!r} holds the items. Give --control-for another one.")
+    for place, name in enumerate(reading.group_columns):
+        flag = "--control-for" if place < len(options.group_columns) else "--by"
+        if name == reading.layout.columns[-1] and not is_wide(reading.layout):
+            raise MaxentError(f"The column {name!r} holds the items. Give {flag} another one.")
         if pa.types.is_nested(table.type_of(name)):
             raise MaxentError(
                 f"The column {name!r} of {table.source} holds values of type {table.type_of(name)}. Give "
-                "--control-for a column with one value a row."
+                f"{flag} a column with one value a row."
             )
     return reading
 
 
 def choose_layout(table: Columns, options: ReadOptions) -> Layout:
     kept = [table.names[place] for place in item_places(table.names, options, table.source)]
+    if options.transpose:
+        return _transposed(table, kept, options)
     if options.item_col:
-        columns = tuple(table.find(name) for name in options.named_columns)
-        if columns[-1] in columns[:-1]:
-            raise MaxentError(f"{columns[-1]!r} is both --item-col and in --basket-cols. Name two different columns.")
-        types = [_item_type(table, name, table.type_of(name)) for name in columns]
-        return OrderLines(columns, types[-1], table.placeholders)
+        return _order_lines(table, options.item_col, kept, options)
     if options.items_col:
         return _list_column(table, table.find(options.items_col), options)
     names = [name for name in kept if options.use_cols or not is_index_name(name)]
@@ -98,9 +69,29 @@ def choose_layout(table: Columns, options: ReadOptions) -> Layout:
         return Categories(tuple(names), missing, _unread(table, names, options))
     if options.layout != ONE_HOT and (column := _evident_list(table, names, options)):
         return _list_column(table, column, options)
-    if options.layout == LIST:
-        raise MaxentError(f"{table.source} has the columns {listing(names)}. Name the baskets' one with --items-col.")
-    return _one_hot(table, names, options)
+    layout = _one_hot(table, names, options)
+    read = {*names, *options.group_columns}
+    others = [name for name in table.names if name not in read]
+    return replace(layout, described=layout.described | _labelled(table, others, names, options))
+
+
+def _order_lines(table: Columns, item: str, kept: list[str], options: ReadOptions) -> OrderLines:
+    columns = tuple(map(table.find, (*options.basket_cols, item)))
+    if columns[-1] in columns[:-1]:
+        raise MaxentError(f"{columns[-1]!r} is both --item-col and in --basket-cols. Name two different columns.")
+    types = [_item_type(table, name, table.type_of(name)) for name in columns]
+    layout = OrderLines(columns, types[-1], table.placeholders)
+    if options.value_col:
+        value = table.find(options.value_col)
+        _item_type(table, value, table.type_of(value))
+        return replace(layout, value=value, marks=Marks(True, options.any_mark))
+    for name in filter(is_quantity_name, kept):
+        with contextlib.suppress(MaxentError):  # a column that nobody asked for may hold anything
+            kind = plain_type(table.type_of(table.find(name)))
+            is_plain = name not in columns and not (pa.types.is_nested(kind) or pa.types.is_temporal(kind))
+            if is_plain and (table.is_even or NO in Marks(quantities=True).meanings(table.sample(name))):
+                return replace(layout, value=name)
+    return layout
 
 
 def _item_type(table: Columns, name: str, kind: pa.DataType) -> pa.DataType:
@@ -108,7 +99,7 @@ def _item_type(table: Columns, name: str, kind: pa.DataType) -> pa.DataType:
     if pa.types.is_nested(kind) or pa.types.is_time(kind) or pa.types.is_float16(kind):
         cure = "Give it as --items-col" if whole and arrays.is_list(kind) else "Use numbers or text"
         if fields := nested.fields_of(kind):
-            field = next((field for field in fields if _ITEM_NAME.fullmatch(folded(field))), fields[0])
+            field = next((field for field in fields if is_item_name(field)), fields[0])
             flag = "--items-col" if arrays.is_list(table.type_of(name)) else "--item-col"
             cure = f"Name one of its fields, as in {flag} {shlex.quote(f'{name}.{field}')}"
         raise MaxentError(f"The column {name!r} of {table.source} holds values of type {kind}. {cure}.")
@@ -147,18 +138,18 @@ def _evident_list(table: Columns, names: list[str], options: ReadOptions) -> str
         if arrays.is_list(table.type_of(names[place])):
             return names[place]
     lists = [name for name in names if arrays.is_list(table.type_of(name))]
-    if len(lists) == 1 and not any(_ITEM_NAME.fullmatch(folded(name)) for name in names if name not in lists):
+    if len(lists) == 1 and not any(is_item_name(name) for name in names if name not in lists):
         return lists[0]
     if len(names) == 1 and _is_text(table, names[0]):
         return names[0]
     asked = options.layout == LIST or options.item_separator
-    called_lists = (name for name in names if _LIST_NAME.fullmatch(folded(name)) and _is_text(table, name))
+    called_lists = (name for name in names if is_list_name(name) and _is_text(table, name))
     return next((name for name in called_lists if asked or are_printed(_texts(table, name))), None)
 
 
 def _lines(table: Columns, names: list[str], options: ReadOptions) -> Lines:
     if ids := [name for name in names if is_id_name(name) and not options.use_cols]:
-        raise id_column(table.source, ids[0])
+        raise id_column(table.source, *ids)
     filled = [name for name in names if table.sample(name).null_count < len(table.sample(name))] or names
     kinds = {_item_type(table, name, table.type_of(name)) for name in filled}
     if len(kinds) > 1:
@@ -171,41 +162,56 @@ def _lines(table: Columns, names: list[str], options: ReadOptions) -> Lines:
     return Lines(tuple(names), kinds.pop())
 
 
-def id_column(source: object, name: str) -> MaxentError:
+def id_column(source: object, *names: str) -> MaxentError:
     return MaxentError(
-        f"The column {name!r} of {source} seems to identify baskets and not to hold items. Leave it out with "
-        f"--ignore-cols {shlex.quote(name)}; for order lines give --basket-cols and --item-col."
+        f"In {source}, {listing(names)} seem{'s' * (len(names) == 1)} to identify baskets and not to hold items. Give "
+        f"{flag_with('--ignore-cols', names)}; for order lines, --basket-cols and --item-col."
     )
 
 
-def _counts_up(values: list[object]) -> bool:
-    try:
-        numbers = [float(value) for value in values]  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return False
-    return len(numbers) >= 6 and all(first < second for first, second in itertools.pairwise(numbers))
-
-
 def _one_hot(table: Columns, names: list[str], options: ReadOptions) -> OneHot:
-    quantities = options.layout == ONE_HOT
-    odd = {}
-    for name in names:
-        kind = plain_type(table.type_of(name))
-        if pa.types.is_nested(kind) or pa.types.is_temporal(kind) or pa.types.is_binary(kind):
-            odd[name] = [str(kind)]
-        elif not pa.types.is_boolean(kind):
-            distinct = arrays.decoded(table.sample(name)).unique().to_pylist()
-            if values := [value for value in distinct if presence(value) is None]:
-                odd[name] = values
-    if not quantities and len(odd) >= len(names) / 2:
-        raise _unknown_layout(table, names)
-    for name, values in odd.items():
-        if is_id_name(name) or (not arrays.is_list(table.type_of(name)) and _counts_up(table.sample(name).to_pylist())):
-            raise id_column(table.source, name)
-        if unclear := [value for value in values if presence(value, quantities) is None]:
-            raise not_one_hot(table.source, name, unclear[0])
+    marks, columns = Marks(options.layout == ONE_HOT, options.any_mark), [Profile(table, name) for name in names]
+    if options.layout == LIST or any(column.is_obstacle(marks) for column in columns):
+        raise needs_flags(table, columns, options)
     _refuse_repeats(table, names)
-    return OneHot(tuple(names), quantities, str(table.source), _unread(table, names, options))
+    described: dict[str, Any] = {"ignored_columns": list(unread)} if (unread := _unread(table, names, options)) else {}
+    if not marks.any_mark and any(column.has_negatives for column in columns):
+        described["negative_cells"] = "absent"
+    return OneHot(tuple(names), marks, str(table.source), gaps_of(columns), described)
+
+
+def _labelled(table: Columns, others: list[str], names: list[str], options: ReadOptions) -> dict[str, Any]:
+    """Describe the labels of a one-hot table's rows, if the index or one of the `others` has some."""
+    with contextlib.suppress(MaxentError):  # a column that is left out may hold anything
+        if (labels := row_labels(table, others)) and labels.names_rows and (labels.words or labels.name in others):
+            title = table.title_of(labels.name)
+            is_turned = options.transpose is None and looks_turned(labels, names, title)
+            described = {"row_labels": title, "first_row": labels.distinct[0][:80], "looks_turned": is_turned}
+            if labels.words or not is_index_name(title):
+                return {name: value for name, value in described.items() if value}
+    return {}
+
+
+def _transposed(table: Columns, kept: list[str], options: ReadOptions) -> Transposed:
+    unignored = item_places(table.names, replace(options, use_cols=()), table.source)
+    if options.item_col:
+        label = table.find(options.item_col)
+    elif labels := row_labels(table, [table.names[place] for place in unignored]):
+        label = labels.name
+    elif options.header is False and not options.where:
+        return Transposed(tuple(kept), pa.string(), True, cells=_one_hot(table, kept, options), numbered=True)
+    else:
+        raise MaxentError(
+            f"--transpose needs a column that names the items, and {table.source} seems to have none among "
+            f"{listing(table.names)}. Name it with --item-col and leave it out of --ignore-cols, or add one."
+        )
+    if not (names := [name for name in kept if name != label and not is_index_name(name)]):
+        raise MaxentError(f"{table.source} has no column left to be a basket. Check --ignore-cols and --separator.")
+    cells = _one_hot(table, names, options)
+    unread = list(_unread(table, [*names, label], options))
+    described = cells.described | {"row_labels": table.title_of(label), "ignored_columns": unread}
+    cells = replace(cells, described={name: value for name, value in described.items() if value})
+    return Transposed((*names, label), _item_type(table, label, table.type_of(label)), table.placeholders, cells=cells)
 
 
 def _refuse_repeats(table: Columns, names: list[str]) -> None:
@@ -217,30 +223,3 @@ def _refuse_repeats(table: Columns, names: list[str]) -> None:
 def _unread(table: Columns, names: list[str], options: ReadOptions) -> tuple[str, ...]:
     read = set(table.names if options.use_cols else names)
     return tuple(name or f"column {place + 1}" for place, name in enumerate(table.names) if name not in read)
-
-
-def _unknown_layout(table: Columns, names: list[str]) -> MaxentError:
-    samples = {
-        name: table.sample(name).to_pylist() for name in names[:200] if not pa.types.is_nested(table.type_of(name))
-    }
-    filled = [
-        name for name, values in samples.items() if sum(value not in (None, "") for value in values) > len(values) / 2
-    ]
-
-    def guess(*patterns: re.Pattern[str], otherwise: Iterable[str] = ()) -> str:
-        found = (name for pattern in patterns for name in filled if pattern.fullmatch(folded(name)))
-        return shlex.quote(next(itertools.chain(found, otherwise), "COLUMN"))
-
-    baskets = guess(_BASKET_NAME, _ID_NAME, otherwise=(name for name in filled if comes_in_runs(samples[name])))
-    return MaxentError(
-        f"{table.source} is a table with the columns {listing(names)}. For order lines give --basket-cols {baskets} "
-        f"--item-col {guess(_ITEM_NAME)}; for a basket in one cell, --items-col {guess(_LIST_NAME)}; for answers or "
-        "attributes, --layout categories; for quantities, --layout one-hot; for an item in each cell, --layout lines "
-        "with --header or --no-header."
-    )
-
-
-def comes_in_runs(values: Sequence[object]) -> bool:
-    """Whether equal values follow each other, as the keys of order lines mostly do."""
-    runs = sum(before != after for before, after in itertools.pairwise(values)) + 1
-    return 2 < runs == len(set(values)) < len(values)

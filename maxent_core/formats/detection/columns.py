@@ -1,5 +1,6 @@
 """The columns of any table, found by the names that a user types."""
 
+import fnmatch
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,10 +10,12 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.formats.arrays import is_list
 from maxent_core.formats.baskets.items import tidy_text
+from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.detection import nested
 from maxent_core.formats.options import ReadOptions
 
 SAMPLE_ROWS = 1000
+RANGE = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
 
 
 def folded(name: str) -> str:
@@ -24,6 +27,22 @@ def matching(name: str, names: Sequence[str]) -> list[int]:
     """Return the places of the exact name or, failing that, of its other spellings."""
     exact = [place for place, known in enumerate(names) if known == name]
     return exact or [place for place, known in enumerate(names) if folded(known) == folded(name)]
+
+
+def chosen_by(name: str, names: Sequence[str]) -> list[int]:
+    """As `matching`, for a name that may also be a range of numbers such as 12-24, or a pattern with * or ?."""
+    if name not in names and (ends := RANGE.fullmatch(name)):
+        first, last = map(int, ends.groups())
+        return list(range(first - 1, last)) if 1 <= first <= last <= len(names) else []
+    if (places := matching(name, names)) or not set(name) & set("*?"):
+        return places
+    pattern = re.compile(fnmatch.translate(name.replace("[", "[[]")), re.IGNORECASE)
+    return [place for place, known in enumerate(names) if pattern.match(known)]
+
+
+def period_in(name: str, names: Sequence[str]) -> tuple[str, str | None]:
+    """Return the column and the unit of a period such as `sold:month`. A real column of that name wins."""
+    return (name, None) if matching(name, names) else split_period(name)
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:
@@ -40,6 +59,8 @@ def place_of(name: str, names: Sequence[str], source: object) -> int:
         return places[0]
     if name.isdecimal() and 1 <= int(name) <= len(names):
         return int(name) - 1
+    if RANGE.fullmatch(name):
+        raise MaxentError(f"{source} has the columns 1-{len(names)}, so {name} is no range of them. Correct it.")
     raise MaxentError(f"{source} has no column {name!r}. Its columns are {listing(names)}.{near_match(name, names)}")
 
 
@@ -56,9 +77,10 @@ def item_places(names: Sequence[str], options: ReadOptions, source: object) -> l
     """Return the places of the columns that the options leave to hold items. Several may have one name."""
 
     def places(wanted: Sequence[str]) -> set[int]:
-        return {place for name in wanted for place in matching(name, names) or [place_of(name, names, source)]}
+        return {place for name in wanted for place in chosen_by(name, names) or [place_of(name, names, source)]}
 
-    groups = [name if name.isdecimal() else path_of(name, names, source)[0] for name in options.group_columns]
+    groups = [period_in(name, names)[0] for name in options.group_columns]
+    groups = [name if name.isdecimal() else path_of(name, names, source)[0] for name in groups]
     used = places(options.use_cols) if options.use_cols else set(range(len(names)))
     return sorted(used - places([*options.ignore_cols, *groups]))
 
@@ -66,7 +88,9 @@ def item_places(names: Sequence[str], options: ReadOptions, source: object) -> l
 def odd_columns(names: Sequence[str], others: Sequence[str], options: ReadOptions) -> list[str]:
     """Return the columns that would hold items, but that only one of two files has."""
     shared = set(map(folded, names)) & set(map(folded, others))
-    harmless = shared | set(map(folded, ("", *options.ignore_cols, *options.group_columns)))
+    ignored = (own[place] for own in (names, others) for name in options.ignore_cols for place in chosen_by(name, own))
+    groups = (period_in(name, [*names, *others])[0] for name in options.group_columns)
+    harmless = shared | set(map(folded, ("", *ignored, *groups)))
     return [] if options.use_cols else [name for name in (*names, *others) if folded(name) not in harmless]
 
 
@@ -74,7 +98,7 @@ def plain_type(kind: pa.DataType) -> pa.DataType:
     """Return the type that holds the same values and that Spark has too."""
     if pa.types.is_dictionary(kind):
         return plain_type(kind.value_type)
-    if pa.types.is_null(kind) or str(kind) in ("large_string", "string_view"):
+    if pa.types.is_null(kind) or pa.types.is_large_string(kind):
         return pa.string()
     if pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
         return pa.binary()
@@ -82,6 +106,8 @@ def plain_type(kind: pa.DataType) -> pa.DataType:
         return pa.int64()
     if pa.types.is_timestamp(kind):
         return pa.timestamp("us", kind.tz)
+    if pa.types.is_duration(kind):
+        return pa.duration("us")
     if is_list(kind):
         return pa.list_(plain_type(kind.value_type))
     if pa.types.is_struct(kind):
@@ -92,8 +118,12 @@ def plain_type(kind: pa.DataType) -> pa.DataType:
 class Columns(ABC):
     """What choosing a layout needs to know of a table. In `text`, every value is a string of unknown type.
 
-    With `placeholders`, empty text and words such as NaN stand for null.
+    With `placeholders`, empty text and words such as NaN stand for null. `index` is a column that is not among the
+    `names` and labels the rows. `is_even` says that later rows have the types of the first.
     """
+
+    index: str | None = None
+    is_even = True
 
     def __init__(self, source: object, names: Sequence[str], text: bool = False, placeholders: bool = False) -> None:
         self.source, self.names, self.text, self.placeholders = source, list(names), text, text or placeholders
@@ -101,6 +131,9 @@ class Columns(ABC):
 
     def path(self, name: str) -> tuple[str, list[str]]:
         return (name, []) if name in self._known else path_of(name, self.names, self.source)
+
+    def title_of(self, name: str) -> str:
+        return name.removeprefix("\0")
 
     def find(self, name: str) -> str:
         """Return the table's own spelling of a name."""

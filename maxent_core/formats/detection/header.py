@@ -12,10 +12,12 @@ from collections.abc import Sequence
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS
-from maxent_core.formats.baskets.layouts import presence
-from maxent_core.formats.detection.choose import comes_in_runs, is_column_name, is_id_name, is_index_name, is_list_name
-from maxent_core.formats.detection.columns import matching
-from maxent_core.formats.options import separator_name
+from maxent_core.formats.baskets.marks import presence
+from maxent_core.formats.detection.advice import needs_flags
+from maxent_core.formats.detection.columns import TextColumns, chosen_by, period_in
+from maxent_core.formats.detection.names import is_column_name, is_id_name, is_index_name, is_list_name
+from maxent_core.formats.detection.profile import Profile, comes_in_runs
+from maxent_core.formats.options import ReadOptions, separator_name
 
 Row = list[str]
 TITLE_ROWS = 30
@@ -42,7 +44,11 @@ def _column(rows: list[Row], place: int) -> list[str]:
 
 def row_with(names: tuple[str, ...], rows: list[Row]) -> int | None:
     """Return the first row that has all the names."""
-    found = (number for number, row in enumerate(rows[:TITLE_ROWS]) if all(matching(name, row) for name in names))
+    found = (
+        number
+        for number, row in enumerate(rows[:TITLE_ROWS])
+        if all(chosen_by(period_in(name, row)[0], row) for name in names)
+    )
     return next(found, None)
 
 
@@ -116,6 +122,12 @@ def is_header(row: Row, body: list[Row]) -> bool:
         above = [name for name, column in zip(row, columns, strict=False) if _is_flags(column)]
         if not _is_flags(names) and not all(name in seen for name in filled(above)):
             return True
+    counts = [name for name, column in zip(row, columns, strict=False) if name and _share(column, _NUMBER) == 1]
+    if fits and len(body) > 1 and len(set(counts)) == len(counts) > max(2, width / 2):
+        # Above counts stand words, or else numbers that all differ, as those of no row below do.
+        is_varied = len(counts) > 5 and all(len(set(other[:width])) <= 0.7 * width for other in body)
+        if _share(counts, _NUMBER) < 0.5 or (is_varied and _is_even(body)):
+            return True
     if len(fresh) < len(names) or not fits:
         return False
     if len(body) > 1 and any(
@@ -149,6 +161,9 @@ def has_row_names(head: list[str], rows: list[Row]) -> bool:
     if len(set(first)) < len(first) or not rows[0] or not any(row[-1] for row in body):
         return False
     if all(line.startswith('"') for line in head[:3]):
+        return True
+    cells = Counter(text for row in body for text in row[1:])
+    if len(rows[0]) > 2 and len(cells) < cells.total() / 2 and not any(text in cells for text in {*rows[0], *first}):
         return True
     is_counted = first == [str(number + 1) for number in range(len(first))]
     return is_counted and not is_id_name(rows[0][0]) and not is_list_name(rows[0][-1])
@@ -189,29 +204,24 @@ def _sign_after_id(first: list[str]) -> str | None:
     return signs.pop() if len(signs) == 1 else None
 
 
-def check_baskets(rows: list[Row], source: object, spaced: bool) -> None:
-    """Refuse rows without a header that may be something other than baskets."""
+def check_baskets(
+    rows: list[Row], source: object, spaced: bool, options: ReadOptions, places: Sequence[int] = ()
+) -> None:
+    """Refuse rows without a header that may be something other than baskets. Cells were at these `places`."""
     if len(rows) < 2:
         return
     cure = "If each line is a basket as it stands, give --layout lines."
     texts = [text for row in rows for text in filled(row)]
     even = _is_even(rows)
-    if even and len(filled(rows[0])) > 2 and _is_flags(texts) and any(len(set(row)) < len(row) for row in rows):
-        raise MaxentError(f"{source} looks one-hot but has no header. Give --layout one-hot --no-header. {cure}")
-    if even and is_categories(rows):
-        raise MaxentError(
-            f"{source} looks like a table of categories, where a value means something else in each column, as in "
-            f"{', '.join(rows[0])[:60]!r}. Give --layout categories --no-header. {cure}"
-        )
     first, others = _column(rows, 0), [text for row in rows for text in filled(row[1:])]
     keyed = len(first) == len(rows) and bool(others) and _is_key(first, others)
     numbers = _share(texts, _NUMBER) == 1
-    if even and not (keyed and len(set(first)) == len(first)) and (keyed or _is_table(rows, spaced and numbers)):
-        raise MaxentError(
-            f"{source} looks like a table, with rows such as {', '.join(rows[0])[:60]!r}. For order lines give "
-            "--basket-cols and --item-col, by name or with --no-header by number; for a basket in one cell, "
-            f"--items-col; for answers or attributes, --layout categories. {cure}"
-        )
+    is_flags = len(filled(rows[0])) > 2 and _is_flags(texts) and any(len(set(row)) < len(row) for row in rows)
+    has_ids = keyed and len(set(first)) == len(first)
+    if even and (is_flags or is_categories(rows) or (not has_ids and (keyed or _is_table(rows, spaced and numbers)))):
+        width = max(map(len, rows))
+        table = TextColumns(source, [str(place + 1) for place in places[:width] or range(width)], rows)
+        raise needs_flags(table, [Profile(table, name) for name in table.names], options, "--no-header")
     if keyed and (signs := _sign_after_id(first)):
         raise MaxentError(
             f"The lines of {source} seem to start with an id and {signs!r}, as in {first[0][:40]!r}. Give --separator "
@@ -230,7 +240,8 @@ def check_baskets(rows: list[Row], source: object, spaced: bool) -> None:
     if keyed:
         raise MaxentError(
             f"The lines of {source} seem to start with an id, such as {first[0][:40]!r}. Drop it with --ignore-cols 1; "
-            f"for order lines give --no-header --basket-cols 1 --item-col 2. {cure}"
+            f"for a list after the id give --no-header --items-col 2; for order lines, --no-header --basket-cols 1 "
+            f"--item-col 2. {cure}"
         )
 
 

@@ -1,11 +1,13 @@
 """The first rows of a delimited file, split at the separator that it seems to have."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
+from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection import header
-from maxent_core.formats.detection.columns import SAMPLE_ROWS
+from maxent_core.formats.detection.columns import RANGE, SAMPLE_ROWS
 from maxent_core.formats.detection.header import Row
 from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.options import LINES, ReadOptions
@@ -70,22 +72,34 @@ class Sample:
 def header_names(options: ReadOptions) -> tuple[str, ...]:
     """Return the column names that a header must have."""
     wanted = (*options.named_columns, *options.use_cols, *options.ignore_cols, *options.group_columns)
-    return () if options.header is False else tuple(name for name in wanted if not name.isdecimal())
+    names = tuple(name for name in wanted if not split_period(name)[0].isdecimal() and not RANGE.fullmatch(name))
+    return () if options.header is False else names
+
+
+def _separator_between(names: tuple[str, ...], lines: list[str]) -> str | None:
+    """Return the sign that parts a header with these names. An unusual one must also part the rows below it."""
+    lines = lines[: 2 * header.TITLE_ROWS]
+    unusual = Counter(re.findall(r"[^\w\s\"]+", "\n".join(lines)[:100_000])).most_common(20)
+    for signs in ((*SIGNS, *" " * (len(names) > 1)), [sign for sign, _ in unusual]):
+        found = []
+        for sign in signs:
+            rows = [row for _, row in sample_rows(lines, sign, len(lines))]
+            if (row := header.row_with(names, rows)) is not None:
+                widths = [len(texts) for texts in rows[row:] if any(texts)]
+                fitting = sum(width >= max(2, widths[0] - 1) for width in widths)
+                if sign in (*SIGNS, " ") or fitting > 0.8 * len(widths):
+                    found.append((sign != " ", widths[0], sign))
+        if found:
+            # A header of one cell fits every sign; its rows are then lists, which a tab is least likely to cut.
+            return max(found, key=lambda fit: fit[:2])[2]
+    return None
 
 
 def sample_of(text: Text, head: list[str], options: ReadOptions, unsure: str | None = None) -> Sample:
     top, stated = top_of(head, options)
     separator = options.separator or stated
     if not separator and (names := header_names(options)):
-        found = [
-            (len(rows[row]), sign)
-            for sign in (*SIGNS, " ")
-            for rows in [[row for _, row in sample_rows(head[top:], sign, header.TITLE_ROWS)]]
-            if (row := header.row_with(names, rows)) is not None and (sign != " " or len(names) > 1)
-        ]
-        if found:
-            # A header of one cell fits every sign; its rows are then lists, which a tab is least likely to cut.
-            separator = max(found, key=lambda width_and_sign: (width_and_sign[1] != " ", width_and_sign[0]))[1]
+        separator = _separator_between(names, head[top:])
     if not separator:
         lines = head[top:]
         separator = detect_separator(lines, text, "--separator", unsure or ("," if header_names(options) else None))

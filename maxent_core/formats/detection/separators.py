@@ -1,6 +1,7 @@
 """Tell which sign separates the cells of lines, or the items in a cell."""
 
 import re
+import shlex
 from collections import Counter
 
 from maxent_core.errors import MaxentError
@@ -68,10 +69,16 @@ def _words_recombine(lines: list[str]) -> bool:
 def _without_signs(lines: list[str], source: object, flag: str, unsure: str | None) -> str:
     if unsure:
         return unsure
+    spaced = [line.strip() for line in lines if " " in line.strip()]
+    between = Counter(sign for line in spaced for sign in set(re.findall(r"(?<=\S )[^\w\s]+(?= \S)", line)))
+    for sign in (sign for sign, count in between.most_common(1) if count > len(spaced) / 2):
+        raise MaxentError(
+            f"In {source}, {sign!r} stands between the words of most lines. Give {flag} {shlex.quote(sign)} if it "
+            f"parts the items, {flag} space if it is one, or {flag} comma if it is inside their names."
+        )
     if _words_recombine(lines):
         return " "
-    example = next(line.strip() for line in lines if " " in line.strip())[:60]
     raise MaxentError(
-        f"In {source}, {example!r} could be several items or one name with spaces. Give {flag} space for the first, "
-        f"or {flag} comma for the second."
+        f"In {source}, {spaced[0][:60]!r} could be several items or one name with spaces. Give {flag} space for the "
+        f"first, or {flag} comma for the second."
     )

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import NULL_WORDS
-from maxent_core.formats.baskets.layouts import Categories, Layout, Lines, OneHot, is_wide, presence
+from maxent_core.formats.baskets.layouts import Categories, Layout, Lines, OneHot, is_wide
+from maxent_core.formats.baskets.marks import presence
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection import header
-from maxent_core.formats.detection.choose import choose_reading, id_column, is_column_name, is_id_name, is_index_name
+from maxent_core.formats.detection.choose import choose_reading, id_column
 from maxent_core.formats.detection.columns import TextColumns, folded, item_places, listing, odd_columns
 from maxent_core.formats.detection.header import Row
+from maxent_core.formats.detection.names import is_column_name, is_id_name, is_index_name
 from maxent_core.formats.detection.sample import Sample, header_names, top_of
 from maxent_core.formats.detection.separators import detect_separator
 from maxent_core.formats.inputs import Reading
@@ -83,9 +85,9 @@ def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
     names = [str(place + 1) for place in range(width)] if row is None else header.trimmed(sample.rows[row])
     ignored = _left_out(names, row is not None, options, sample.text)
     if row is not None and not options.use_cols:
-        for place, name in enumerate(names):
-            if place not in ignored and len(names) > 1 and (is_id_name(name) or folded(name) == "item(s)"):
-                raise id_column(sample.text, name)
+        kept_names = (name for place, name in enumerate(names) if place not in ignored and len(names) > 1)
+        if ids := [name for name in kept_names if is_id_name(name) or folded(name) == "item(s)"]:
+            raise id_column(sample.text, *ids)
     elif (
         row is None
         and options.skip_lines is None
@@ -102,7 +104,8 @@ def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
         [name for at, name in enumerate(names) if at not in ignored], kept
     )
     if options.layout is None and not numbered:
-        header.check_baskets(kept, sample.text, sample.separator == " ")
+        places = [place for place in range(width) if place not in ignored]
+        header.check_baskets(kept, sample.text, sample.separator == " ", options, places)
     is_fimi = sample.separator == " " and all(value.isdecimal() for texts in body[:100] for value in texts)
     comments = (b"#", b"%") if is_fimi else ()
     return Delimited(

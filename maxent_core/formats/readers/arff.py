@@ -12,17 +12,63 @@ import pyarrow.compute as pc
 from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
-from maxent_core.formats.baskets.layouts import Lines, not_one_hot, presence
+from maxent_core.formats.baskets.layouts import Lines
 from maxent_core.formats.baskets.lists import QUOTED, split_literals, unquoted
+from maxent_core.formats.baskets.marks import count_gaps, not_one_hot, presence
 from maxent_core.formats.bytes.text import Text
-from maxent_core.formats.detection.choose import choose_reading, id_column, is_id_name
+from maxent_core.formats.detection.choose import choose_reading, id_column
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, TextColumns, item_places, place_of
+from maxent_core.formats.detection.names import is_id_name
 from maxent_core.formats.inputs import WHOLE_ROW, Batch, Reading
 from maxent_core.formats.options import CATEGORIES, ONE_HOT, ReadOptions
 from maxent_core.formats.readers import text_rows
 from maxent_core.formats.readers.text_parts import TextFile, TextPart
 
 _ATTRIBUTE = re.compile(rf"@attribute\s+({QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
+_IN_QUOTES = rf"(?<![^\s,{{])({QUOTED})"
+_WEIGHT = r"[,\s]\s*\{\s*(?P<weight>[^{}\s,'\"]+)\s*\}$"
+_MOST_WEIGHT, _BATCH_ROWS = 1_000_000, 1 << 16
+
+
+def _without_comment(line: str) -> str:
+    return re.sub(rf"{_IN_QUOTES}|%.*", lambda found: found[1] or "", line).strip()
+
+
+def _with_commas(text: str) -> str:
+    """Tabs part values as commas do, and so do spaces where there is nothing else."""
+    gap = r" *[,\t][ \t]*,?" if re.search(r"[,\t]", re.sub(_IN_QUOTES, "", text)) else " +"
+    return re.sub(rf"{_IN_QUOTES}|{gap}", lambda found: found[1] or "," * max(1, found[0].count(",")), text)
+
+
+def _plain_rows(lines: pa.Array, width: int) -> pa.Array:
+    """Return the rows without comments, and with commas between their values. Most are like that already."""
+
+    def plain(line: str) -> str:
+        line = _without_comment(line)
+        return line if line.startswith("{") or width == 1 else _with_commas(line)
+
+    odd = pc.match_substring_regex(lines, r"[%\t]|^[^,]*$")
+    return pc.replace_with_mask(lines, odd, pa.array(map(plain, lines.filter(odd).to_pylist()), pa.string()))
+
+
+def _weighted(lines: pa.Array, part: TextPart) -> Iterator[pa.Array]:
+    """A row with a weight, as in {3}, stands for that many."""
+    written = pc.extract_regex(lines, _WEIGHT).flatten()[0]
+    if written.null_count == len(written):
+        yield lines
+        return
+    written = written.fill_null("1")
+    whole = pc.extract_regex(written, r"^(?P<whole>[0-9]{1,9})(?:\.0*)?$").flatten()[0]
+    weights = arrays.to_numpy(whole.cast(pa.int64()).fill_null(_MOST_WEIGHT + 1))
+    if weights.max() > _MOST_WEIGHT:
+        raise MaxentError(
+            f"{part} gives a row the weight {written[int(weights.argmax())].as_py()[:30]}. A weight counts as that "
+            f"many baskets, so it must be a whole number of up to {_MOST_WEIGHT:,}. Remove the weights to count each "
+            "row once."
+        )
+    lines, ends = pc.replace_substring_regex(lines, _WEIGHT, ""), np.cumsum(weights)
+    for start in range(0, ends[-1], _BATCH_ROWS):
+        yield lines.take(np.searchsorted(ends, np.arange(start, min(start + _BATCH_ROWS, ends[-1])), "right"))
 
 
 def is_arff(head: list[str]) -> bool:
@@ -32,21 +78,30 @@ def is_arff(head: list[str]) -> bool:
 
 @dataclass(frozen=True)
 class Attribute:
-    """`default` is what a sparse row means by leaving it out."""
+    """`default` is what a sparse row means by leaving it out. Where it `can_say_no`, a ? is a gap and no absence."""
 
     name: str
     labelled: bool
     default: str
+    can_say_no: bool = True
 
     @classmethod
-    def parse(cls, name: str, kind: str) -> "Attribute":
+    def parse(cls, name: str, kind: str, source: object) -> "Attribute":
         name = tidy_text(unquoted(name) or "")
         if not kind.startswith("{"):
             return cls(name, False, "0")
-        values = split_literals(pa.array([kind[1 : kind.rfind("}")]]), ",", QUOTED)[0].as_py() or ["?"]
+        if not (listed := re.match(rf"\{{((?:{_IN_QUOTES}|[^}}])*)\}}", kind)):
+            raise MaxentError(
+                f"The values of the attribute {name!r} in {source} have no closing brace. Add it, and put quotes "
+                "around a value with %, which starts a comment."
+            )
+        values = split_literals(pa.array([_with_commas(listed[1].strip())]), ",", QUOTED)[0].as_py() or ["?"]
         # With a single value, as in {t}, being left out can only mean being absent.
         default = tidy_text(values[0] or "None") if len(values) > 1 else "?"
-        return cls(name, any(presence(value) is None for value in values), default)
+        # In {x,y} both values are words for present, so there they are labels.
+        meanings = [presence(value) for value in values if value != "?"]
+        labelled = None in meanings or (len(meanings) > 1 and len(set(meanings)) == 1)
+        return cls(name, labelled, default, False in meanings)
 
 
 @dataclass(frozen=True)
@@ -57,14 +112,28 @@ class Arff:
 
     def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         names = [attribute.name for attribute in self.attributes]
-        for passage in part.passages(skipped, (b"%",)):
-            lines = pc.utf8_trim_whitespace(text_rows.lines_of(passage))
-            lines = text_rows.without(lines, arrays.among(lines, [""]), "blank lines", skipped)
+        for lines in self._rows(part, skipped):
             rows, places = self._values(lines, part)
             batch = [self._baskets(rows, places, part)] if columns[0] == WHOLE_ROW else []
+            if batch:
+                self._count_gaps(rows, places, skipped)
             if not batch and arrays.any_true(pc.starts_with(lines, "{")):
                 raise MaxentError(f"{part} is sparse ARFF, with a basket a row. Leave out the column options.")
             yield batch + [self._column(rows, places, place_of(name, names, part)) for name in columns[len(batch) :]]
+
+    def _rows(self, part: TextPart, skipped: Counter[str]) -> Iterator[pa.Array]:
+        for passage in part.passages(skipped, (b"%",)):
+            lines = _plain_rows(pc.utf8_trim_whitespace(text_rows.lines_of(passage)), len(self.attributes))
+            yield from _weighted(text_rows.without(lines, arrays.among(lines, [""]), "blank lines", skipped), part)
+
+    def _count_gaps(self, rows: pa.ListArray, places: np.ndarray, skipped: Counter[str]) -> None:
+        asked = np.array([own.can_say_no and not own.labelled for own in self.attributes])
+        asked[list(self.ignored)] = False
+        is_gap = arrays.among(rows.flatten(), ["?"]) & asked[places]
+        with_gaps, numbers = np.unique(places[is_gap], return_inverse=True)
+        gaps = np.zeros((len(with_gaps), len(rows)), bool)
+        gaps[numbers, np.repeat(np.arange(len(rows)), arrays.lengths_of(rows))[is_gap]] = True
+        count_gaps(gaps, [self.attributes[place].name for place in with_gaps], skipped)
 
     def _column(self, rows: pa.ListArray, places: np.ndarray, place: int) -> pa.Array:
         values = arrays.decoded(arrays.value_at(arrays.keep_values(rows, places == place), 0))
@@ -74,7 +143,6 @@ class Arff:
     def _values(self, lines: pa.Array, part: TextPart) -> tuple[pa.ListArray, np.ndarray]:
         """Return each row's values, and the attribute of each value."""
         sparse = arrays.to_numpy(pc.starts_with(lines, "{"))
-        lines = pc.replace_substring_regex(lines, r",\s*\{[0-9.]+\}$", "")
         lines = pc.replace_substring_regex(lines, r"^\{(.*)\}$", r"\1")
         rows = split_literals(lines, ",", rf"(?:[0-9]+\s+)?{QUOTED}", str)
         lengths, places, tokens = arrays.lengths_of(rows), arrays.places_of(rows), rows.flatten()
@@ -130,13 +198,24 @@ class Arff:
         return arrays.keep_values(baskets, arrays.to_numpy(baskets.flatten().is_valid()))
 
 
+def _declared(header: list[str]) -> list[re.Match[str]]:
+    """The attributes inside a relational one, which @end closes, are no columns."""
+    declared, depth = [], 0
+    for line in map(_without_comment, header):
+        if found := _ATTRIBUTE.match(line):
+            declared += [found] * (depth == 0)
+            depth += found[2].lower().startswith("relational")
+        depth -= depth > 0 and line.lower().startswith("@end")
+    return declared
+
+
 def arff_file(text: Text, head: list[str], options: ReadOptions) -> tuple[TextFile, Reading]:
     options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "ARFF")
     top = next((number + 1 for number, line in enumerate(head) if line.strip().lower().startswith("@data")), 0)
-    declared = [found for line in head[:top] if (found := _ATTRIBUTE.match(line.strip()))]
+    declared = _declared(head[:top])
     if not declared:
         raise MaxentError(f"{text} starts as ARFF but lacks @attribute lines or a @data line. Add them.")
-    attributes = tuple(Attribute.parse(found[1], found[2]) for found in declared)
+    attributes = tuple(Attribute.parse(found[1], found[2], text) for found in declared)
     if options.layout == CATEGORIES:
         attributes = tuple(replace(attribute, labelled=True) for attribute in attributes)
     names = [attribute.name for attribute in attributes]

@@ -1,10 +1,11 @@
-"""JSON Lines, with an object or an array on each line, and JSON documents that are one array of those."""
+"""JSON Lines, with an object or an array on each line, and JSON documents that hold an array of those."""
 
 import contextlib
 import json
 import re
+import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +17,11 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
 from maxent_core.formats.baskets.layouts import is_wide
+from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, path_of, plain_type
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, folded, listing, path_of, plain_type
 from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.readers import text_rows
@@ -69,8 +71,34 @@ def first_of_document(text: Text) -> bytes | None:
     return "".join(json.dumps(row) + "\n" for row in rows).encode() or None
 
 
-def document_lines(text: Text) -> bytes:
-    """Rewrite a document as JSON Lines."""
+def _arrays_in(value: Any, path: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """Yield the arrays of records or of baskets that lie inside an object, with their dotted paths."""
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        if isinstance(inner, list) and any(isinstance(row, list | dict) for row in inner):
+            yield path + key, inner
+        yield from _arrays_in(inner, f"{path}{key}.")
+
+
+def _records_in(document: Any, named: Sequence[str], source: object) -> list[Any]:
+    """Return the rows of the array that the `named` columns lead into. A row's keys become their whole paths."""
+    found = dict(_arrays_in(document))
+    if not found:
+        raise MaxentError(f"{source} is one JSON object. Give an array of baskets or records, or JSON Lines.")
+    chosen = [path for path in found if any(f"{folded(name)}.".startswith(f"{folded(path)}.") for name in named)]
+    if len(chosen or found) > 1:
+        raise MaxentError(
+            f"{source} is one JSON object with the arrays {listing(list(found))}. Name the columns by paths into one "
+            f"of them, as in --items-col {shlex.quote(f'{next(iter(found))}.FIELD')}."
+        )
+    (path,) = chosen or found
+    return [
+        {f"{path}.{key}": value for key, value in row.items()} if isinstance(row, dict) else {path: row}
+        for row in found[path]
+    ]
+
+
+def document_lines(text: Text, named: Sequence[str] = ()) -> bytes:
+    """Rewrite a document as JSON Lines. In an object with several arrays, the `named` columns choose one."""
     with text.file.unpacked() as stream:
         stored = bytearray()
         while read := stream.read(1 << 20):
@@ -80,9 +108,14 @@ def document_lines(text: Text) -> bytes:
         rows = json.loads(stored.decode(text.encoding).lstrip("\ufeff"))
     except (ValueError, RecursionError) as error:
         raise MaxentError(f"{text} is not valid JSON ({error}). Correct it, or save it as JSON Lines.") from None
-    if not isinstance(rows, list):
-        raise MaxentError(f"{text} is one JSON object. Give an array of baskets or records, or JSON Lines.")
+    rows = rows if isinstance(rows, list) else _records_in(rows, named, text)
     return "".join(json.dumps(row) + "\n" for row in rows).encode()
+
+
+def first_records(text: Text, kind: str) -> list[dict[str, Any]]:
+    """Return the objects at the start of a file of this `json_kind`."""
+    lines = text.head() if kind == "jsonl" else (first_of_document(text) or document_lines(text)).decode().splitlines()
+    return [row for row in map(_parsed, lines[:SAMPLE_ROWS]) if isinstance(row, dict)]
 
 
 def _tidied(column: pa.Array) -> pa.Array:
@@ -143,9 +176,22 @@ def _schema(records: list[dict[str, Any]], table: RecordColumns, columns: tuple[
     )
 
 
+def _is_no_basket(record: dict[str, Any], options: ReadOptions) -> bool:
+    """Whether a file's only line is a document, where it might be one basket with its items in a list of objects."""
+    if not options.items_col:
+        return bool(options.named_columns) or "items" not in record
+    column, fields = path_of(options.items_col, list(record), "The JSON object")
+    (items,) = nested.picked([record[column]], fields, column)
+    return isinstance(items, list) and any(isinstance(item, list) for item in items)
+
+
 def jsonl_files(texts: list[Text], lead: Text, options: ReadOptions) -> tuple[list[TextFile], Reading]:
     options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "JSON")
     rows: list[Any] = [row for row in map(_parsed, lead.head()) if isinstance(row, list | dict)]
+    if len(texts) == len(rows) == 1 and any(_arrays_in(rows[0])) and _is_no_basket(rows[0], options):
+        content = document_lines(lead, (*options.named_columns, *options.use_cols))
+        texts = [lead := Text(DataFile(lead.file.location, len(content), content=content), "utf-8", len(content))]
+        rows = list(map(_parsed, lead.head()))
     bare = not rows or isinstance(rows[0], list)
     records = [{"items": row} if bare else row for row in rows if bare or isinstance(row, dict)]
     table = RecordColumns(lead, records, placeholders=False)

@@ -13,20 +13,23 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats.arrays import is_list, lists_of
 from maxent_core.formats.baskets.condition import Condition
 from maxent_core.formats.baskets.layouts import OneHot
-from maxent_core.formats.detection.choose import choose_reading, is_column_name
+from maxent_core.formats.detection.choose import choose_reading
+from maxent_core.formats.detection.columns import period_in
+from maxent_core.formats.detection.names import is_column_name
 from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
 from maxent_core.formats.limits import MAX_MEMORY_BYTES
 from maxent_core.formats.options import CATEGORIES, LINES, ONE_HOT, TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.readers.python_tables import (
-    COLLECTIONS,
     ArrowColumns,
     MemoryColumns,
     PandasColumns,
     RecordColumns,
     is_arrow,
-    is_pandas,
+    is_collection,
     records_of,
 )
+from maxent_core.formats.traced import TracedOptions
+from maxent_core.frame_kinds import is_pandas
 
 
 def check_fits_memory(size: int, source: object, cure: str) -> None:
@@ -73,7 +76,10 @@ def _table_input(table: MemoryColumns, options: ReadOptions, kind: str, numbered
 
 def _pandas_input(frame: Any, options: ReadOptions) -> Input:
     tested = Condition.of(options.where or "", list(map(str, frame.index.names))).columns
-    table = PandasColumns(frame, (*options.named_columns, *options.group_columns, *tested))
+    if isinstance(options, TracedOptions):
+        tested += options.columns_among(list(map(str, frame.index.names)))
+    groups = (period_in(name, list(map(str, frame.index.names)))[0] for name in options.group_columns)
+    table = PandasColumns(frame, (*options.named_columns, *groups, *tested))
     if levels := [name for name in table.names[frame.shape[1] if frame.ndim > 1 else 1 :] if name in tested]:
         options = options if options.named_columns else replace(options, ignore_cols=(*options.ignore_cols, *levels))
     if table.pivoted and options.named_layout is None and all(kind.kind in "biuf" for kind in frame.dtypes):
@@ -81,13 +87,15 @@ def _pandas_input(frame: Any, options: ReadOptions) -> Input:
     return _table_input(table, options, "pandas", table.numbered)
 
 
-def _matrix_input(matrix: Any, options: ReadOptions) -> Input:
-    """A column is an item, called by its number from 0."""
+def matrix_input(matrix: Any, options: ReadOptions, described: dict[str, Any], first_number: int = 0) -> Input:
+    """A column is an item, called by its number, or with `transpose` a row is."""
     options.refuse_columns("a matrix")
+    options.refuse(("item_col",), "a matrix")
     if options.named_layout not in (None, ONE_HOT) or matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise MaxentError(
             "A matrix is read as one-hot, with a row of numbers for each basket. Give another kind of input."
         )
+    matrix = matrix.T if options.transpose else matrix
     if isinstance(matrix, np.ndarray):
         matrix = np.asarray(matrix)
         rows, items = np.nonzero(matrix)
@@ -101,12 +109,14 @@ def _matrix_input(matrix: Any, options: ReadOptions) -> Input:
             f"The matrix has {values[odd[0]]} in column {items[odd[0]]}, which means neither present nor absent. Give "
             "layout='one-hot' if it is a quantity."
         )
-    present = values > 0
-    baskets = lists_of(np.bincount(rows[present], minlength=matrix.shape[0]), pa.array(items[present].astype(np.int64)))
-    table = ArrowColumns(baskets)
-    table.source = "the matrix"
-    planned = _table_input(table, replace(options, layout=None), "matrix")
-    return replace(planned, description={"source": table.source, "format": "matrix", "layout": ONE_HOT})
+    present = (values > 0) | (options.any_mark & (values < 0))
+    numbers = pa.array(items[present].astype(np.int64) + first_number)
+    table = ArrowColumns(lists_of(np.bincount(rows[present], minlength=matrix.shape[0]), numbers))
+    table.source = described["source"]
+    planned = _table_input(table, replace(options, layout=None, transpose=None, any_mark=False), "matrix")
+    return replace(
+        planned, description={**described, "layout": ONE_HOT} | ({"transposed": True} if options.transpose else {})
+    )
 
 
 def _is_matrix(source: Any, options: ReadOptions) -> bool:
@@ -120,7 +130,7 @@ def _is_matrix(source: Any, options: ReadOptions) -> bool:
 
 def _is_columns(source: Mapping[Any, Any], options: ReadOptions) -> bool:
     """Whether a dict holds the columns of a table, where it might hold baskets by their ids."""
-    lengths = {len(values) if isinstance(values, COLLECTIONS) else None for values in source.values()}
+    lengths = {len(values) if is_collection(values) else None for values in source.values()}
     named = options.named_columns or options.use_cols or options.ignore_cols or options.group_columns or options.where
     asked = bool(named) or options.layout in (ONE_HOT, CATEGORIES)
     return len(lengths) == 1 and None not in lengths and (asked or any(is_column_name(str(key)) for key in source))
@@ -133,7 +143,7 @@ def memory_input(source: Any, options: ReadOptions) -> Input:
     if is_arrow(source):
         return _table_input(ArrowColumns(source), options, "arrow")
     if _is_matrix(source, options):
-        return _matrix_input(source, options)
+        return matrix_input(source, options, {"source": "the matrix", "format": "matrix"})
     kind = "dict" if isinstance(source, Mapping) else "list"
     if isinstance(source, Mapping) and _is_columns(source, options):
         source = [dict(zip(source, row, strict=True)) for row in zip(*source.values(), strict=True)]
@@ -152,6 +162,8 @@ def memory_input(source: Any, options: ReadOptions) -> Input:
     table = RecordColumns(f"the {kind}", records)
     if table.names == ["items"]:
         options.refuse_columns(table.source)
+        if options.transpose:
+            raise MaxentError(f"--transpose turns a table or a matrix. Make the {kind} a NumPy array or a DataFrame.")
         if options.layout in (None, ONE_HOT) and _is_flags(table.sample("items").to_pylist()):
             raise MaxentError(
                 f"The {kind} looks like a one-hot matrix. Make it a NumPy array, or a pandas DataFrame with the items "

@@ -1,10 +1,13 @@
 """Parquet files, read by row group so that their order is kept."""
 
+import functools
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -12,15 +15,29 @@ import pyarrow.parquet as pq
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.arrays import is_list
-from maxent_core.formats.baskets.layouts import OneHot, is_wide
+from maxent_core.formats.baskets.layouts import OneHot, Transposed, is_wide
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection import nested
-from maxent_core.formats.detection.choose import choose_reading, is_index_name
+from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, odd_columns, path_of, place_of, plain_type
+from maxent_core.formats.detection.names import is_index_name
 from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, Reading, into_tasks, task_bytes
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
+from maxent_core.formats.readable import readable, readable_type
 
 _PACKING = 3  # text is about this many times the size of the same baskets in Parquet
+
+
+def open_parquet(stored: Any) -> pq.ParquetFile:
+    """Arrow takes pandas' periods and intervals for bare numbers, until pandas has converted one in this process."""
+    opened = functools.partial(pq.ParquetFile, stored, buffer_size=1 << 20, pre_buffer=False)
+    reader = opened()
+    if not re.search(rb"pandas\.(period|interval)", reader.schema_arrow.serialize().to_pybytes()):
+        return reader
+    import pandas as pd
+
+    pa.array(pd.array([], "period[D]"))
+    return opened()
 
 
 def _folder_columns(file: DataFile, root: str) -> dict[str, str | None]:
@@ -46,7 +63,7 @@ class ParquetPart:
 
     def batches(self, columns: tuple[str, ...], skipped: Counter[str], most: int = 1 << 16) -> Iterator[Batch]:
         with self.file.stored() as stored:
-            reader = pq.ParquetFile(stored, buffer_size=1 << 20, pre_buffer=False)
+            reader = open_parquet(stored)
             known = [*reader.schema_arrow.names, *self.constants]
             exact = set(known)
             paths = [(name, []) if name in exact else path_of(name, known, self.file) for name in columns]
@@ -60,14 +77,14 @@ class ParquetPart:
                     yield [
                         pa.repeat(pa.scalar(self.constants[name], pa.string()), len(batch))
                         if name in self.constants
-                        else nested.values_at(batch[name], fields, name)
+                        else readable(nested.values_at(batch[name], fields, name))
                         for name, fields in paths
                     ]
 
 
 def read_schema(file: DataFile) -> pa.Schema:
     with file.stored() as stored:
-        return pq.ParquetFile(stored).schema_arrow
+        return open_parquet(stored).schema_arrow
 
 
 class _ParquetColumns(Columns):
@@ -83,7 +100,7 @@ class _ParquetColumns(Columns):
 
     def type_of(self, name: str) -> pa.DataType:
         column, fields = self.path(name)
-        return nested.type_at(self._types[column], fields, column)
+        return readable_type(nested.type_at(self._types[column], fields, column))
 
     def sample(self, name: str) -> pa.Array:
         if name not in self._types and not pa.types.is_nested(self.type_of(name)):
@@ -91,7 +108,7 @@ class _ParquetColumns(Columns):
         if not self._head:
             counts = Counter(self.names)
             flat = tuple(
-                known for known in self.names if counts[known] == 1 and not pa.types.is_nested(self._types[known])
+                known for known in self.names if counts[known] == 1 and not pa.types.is_nested(self.type_of(known))
             )
             self._head = dict(zip(flat, next(self._part.batches(flat, Counter(), SAMPLE_ROWS), []), strict=False))
         return self._head.get(name, pa.array([], self.type_of(name)))
@@ -99,7 +116,7 @@ class _ParquetColumns(Columns):
 
 def _family(kind: pa.DataType) -> str:
     """Types of one family give the same items and keys."""
-    if is_list(kind):
+    if is_list(kind := readable_type(kind)):
         return f"lists of {_family(kind.value_type)}"
     return "integers" if pa.types.is_integer(plain_type(kind)) else str(plain_type(kind))
 
@@ -108,6 +125,7 @@ def _check_alike(files: list[DataFile], lead: DataFile, reading: Reading, option
     expected = read_schema(lead)
     # A mark means the same whatever its type.
     typed = reading.group_columns if isinstance(reading.layout, OneHot) else reading.columns
+    typed = reading.layout.columns[-1:] if isinstance(reading.layout, Transposed) else typed
     with ThreadPoolExecutor(16) as pool:
         for file, schema in zip(files, pool.map(read_schema, files), strict=True):
             odd = [name for name in odd_columns(schema.names, expected.names, options) if not is_index_name(name)]
@@ -129,7 +147,14 @@ def parquet_input(
     options.refuse(TEXT_OPTIONS, "Parquet")
     lead = max(files, key=lambda file: file.size)
     reading = choose_reading(_ParquetColumns(source, ParquetPart(lead, _folder_columns(lead, root))), options)
-    _check_alike(files, lead, reading, options)
+    try:
+        _check_alike(files, lead, reading, options)
+    except MaxentError:
+        if not (unused := reading.unused_quantities):
+            raise
+        return parquet_input(
+            source, root, files, replace(options, ignore_cols=(*options.ignore_cols, unused)), split_bytes
+        )
     size = split_bytes or task_bytes(_PACKING * sum(file.size for file in files))
     parts = []
     for file in files:

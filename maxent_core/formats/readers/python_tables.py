@@ -1,19 +1,35 @@
 """The columns of tables that Python holds: pandas, Arrow and Polars, and lists of records."""
 
+import contextlib
 import functools
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set, ValuesView
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.arrays import one_array
 from maxent_core.formats.detection import nested
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, matching, plain_type
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, matching
+from maxent_core.formats.readable import readable
 
-COLLECTIONS = (list, tuple, set, frozenset, np.ndarray, range)
+_NOT_CONVERTED = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
+
+
+@functools.lru_cache
+def _is_collection_type(kind: type) -> bool:
+    is_array = hasattr(kind, "tolist") and hasattr(kind, "__len__") and not issubclass(kind, str | bytes | memoryview)
+    return is_array or issubclass(kind, list | tuple | Set | ValuesView | range)
+
+
+def is_collection(value: Any) -> bool:
+    """Whether it is one of Python's collections of values, or an array of NumPy's, pandas' or Arrow's."""
+    return _is_collection_type(value.__class__)
+
+
+def _as_list(items: Any) -> list[Any]:
+    return items.tolist() if hasattr(items, "tolist") else list(items)
 
 
 def to_array(values: Any, what: str) -> pa.Array:
@@ -21,20 +37,39 @@ def to_array(values: Any, what: str) -> pa.Array:
     if hasattr(values, "sparse"):
         values = values.sparse.to_dense()
     if getattr(values, "dtype", object) == object:  # noqa: E721
-        values = [_as_list(value) if isinstance(value, COLLECTIONS) else value for value in values]
+        values = [_as_list(value) if is_collection(value) else value for value in values]
         if {str, int} <= set(map(type, values)):
             # Spreadsheets give codes such as 536365 and C536379 in one column.
             values = [str(value) if type(value) is int else value for value in values]
     try:
-        return one_array(pa.array(values, from_pandas=True))
-    except (pa.ArrowException, OverflowError, TypeError, UnicodeError) as error:
+        return readable(pa.array(values, from_pandas=True))
+    except _NOT_CONVERTED as error:
+        if (texts := _printed(values)) is not None:
+            return texts
         raise MaxentError(
-            f"The values of {what} are not of one type ({error}). Make them all text or all numbers."
+            f"The values of {what} are not of one type that can be read ({error}). Make them all text or all numbers."
         ) from None
 
 
-def _as_list(items: Any) -> list[Any]:
-    return items.tolist() if isinstance(items, np.ndarray) else list(items)
+def _printed(values: Iterable[Any]) -> pa.Array | None:
+    """Return as text objects that Arrow has no type for, if they are of one class and it says how to print them."""
+    import pandas as pd
+
+    classes = set()
+
+    def printed(value: Any) -> Any:
+        if is_collection(value):
+            return list(map(printed, value))
+        if pd.isna(value) is True:
+            return None
+        classes.add(type(value))
+        return str(value)
+
+    with contextlib.suppress(*_NOT_CONVERTED):
+        texts = pa.array(list(map(printed, values)))
+        if len(classes) == 1 and classes.pop().__str__ is not object.__str__:
+            return texts
+    return None
 
 
 class MemoryColumns(Columns):
@@ -53,7 +88,7 @@ class MemoryColumns(Columns):
         column, fields = self.path(name)
         values = self.values(self._places[column])
         if isinstance(values, pa.Array):
-            return nested.values_at(values, fields, column)
+            return readable(nested.values_at(values, fields, column))
         return to_array(nested.picked(values, fields, column) if fields else values, f"{name!r} in {self.source}")
 
     def type_of(self, name: str) -> pa.DataType:
@@ -61,10 +96,6 @@ class MemoryColumns(Columns):
 
     def sample(self, name: str) -> pa.Array:
         return self.column(name)[:SAMPLE_ROWS]
-
-
-def is_pandas(source: Any) -> bool:
-    return hasattr(source, "iloc") and type(source).__module__.partition(".")[0] != "pyspark"
 
 
 def _labels(columns: Any) -> list[Any]:
@@ -97,8 +128,15 @@ class PandasColumns(MemoryColumns):
             ],
         )
         super().__init__("the pandas DataFrame", [*names, *map(str, self._levels)])
+        if not self._levels:
+            self.index = "\0" + " ".join(str(level) for level in frame.index.names if level is not None)
+            self._known.add(self.index)
+            self._places[self.index] = -1
 
     def values(self, place: int) -> Any:
+        if place < 0:
+            index = self._frame.index
+            return index.to_series() if index.nlevels == 1 else list(map(str, _labels(index)))
         past = place - self._frame.shape[1]
         if past < 0:
             return self._frame.iloc[:, place]
@@ -134,11 +172,7 @@ class ArrowColumns(MemoryColumns):
         super().__init__(f"the {library} table", self._table.column_names)
 
     def values(self, place: int) -> pa.Array:
-        column = self._table.column(place)
-        # Few of Arrow's functions take views, or the unsigned indices of Polars' categories.
-        if "view" in str(column.type) or "indices=uint" in str(column.type):
-            return pa.array(column.to_pylist(), plain_type(column.type))
-        return one_array(column)
+        return readable(self._table.column(place))
 
 
 def records_of(rows: Iterable[Any], source: object) -> list[Mapping[Any, Any]]:
@@ -147,7 +181,7 @@ def records_of(rows: Iterable[Any], source: object) -> list[Mapping[Any, Any]]:
     if all(isinstance(row, Mapping) for row in rows):
         return rows
     for row in rows:
-        if row is not None and not isinstance(row, COLLECTIONS):
+        if row is not None and not is_collection(row):
             raise MaxentError(
                 f"Each element of {source} must be a list of items, but one is {str(row)[:60]!r}. Put it in one."
             )
@@ -160,6 +194,7 @@ class RecordColumns(MemoryColumns):
     def __init__(self, source: object, records: Sequence[Mapping[Any, Any]], placeholders: bool = True) -> None:
         self._keys, self._records = list(dict.fromkeys(key for record in records for key in record)), records
         super().__init__(source, list(map(str, self._keys)), placeholders)
+        self.is_even = placeholders  # JSON has none, and these are only its first records
 
     def values(self, place: int) -> Any:
         values = [record.get(self._keys[place]) for record in self._records]

@@ -99,7 +99,7 @@ def spmf_file(text: Text, head: list[str], options: ReadOptions) -> TextFile:
         and not names
         and all(line.replace(" ", "").replace("\t", "").isdecimal() for line in data)
     ):
-        check_baskets([line.split() for line in data], text, spaced=True)
+        check_baskets([line.split() for line in data], text, spaced=True, options=options)
     uses = Counter(names.values())
     names = {number: name if uses[name] == 1 else f"{name} ({number})" for number, name in names.items()}
     comments = sum(not line.lstrip().startswith("@") for line in head[skip:top])

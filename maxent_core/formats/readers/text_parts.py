@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from maxent_core.formats.baskets.layouts import Transposed
 from maxent_core.formats.bytes.text import Text, without_comments, without_lines
 from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
 
@@ -69,4 +70,6 @@ def text_input(files: list[TextFile], reading: Reading, description: dict[str, A
     if packed := sorted({file.text.file.kind for file in files} - {"plain"}):
         described["compression"] = ", ".join(packed)
     tasks = into_tasks([part for file in files for part in _parts(file, size, len(files))], size)
+    if isinstance(reading.layout, Transposed) and reading.layout.numbered:
+        tasks = [[part for parts in tasks for part in parts]]
     return Input(tasks, reading, {**reading.layout.describe(), **described})

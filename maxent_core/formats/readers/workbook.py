@@ -13,6 +13,7 @@ from xml.etree.ElementTree import ParseError
 
 import openpyxl
 from openpyxl.utils import range_boundaries
+from openpyxl.utils.escape import unescape
 
 from maxent_core.errors import MaxentError
 from maxent_core.formats.bytes.files import DataFile
@@ -20,10 +21,21 @@ from maxent_core.formats.detection.columns import listing, matching
 from maxent_core.formats.readers.memory import check_fits_memory
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)["']""")
+_MISSING = "#N/A"
+
+
+def _decoded(text: str) -> str:
+    """A workbook writes a carriage return as _x000D_, and may write any character so, in UTF-16."""
+    text = unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return re.sub(r"\r\n?", "\n", text).replace("\0", "")
 
 
 def _shown(cell: Any) -> str:
     value = cell.value
+    if cell.data_type == "e":
+        return _MISSING
+    if isinstance(value, str):
+        return _decoded(value) if "_x" in value else value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

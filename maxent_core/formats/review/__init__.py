@@ -1,6 +1,6 @@
 """One last check on the baskets that were read, whatever their format. Each warning has its evidence and its cure."""
 
-from maxent_core.formats.review import losses, names, shape
+from maxent_core.formats.review import losses, names, shape, values
 from maxent_core.formats.review.evidence import Evidence
 
 
@@ -8,17 +8,21 @@ def review(seen: Evidence) -> list[str]:
     """Return the warnings, or refuse an input of which over half was lost."""
     found = [
         losses.lost_rows(seen),
+        losses.lost_items(seen),
         losses.blank_lines(seen),
         # One misreading has several of these signs, and the first that shows says most about it.
         shape.categories_as_lines(seen)
         or names.list_syntax(seen)
         or names.separators(seen)
         or names.cut_at_brackets(seen)
+        or names.cut_at_commas(seen)
         or shape.single_items(seen)
         or shape.row_numbers(seen)
         or shape.unique_items(seen),
         shape.header(seen),
-        shape.everywhere(seen),
+        values.turned(seen),
+        values.panels(seen),
+        values.quantities(seen) or shape.everywhere(seen),
         shape.totals_row(seen) or shape.empty_end(seen),
         names.placeholders(seen),
         names.spellings(seen),

@@ -1,7 +1,6 @@
 """What is known of an input once it has been read."""
 
 import functools
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +11,7 @@ import pyarrow.compute as pc
 
 from maxent_core.formats import arrays
 from maxent_core.formats.options import LINES, LIST, ReadOptions
-from maxent_core.formats.review.digest import Digest, written
-from maxent_core.option_fields import listed
+from maxent_core.formats.review.traits import Traits, written
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class Evidence:
     supports: np.ndarray
     sizes: Mapping[int, int]
     skipped: Mapping[str, int]
-    digest: Digest
+    traits: Traits
     description: Mapping[str, Any]
     options: ReadOptions
 
@@ -56,6 +54,11 @@ class Evidence:
         return not (unordered or self.options.item_col or self.options.where)
 
     @property
+    def ends_as_saved(self) -> bool:
+        """Whether the last basket is the last that someone saved."""
+        return self.is_in_order and self.is_whole and not self.description.get("added_baskets")
+
+    @property
     def has_free_rows(self) -> bool:
         """Whether a basket is whatever its row held."""
         return self.layout in (LINES, LIST)
@@ -82,11 +85,3 @@ class Evidence:
             return [0] * len(names)
         found = self.commonest(arrays.to_numpy(pc.is_in(self.items, pa.array(names, pa.string()))), len(names))
         return [found.get(name, 0) for name in names]
-
-
-def ignoring(flag: str, names: Sequence[str]) -> str:
-    """Write a flag with its values as a shell needs them."""
-    names = [name if listed(name) == (name,) else '"' + name.replace('"', '""') + '"' for name in names]
-    if any(name.startswith("-") for name in names):
-        return f"{flag}={shlex.quote(','.join(names))}"
-    return f"{flag} {shlex.join(names)}"

@@ -16,24 +16,18 @@ def lost_rows(seen: Evidence) -> str | None:
     skipped, short = seen.skipped, seen.skipped.get("incomplete lines", 0)
     losses = {"end before the columns that are read. Check --separator, and the quotes around cells": short}
     if seen.layout == ORDER_LINES:
-        rows, keys, item = (
-            skipped.get(LINES_READ, 0) + short,
-            seen.description["basket_cols"],
-            seen.description["item_col"],
-        )
+        rows, keys = skipped.get(LINES_READ, 0) + short, seen.description["basket_cols"]
         keyless = (
             f"have no {' or no '.join(map(repr, keys))}. If it is only on the first line of each basket, fill it down; "
-            f"otherwise check --basket-cols, or give {_without_nulls(keys)}"
+            f"otherwise check --basket-cols, or give {where(keys, 'is not null')}"
         )
         losses[keyless] = skipped.get("order lines without a basket", 0)
-        itemless = f"have no {item!r}. Check --item-col, or give {_without_nulls([item])}"
-        losses[itemless] = skipped.get("null items", 0) + skipped.get("empty cells", 0)
     else:
         nulls, column = skipped.get("null baskets", 0), seen.description.get("items_col")
         rows = seen.baskets + short + nulls
         cure = "Remove them, or make them empty lists"
         if column and seen.description["format"] not in ("list", "dict", "printed lists"):
-            cure = f"Check --items-col, or give {_without_nulls([column])}"
+            cure = f"Check --items-col, or give {where([column], 'is not null')}"
         losses[f"hold a null in place of a basket. {cure}"] = nulls
     lost, cause = sum(losses.values()), max(losses, key=losses.__getitem__)
     message = (
@@ -45,9 +39,21 @@ def lost_rows(seen: Evidence) -> str | None:
     return message if lost >= max(LEAST_LOST, LARGE_SHARE * rows) else None
 
 
-def _without_nulls(columns: list[str]) -> str:
+def lost_items(seen: Evidence) -> str | None:
+    """A key with no item is an empty basket, and no loss. Further lines without an item are."""
+    itemless = seen.skipped.get("null items", 0) + seen.skipped.get("empty cells", 0)
+    rows = seen.skipped.get(LINES_READ)
+    if not rows or itemless - seen.sizes.get(0, 0) < max(LEAST_LOST, LARGE_SHARE * rows):
+        return None
+    return (
+        f"{itemless:,} of the {rows:,} rows of {seen.description['source']} have no {seen.description['item_col']!r}, "
+        "which is more than the empty baskets account for. Check --item-col."
+    )
+
+
+def where(columns: list[str], test: str) -> str:
     names = (f"`{name.replace('`', '``')}`" for name in columns)
-    return "--where " + shlex.quote(" and ".join(f"{name} is not null" for name in names))
+    return "--where " + shlex.quote(" and ".join(f"{name} {test}" for name in names))
 
 
 def blank_lines(seen: Evidence) -> str | None:
@@ -59,5 +65,5 @@ def blank_lines(seen: Evidence) -> str | None:
         return None
     return (
         f"{blank:,} blank lines were skipped, beside {seen.baskets:,} baskets. If they are baskets with nothing in "
-        "them, give --keep-blank-lines, since leaving those out makes all items seem to go together."
+        "them, give --keep-blank-lines, since leaving those out makes items seem to avoid each other."
     )

@@ -1,5 +1,6 @@
 """Signs of a misreading in how the items are written."""
 
+import math
 import re
 import shlex
 import unicodedata
@@ -9,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.errors import number_of
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS
 from maxent_core.formats.detection.columns import listing
-from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
-from maxent_core.formats.review.evidence import Evidence, ignoring
+from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, flag_with, separator_name
+from maxent_core.formats.review.evidence import Evidence
 
 _SEPARATORS = ("::", "||", "\t", "\n", ";", "|", ",")
 _RARER_SEPARATORS = ("^", "~", "\x01", "\x1f", "\uff0c", "\u3001", "\uff1b", " + ", " - ", ":", "/")
@@ -32,13 +34,13 @@ def _as_one_cell(seen: Evidence, sign: str | None) -> str:
         return "make each a list of its items first"
     holding = [
         place
-        for place, item in enumerate(seen.digest.first)
+        for place, item in enumerate(seen.traits.first)
         if re.search(re.escape(sign) if sign else _LIST_SYNTAX, item)
     ]
     is_alone = seen.share_of_size(1) > 0.9
     if sign and is_alone and separator_name(sign) != seen.description["separator"] and sign != "\n":
         return f"give --separator {shlex.quote(separator_name(sign))}"
-    number = 1 if is_alone else holding[0] + 1 if holding else len(seen.digest.first)
+    number = 1 if is_alone else holding[0] + 1 if holding else len(seen.traits.first)
     return f"give --{'' if seen.description['header'] else 'no-'}header --items-col {number} {between}".strip()
 
 
@@ -101,6 +103,28 @@ def cut_at_brackets(seen: Evidence) -> str | None:
     )
 
 
+def cut_at_commas(seen: Evidence) -> str | None:
+    """A form joins the ticked choices with commas, and does nothing about those inside a choice."""
+    between = seen.description.get("item_separator" if seen.layout == LIST else "separator")
+    if between != "comma" or not seen.has_free_rows or seen.options.item_map is not None:
+        return None
+    cut = []
+    for run in seen.traits.runs:
+        support, *others = seen.supports_of(run)
+        is_words = any(re.search(r"[^\W\d_]{2}", item) for item in run)
+        if is_words and set(others) == {support} and support >= seen.baskets / 100:
+            # It must be unlikely that any items have just the same baskets by chance.
+            ways = math.comb(seen.baskets, min(support, seen.baskets - support, 10))
+            cut += [run] * (20 * len(seen.items) ** 2 < ways ** (len(run) - 1))
+    if not cut:
+        return None
+    more = f", and so do those of {number_of(len(cut) - 1, 'more such run')}" if cut[1:] else ""
+    return (
+        f"{listing(cut[0])} only ever occur together, in that order{more}. If that is one choice cut at its commas, "
+        f"keep only its first part: give {flag_with('--ignore-items', [item for run in cut for item in run[1:]])}."
+    )
+
+
 def placeholders(seen: Evidence) -> str | None:
     """Parquet and tables keep even those that text drops."""
     words = (*PLACEHOLDERS, *NULL_WORDS, "")
@@ -109,7 +133,7 @@ def placeholders(seen: Evidence) -> str | None:
     if not found or seen.layout == ONE_HOT:
         return None
     counts = " and ".join(f"{word!r} is an item of {supports[word]:,} baskets" for word in found)
-    return f"{counts}. If that stands for none, give {ignoring('--ignore-items', found)}."
+    return f"{counts}. If that stands for none, give {flag_with('--ignore-items', found)}."
 
 
 def spellings(seen: Evidence) -> str | None:

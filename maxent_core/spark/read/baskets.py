@@ -10,13 +10,13 @@ import pyarrow as pa
 
 from maxent_core import option_fields
 from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import Chunk, whole_numbers
-from maxent_core.formats.baskets.layouts import LINES_READ
+from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, read_item_map
+from maxent_core.frame_kinds import is_spark_frame
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.keywords import ReadKeywords
-from maxent_core.pipeline.sources import Prepared, Source, is_spark_frame, open_input, prepare
+from maxent_core.pipeline.sources import Prepared, Source, open_input, padded, prepare
 from maxent_core.progress import log
 from maxent_core.spark.failures import plain_errors
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
     from typing_extensions import Unpack
 
-_ORIGIN = "_maxent_origin"
+_ORIGIN, _GROUPS = "_maxent_origin", "_maxent_groups"
 _SURVEY = pa.schema({"numbers": pa.bool_(), "skipped": pa.string()})
 
 
@@ -39,17 +39,20 @@ def open_prepared(spark: "SparkSession", prepared: Prepared, most_rows: int | No
     source, options, planned = prepared.source, prepared.options, prepared.planned
     with plain_errors():
         item_map = collect_item_map(spark, options) if prepared.map_needs_spark else None
-        if planned is not None and options.where:
-            return open_filtered(spark, planned.mapped(item_map))
-        if planned is not None:
+        if planned is not None and not options.where:
             return open_input(SparkEngine(spark), planned.mapped(item_map), options.first_rows)
+        if planned is not None and planned.description["format"] != "parquet":
+            return padded(SparkEngine(spark), open_filtered(spark, planned.mapped(item_map)))
     if table := options.input_table:
         frame, described = read_table(spark, table), {"source": table, "format": "table"}
     elif is_path(source):
         frame, described = read_path(spark, source)
     else:
         frame, described = source, {"source": "the DataFrame", "format": "spark"}
-    return open_frame(frame, options, described, item_map or read_item_map(options), most_rows)
+    periods = planned.reading.periods if planned else None
+    opened = open_frame(frame, options, described, item_map or read_item_map(options), most_rows, periods)
+    with plain_errors():
+        return padded(SparkEngine(spark), opened)
 
 
 def _survey(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
@@ -66,9 +69,7 @@ def _holds_numbers(source: Source) -> bool:
     with plain_errors():
         surveys = source.map_chunks(_survey, _SURVEY).collect()
     skipped: Counter[str] = sum((Counter(json.loads(counts)) for _, counts in surveys), Counter())
-    del skipped[LINES_READ]
-    if skipped:
-        counts = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
+    if counts := ", ".join(f"{count:,} {reason}" for reason, count in skipped.items() if not reason.startswith(NOTED)):
         log.warning("Skipped in %s: %s", source.description["source"], counts)
     return all(numbers for numbers, _ in surveys)
 
@@ -92,7 +93,7 @@ def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[R
     items = F.col("items").cast("array<bigint>") if as_numbers else F.col("items")
     frame = dataframe_of(opened.frame()).withColumn("items", F.array_distinct(items))
     frame = frame.toDF("items", *prepared.options.group_columns)
-    vars(frame)[_ORIGIN] = prepared
+    vars(frame).update({_ORIGIN: prepared, _GROUPS: opened.group_columns})
     return frame
 
 
@@ -115,7 +116,7 @@ def prepare_again(baskets: Any, options: ReadOptions) -> Prepared:
         # A column that was read as a group stays no item, whether or not this run controls for it.
         ignore_cols=(
             *earlier.ignore_cols,
-            *(name for name in earlier.group_columns if name not in earlier.basket_cols),
+            *(name for name in vars(baskets)[_GROUPS] if name not in earlier.basket_cols),
         ),
         control_for=options.control_for,
     )

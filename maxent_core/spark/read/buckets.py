@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core.formats import arrays
+from maxent_core.formats.inputs import gathered
 
 BUCKETS = 4096
 """With fewer, one bucket of a large input would not fit in a task. With more, the rows would be short."""
 GATHERED_BYTES = 32 << 20
 JOINED_BYTES = 2 << 20
-_CARRIED = ("key", "group", "skipped", "items")
 _NULL = -1
 _BETWEEN = b"\xff"  # never part of UTF-8
 
@@ -26,8 +26,12 @@ def _is_packed(item_type: pa.DataType) -> bool:
     return bool(pa.types.is_string(item_type) or pa.types.is_signed_integer(item_type))
 
 
+def _carried(fragments: pa.Schema) -> list[str]:
+    return [*(name for name in fragments.names if name not in ("position", "items")), "items"]
+
+
 def buckets_schema(fragments: pa.Schema) -> pa.Schema:
-    carried = {name: fragments.field(name).type for name in _CARRIED}
+    carried = {name: fragments.field(name).type for name in _carried(fragments)}
     carried |= {"items": pa.binary()} if _is_packed(carried["items"].value_type) else {}
     numbers = {"bucket": pa.int32(), "position": pa.int64(), "width": pa.int32()}
     return pa.schema({**numbers, "lengths": pa.binary(), **carried})
@@ -89,7 +93,7 @@ def _rows_of(fragments: list[pa.RecordBatch]) -> pa.RecordBatch:
     buckets = (hashes % BUCKETS).astype(np.int16)[arrays.to_numpy(keys.indices)]
     order = np.argsort(buckets, kind="stable")
     edges = np.flatnonzero(np.diff(buckets[order], prepend=-1, append=-1))
-    *others, lists = (_column(fragments, name) for name in _CARRIED)
+    *others, lists = (_column(fragments, name) for name in _carried(fragments[0].schema))
     items, width = _packed(lists)
     columns = [own.take(order) for own in (*others, items)]
     lengths = np.column_stack([np.where(own.is_null(), _NULL, np.diff(_offsets(own))) for own in columns])
@@ -98,7 +102,7 @@ def _rows_of(fragments: list[pa.RecordBatch]) -> pa.RecordBatch:
             pa.array(buckets[order[edges[:-1]]], pa.int32()),
             pa.repeat(fragments[0]["position"][0], len(edges) - 1),
             pa.repeat(pa.scalar(width, pa.int32()), len(edges) - 1),
-            _as_bytes(lengths.astype(np.int32), edges * len(_CARRIED)),
+            _as_bytes(lengths.astype(np.int32), edges * len(columns)),
             *(_recut(own, _offsets(own)[edges]) for own in columns),
         ],
         schema=buckets_schema(fragments[0].schema),
@@ -106,31 +110,25 @@ def _rows_of(fragments: list[pa.RecordBatch]) -> pa.RecordBatch:
 
 
 def into_buckets(fragments: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    waiting, size = [], 0
-    for batch in filter(len, fragments):
-        waiting.append(batch)
-        if (size := size + batch.nbytes) >= GATHERED_BYTES:
-            yield _rows_of(waiting)
-            waiting, size = [], 0
-    if waiting:
-        yield _rows_of(waiting)
+    return map(_rows_of, gathered(filter(len, fragments), lambda batch: batch.nbytes, GATHERED_BYTES))
 
 
 def _fragments_in(rows: list[pa.RecordBatch], schema: pa.Schema) -> pa.RecordBatch:
     # Spark can be set to send wider offsets than it was given.
     sent = {own.name: _column(rows, own.name).cast(own.type) for own in buckets_schema(schema)}
-    lengths = _as_numbers(sent["lengths"], 4).reshape(-1, len(_CARRIED))
+    carried = _carried(schema)
+    lengths = _as_numbers(sent["lengths"], 4).reshape(-1, len(carried))
     widths = np.repeat(arrays.to_numpy(sent["width"]), np.diff(_offsets(sent["lengths"])) // lengths.strides[0])
     columns = [
         _recut(sent[name], arrays.offsets_of(np.maximum(own, 0)), own == _NULL)
-        for name, own in zip(_CARRIED, lengths.T, strict=True)
+        for name, own in zip(carried, lengths.T, strict=True)
     ]
     # By the keys themselves, so that it does not matter in which order the rows came.
     keys = columns[0].fill_null(b"").dictionary_encode()
     order = pc.sort_indices(pc.rank(keys.dictionary, sort_keys="ascending").take(keys.indices))
     *others, items = (own.take(order) for own in columns)
     lists = _unpacked(items, widths[arrays.to_numpy(order)], schema.field("items").type.value_type)
-    return pa.RecordBatch.from_arrays([*others, lists], _CARRIED)
+    return pa.RecordBatch.from_arrays([*others, lists], carried)
 
 
 def out_of_buckets(rows: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[pa.RecordBatch]:

@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from pyspark.sql.types import ArrayType, CharType, DataType, MapType, StructType
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.item_map import ItemMap
 from maxent_core.formats.baskets.layouts import OrderLines
+from maxent_core.formats.baskets.periods import Period
 from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing, path_of
@@ -27,6 +28,8 @@ from maxent_core.spark.failures import first_line, plain_errors
 from maxent_core.spark.frame import SparkFrame
 from maxent_core.spark.read.names import quote_column, quote_table
 from maxent_core.spark.read.order_lines import join_order_lines
+
+_MOST_DAYS = 100_000
 
 
 def _arrow_type(kind: DataType) -> pa.DataType:
@@ -99,10 +102,10 @@ class FrameSource(Source):
         self, frame: DataFrame, reading: Reading, description: dict[str, Any], unwrap: Batches = _columns
     ) -> None:
         super().__init__(reading, description)
-        self._frame, self._reading, self._unwrap = frame, reading, unwrap
+        self._frame, self._unwrap = frame, unwrap
 
     def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
-        reading, unwrap = self._reading, self._unwrap
+        reading, unwrap = self.reading, self._unwrap
 
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             skipped: Counter[str] = Counter()
@@ -148,18 +151,31 @@ def filtered(frame: DataFrame, condition: str, names: Sequence[str], unless: str
     return frame.where(F.expr(unless) | F.expr(condition))
 
 
+def dates_in(frame: DataFrame, column: str) -> Iterator[pa.Array]:
+    """Yield a column's first values as text, and then its distinct ones without their times of day."""
+    texts = select(frame, (column,)).select(F.col("c0").cast("string").alias("text")).dropna()
+    days = texts.select(F.regexp_replace("text", r"(?i)([t:]|,? +)\d\d?:\d\d.*", "")).distinct()
+    for rows in (texts.limit(SAMPLE_ROWS), days.limit(_MOST_DAYS)):
+        with plain_errors():
+            found = rows.collect()
+        yield pa.array([text for (text,) in found], pa.string())
+
+
 def open_frame(
     frame: DataFrame,
     options: ReadOptions,
     description: dict[str, Any],
     item_map: ItemMap | None,
     most_rows: int | None = None,
+    periods: Mapping[int, Period] | None = None,
 ) -> Source:
+    """`periods` are those that Arrow found in the same files, whose time zones Spark does not keep."""
     if frame.isStreaming:
         raise MaxentError("A streaming DataFrame has no end to count up to. Read the data with spark.read.")
     if options.where:
         frame, description = filtered(frame, options.where, frame.columns), {**description, "where": options.where}
     reading = choose_reading(FrameColumns(description["source"], frame), replace(options, where=None)).mapped(item_map)
+    reading = replace(reading, periods=periods) if periods else reading.settled(functools.partial(dates_in, frame))
     frame = select(frame, reading.columns)
     if most_rows is not None:
         frame = frame.limit(most_rows)

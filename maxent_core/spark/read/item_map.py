@@ -19,7 +19,7 @@ def collect_item_map(spark: SparkSession, options: ReadOptions) -> ItemMap:
     if is_path(frame):
         frame = read_table(spark, frame, "--item-map") if map_is_table(options) else read_path(spark, frame)[0]
     table = FrameColumns(f"--item-map {source}", frame)
-    columns = choose_reading(table, map_options(options)).columns
+    columns = choose_reading(table, map_options(options)).layout.columns
     pairs = select(frame, columns).distinct().take(MAX_MAP_ROWS + 1)
     if len(pairs) > MAX_MAP_ROWS:
         raise MaxentError(

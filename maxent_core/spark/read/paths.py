@@ -1,5 +1,6 @@
 """Paths that Spark's own readers open: a table, Parquet to filter, or a place that Arrow cannot reach."""
 
+import math
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -9,10 +10,14 @@ from urllib.parse import unquote
 from pyspark.sql import DataFrame, SparkSession
 
 from maxent_core.errors import MaxentError
+from maxent_core.formats.bytes.files import find_files, identified, not_as_planned
 from maxent_core.formats.bytes.table_logs import LOGS, StoredTable, table_at
-from maxent_core.locations import Unreachable, glob_escaped, locate, unreachable
+from maxent_core.locations import Location, Unreachable, glob_escaped, locate, unreachable
+from maxent_core.spark.executors import check_executors
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.listing import files_under
+
+MOST_CHECKSUMS = 64
 
 
 def read_path(spark: SparkSession, source: str | os.PathLike[str]) -> tuple[DataFrame, dict[str, Any]]:
@@ -20,8 +25,13 @@ def read_path(spark: SparkSession, source: str | os.PathLike[str]) -> tuple[Data
     if refusal := unreachable(source):
         return _read_unreachable(spark, refusal)
     place = locate(source)
+    is_plain = place.uri.startswith("file:")
     if table := table_at(place):
+        if is_plain:
+            _check_table(spark, place)
         return _read_table(spark, table, re.sub("^file:/", "file:///", place.uri))
+    if is_plain:
+        _check_files(spark, os.fspath(source))
     try:
         frame = _load(spark, "parquet", place.pattern if place.exists() else place.uri)
     except Exception as error:
@@ -30,6 +40,30 @@ def read_path(spark: SparkSession, source: str | os.PathLike[str]) -> tuple[Data
             "credentials for that place, or leave out --where."
         ) from None
     return frame, {"source": str(place), "format": "parquet"}
+
+
+def _check_table(spark: SparkSession, place: Location) -> None:
+    """A table never rewrites a file, so a copy can lack one but cannot differ in it."""
+
+    def check() -> None:
+        if not place.exists():
+            raise not_as_planned(place, "it does not exist")
+
+    check_executors(spark, check)
+
+
+def _check_files(spark: SparkSession, source: str) -> None:
+    """Spark's reader takes whichever copy an executor has. Any executor may get any file, so each looks at all."""
+    files = find_files(source)
+    step = math.ceil(len(files) / MOST_CHECKSUMS)
+    files[::step] = map(identified, files[::step])
+
+    def check() -> None:
+        for file in files:
+            with file.stored():
+                pass
+
+    check_executors(spark, check)
 
 
 def _load(spark: SparkSession, kind: str, name: str) -> DataFrame:

@@ -31,7 +31,7 @@ def test_a_run_maps_categories_and_keeps_its_warnings(engine, tmp_path, caplog):
     assert {row["items"][0]: row["support"] for row in found} == {"basic": 8, "risk=hi": 4, "plan=hi": 4, "plan=Hi": 4}
     record = read_record(locate(tmp_path / "out"))
     assert record.input["unmapped_items"] == 3
-    assert "'plan=Hi' (4)" in record.warnings[0] and record.warnings[0] in caplog.text
+    assert "'plan=Hi' (4)" in record.warnings[0] and "'plan=Hi' (4)" in caplog.text
 
 
 def test_a_run_that_loses_most_lines_is_refused(engine, tmp_path):

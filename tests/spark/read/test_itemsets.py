@@ -32,6 +32,13 @@ def test_frozensets_and_text(spark, tmp_path):
     assert found(spark, tmp_path / "a.txt") == ("array<string>", [["1", "2"], ["3"]])
 
 
+@pytest.mark.parametrize(("kind", "consequent"), [("int", 3), ("array<int>", [3])])
+def test_rules_are_refused(spark, kind, consequent):
+    frame = spark.createDataFrame([([1, 2], consequent, 0.5)], f"antecedent array<int>, consequent {kind}, lift double")
+    with pytest.raises(MaxentError, match="holds rules"):
+        found(spark, frame)
+
+
 def test_missing_and_newer_itemsets_are_refused_without_spark(tmp_path):
     with pytest.raises(MaxentError, match="does not exist"):
         prepare_itemsets(tmp_path / "none.txt")

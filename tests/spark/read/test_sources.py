@@ -12,13 +12,13 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.layouts import LINES_READ
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.pipeline.sources import Prepared, prepare
 from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.read import open_prepared, prepare_again, read_baskets
 from maxent_core.spark.read.names import quote_column, quote_table
+from tests.formats.reading import without_notes
 
 
 def gathered(source):
@@ -33,8 +33,7 @@ def gathered(source):
         found, counts = json.loads(chunk)
         baskets += [sorted(set(basket)) for basket in found]
         skipped.update(counts)
-    del skipped[LINES_READ]
-    return baskets, dict(skipped)
+    return baskets, without_notes(skipped)
 
 
 def in_splits(spark, path, split_bytes, **options):
@@ -114,7 +113,7 @@ def test_groups_of_order_lines_are_joined_checked_and_kept_by_read_baskets(spark
 def test_bad_bytes_on_an_executor_come_back_as_a_refusal(spark, tmp_path):
     path = tmp_path / "a.csv"
     path.write_bytes(b"bread,milk\ntea\n" * 80_000 + b"cr\xe8me\n")
-    with pytest.raises(MaxentError, match=r"not utf-8 at byte 1,200,002.*--encoding"):
+    with pytest.raises(MaxentError, match=r'not utf-8 at byte 1,200,002.*encoding="cp1252"'):
         read_baskets(spark, path)
 
 
@@ -143,10 +142,10 @@ def test_a_table_with_awkward_names_and_a_condition(spark):
     columns = {"input_table": name, "basket_cols": ["a.b", "c`d"], "item_col": "the item"}
     assert sorted(items_of(read_baskets(spark, **columns, where="`the item` < 9"))) == [[5], [5, 7], [6]]
     for wrong, words in [
-        ({"where": "price > 1"}, r"--where.*'the item'"),
-        ({"where": "1 = = 1"}, "--where"),
+        ({"where": "price > 1"}, r"where=.*'the item'"),
+        ({"where": "1 = = 1"}, "where="),
         ({"item_col": "the iten"}, "Did you mean 'the item'"),
-        ({"input_table": "no such; table"}, "--input-table"),
+        ({"input_table": "no such; table"}, "input_table"),
     ]:
         with pytest.raises(MaxentError, match=words):
             read_baskets(spark, **{**columns, **wrong})

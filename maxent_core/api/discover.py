@@ -1,0 +1,146 @@
+"""`discover` for Python programs and notebooks, and the steps after its run, which the command shares."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from maxent_core import progress
+from maxent_core.api.frames import as_frame
+from maxent_core.api.opening import open_results
+from maxent_core.api.runs import run_in_python
+from maxent_core.api.themes import themes_frame
+from maxent_core.api.trace import WayBack
+from maxent_core.errors import MaxentError
+from maxent_core.findings.digest import Digest, digest_of
+from maxent_core.findings.options import AS_DATA, DigestTracing, FindingOptions
+from maxent_core.findings.top import COLUMNS, select_discoveries
+from maxent_core.formats.plan import is_path
+from maxent_core.formats.traced import TracedOptions
+from maxent_core.locations import locate, unreachable
+from maxent_core.option_fields import build, shows_keywords
+from maxent_core.pipeline.job import OPTIONS, Job
+from maxent_core.pipeline.keywords import MineKeywords
+from maxent_core.pipeline.sources import prepare
+from maxent_core.python_terms import with_keywords
+from maxent_core.report.digest.notebook import digest_html
+from maxent_core.report.digest.sections import Worded, worded
+from maxent_core.report.digest.text import digest_text
+from maxent_core.report.headings import heading
+from maxent_core.report.options import ReportOptions
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Results
+from maxent_core.saving import free_target
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pyspark.sql import SparkSession
+    from typing_extensions import Unpack
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Discovery:
+    """What `discover` found. Printed, or as the value of a notebook's cell, it shows the digest.
+
+    `results` is what `mine` returns, and `record` its run record. `themes` is what `themes` returns. `findings` has the
+    surest discoveries, up to 10,000, in the columns of `top_findings`. `report` is the page's path, if it has one.
+    """
+
+    results: Any
+    themes: "pd.DataFrame"
+    findings: "pd.DataFrame"
+    record: RunRecord
+    report: str | None
+    _worded: Worded
+
+    def __repr__(self) -> str:
+        return digest_text(self._worded)
+
+    def _repr_html_(self) -> str:
+        return digest_html(self._worded)
+
+
+@shows_keywords(MineKeywords, *OPTIONS["discover"])
+def discover(
+    baskets: Any = None,
+    *,
+    spark: "SparkSession | None" = None,
+    engine: Literal["embedded", "spark"] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    by: str | None = None,
+    worth: str | None = None,
+    show_ids: bool = False,
+    **options: "Unpack[MineKeywords]",
+) -> Discovery:
+    """Say on one screen what goes together, what stays apart, and which larger itemsets their pairs do not explain.
+
+    It is `mine` with other defaults, and takes the same baskets and options. Basket size is controlled for and all
+    pairs are tested, where the data suits that. Columns in `control_for` are added to basket size.
+
+    `by` and `worth` say of each line what `trace` would. Groups and example baskets are named only with `show_ids`.
+
+    What it returns shows the digest, and has `results`, `themes` and `findings`. No file is written unless `output`
+    names a folder, beside which the report goes, or `report` names a file.
+    """
+    with progress.shown():
+        job = Job.of("discover", baskets, {**options, "engine": engine})
+        page = report_place(job, baskets, report)
+        tracing = build(DigestTracing, {"by": by, "worth": worth, "show_ids": show_ids})
+        check_tracing(job, baskets, tracing)
+        read, record = run_in_python(job, baskets, spark)
+        results = read()
+        opened = open_run(job, lambda: results)
+        digest = sum_up(opened, tracing, WayBack.in_python(baskets, job.reading.item_map, spark, record.engine))
+        surest = select_discoveries(opened, FindingOptions(top=AS_DATA))
+        findings = as_frame(surest.rows, COLUMNS, heading(surest))
+        saved = page and save_page(opened, digest, page, job)
+    themes = themes_frame(digest.themes.rows if digest.themes else [])
+    return Discovery(results, themes, findings, record, saved, _for_python(worded(digest)))
+
+
+def _for_python(digest: Worded) -> Worded:
+    opening, warnings = ([with_keywords(sentence, {}) for sentence in own] for own in (digest.opening, digest.warnings))
+    return digest._replace(opening=opening, warnings=warnings)
+
+
+def report_place(job: Job, baskets: Any, asked: str | os.PathLike[str] | None) -> str | None:
+    """Return the file that was asked for, or else one beside the results' folder, having checked that it is free."""
+    folder = locate(job.output.output) if job.output.output and job.folder else None
+    if asked is None and folder is None:
+        return None
+    place = f"{folder}.html" if asked is None else os.fspath(asked)
+    target = free_target(place, job.output.overwrite, "--report")
+    source = locate(baskets) if is_path(baskets) and target.is_local and not unreachable(baskets) else None
+    for name, other in {"--output": folder, "the input": source}.items():
+        if other and other.uri == target.uri:
+            raise MaxentError(f"The report's place and {name} are the same, {target}. Give another --report.")
+    return place
+
+
+def open_run(job: Job, read: Callable[[], Any]) -> Results:
+    """A folder is read a batch at a time, which is quicker than going through the engine."""
+    return open_results(job.output.output if job.folder and job.output.output else read())
+
+
+def check_tracing(job: Job, baskets: Any, tracing: DigestTracing) -> None:
+    """Refuse a --by or --worth that cannot work before the run, where the input can be planned without Spark."""
+    if tracing.by or tracing.worth:
+        prepare(baskets, TracedOptions.of(job.reading, tracing.by, tracing.worth))
+
+
+def sum_up(results: Results, tracing: DigestTracing, way: WayBack) -> Digest:
+    progress.log.info("Finding themes")
+    with progress.bar("Finding themes", None, "themes"):
+        digest = digest_of(results)
+    return way.digest(results, digest, tracing) if tracing.is_asked else digest
+
+
+def save_page(results: Results, digest: Digest, place: str, job: Job) -> str:
+    from maxent_core.report.page import save_report
+
+    progress.log.info("Writing the report")
+    try:
+        with progress.bar("Writing the report", None, "pages"):
+            return save_report(results, ReportOptions(overwrite=job.output.overwrite, output=place), digest)
+    except MaxentError as error:  # here --output is the results
+        raise MaxentError(str(error).replace(" --output", " --report")) from None

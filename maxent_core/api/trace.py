@@ -1,0 +1,183 @@
+"""`trace` and `breakdown` for Python programs and notebooks, and the way back to the baskets that commands share."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from maxent_core import progress
+from maxent_core.api.engines import on_engine
+from maxent_core.api.frames import warn_of
+from maxent_core.api.opening import ResultsSource, open_results
+from maxent_core.embedded.run import revisit_embedded
+from maxent_core.errors import MaxentError
+from maxent_core.findings.digest import Digest
+from maxent_core.findings.naming import find_items
+from maxent_core.findings.options import BY_WORTH, DigestTracing, TraceKeywords, TraceOptions
+from maxent_core.findings.top import Finding, select_findings
+from maxent_core.findings.traced import FEW_GROUPS, TracedFindings, in_order
+from maxent_core.findings.traced_digest import MOST_PERIODS, TracedDigest, findings_to_trace
+from maxent_core.formats.traced import TracedOptions
+from maxent_core.frame_kinds import is_spark_frame
+from maxent_core.option_fields import build, listed, names_of, refuse_unknown, shows_keywords
+from maxent_core.pipeline.breakdown import break_down, check_size
+from maxent_core.pipeline.engine import Engine
+from maxent_core.pipeline.job import Job
+from maxent_core.pipeline.options import EMBEDDED
+from maxent_core.pipeline.origin import origin_of
+from maxent_core.pipeline.sources import Source, prepare
+from maxent_core.pipeline.tracing import trace_itemsets
+from maxent_core.python_terms import in_python_terms
+from maxent_core.report.trace import remarks_on, traced_heading
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Results
+from maxent_core.results.traces import Breakdown, Trails
+from maxent_core.spark.read import prepare_again
+from maxent_core.spark.session import get_session
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pyspark.sql import SparkSession
+    from typing_extensions import Unpack
+
+Answer = TypeVar("Answer")
+_TYPES = {
+    **dict.fromkeys(("items", "direction", "examples"), "object"),
+    **dict.fromkeys(("size", "support", "groups", "ungrouped"), "int64"),
+    "concentrated": "bool",
+}
+"""Every other column holds doubles."""
+
+
+@dataclass(frozen=True)
+class WayBack:
+    """How to reach a run's baskets. `session` is called, with whether a catalog is needed, only if Spark is."""
+
+    session: Callable[[bool], "SparkSession"]
+    baskets: Any = None
+    item_map: Any = None
+    engine: str | None = None
+    spark_because: str | None = None
+
+    @classmethod
+    def in_python(cls, baskets: Any, item_map: Any, spark: "SparkSession | None", engine: str | None) -> "WayBack":
+        if engine == EMBEDDED and spark is not None:
+            raise MaxentError('engine="embedded" uses no Spark session. Leave out `spark`, or `engine`.')
+        given = spark or (baskets.sparkSession if is_spark_frame(baskets) else None)
+        because = "as a session was given" if given else None
+        return cls(lambda catalog: given or get_session(None, catalog), baskets, item_map, engine, because)
+
+    def trails(
+        self, results: Results, findings: Sequence[Finding], by: str | None, worth: str | None, shares: int = FEW_GROUPS
+    ) -> Trails:
+        itemsets, supports = [row.items for row in findings], [row.support for row in findings]
+        return self._ask(
+            results, by, worth, partial(trace_itemsets, itemsets=itemsets, supports=supports, shares=shares)
+        )
+
+    def traced(self, results: Results, options: TraceOptions) -> TracedFindings:
+        findings = select_findings(
+            results, replace(options, order="surprise") if options.order == BY_WORTH else options
+        )
+        return TracedFindings.of(findings, self.trails(results, findings.rows, options.by, options.worth), options)
+
+    def digest(self, results: Results, digest: Digest, options: DigestTracing) -> Digest:
+        findings = findings_to_trace(results, digest.together.rows, [*digest.pairs.rows, *digest.larger.rows])
+        trails = self.trails(results, list(findings.values()), options.by, options.worth, MOST_PERIODS)
+        return replace(digest, traced=TracedDigest.of(findings, trails, options))
+
+    def breakdown(self, results: Results, names: Sequence[Any], by: str) -> Breakdown:
+        items, unknown = find_items(names, results.distinct_items())
+        if unknown:
+            raise MaxentError(unknown)
+        check_size(items)
+        return self._ask(results, build(TraceOptions, {"by": by}).by, None, partial(break_down, items=items))
+
+    def _ask(
+        self, results: Results, by: str | None, worth: str | None, ask: Callable[[Engine, Source, RunRecord], Answer]
+    ) -> Answer:
+        if (record := results.record) is None:
+            raise MaxentError(
+                "These results carry no run record, which says how their baskets were read. Give the results folder, "
+                "or the very DataFrame that mine or rank returned."
+            )
+        source, options = origin_of(record, self.baskets, self.item_map, by, worth)
+        if is_spark_frame(source):  # it may have come from `read_baskets`
+            origin = prepare_again(source, options.of_the_run)
+            source, options = origin.source, TracedOptions.of(origin.options, by, worth)
+        prepared = prepare(source, options)
+        # The engine is picked as for a run on this input that writes nothing.
+        job = replace(Job.of("mine", None, {"engine": self.engine}), reading=options)
+
+        def on_spark() -> Answer:
+            spark = self.session(job.uses_catalog)
+            from maxent_core.spark.run import revisit_on_spark
+
+            return revisit_on_spark(spark, prepared, lambda engine, opened: ask(engine, opened, record))
+
+        embedded = partial(revisit_embedded, prepared, job, lambda engine, opened: ask(engine, opened, record))
+        return on_engine(prepared, job, self.spark_because, embedded, on_spark)
+
+
+@shows_keywords(TraceKeywords, TraceOptions)
+def trace(
+    results: ResultsSource,
+    *,
+    baskets: Any = None,
+    item_map: Any = None,
+    spark: "SparkSession | None" = None,
+    engine: Literal["embedded", "spark"] | None = None,
+    **options: "Unpack[TraceKeywords]",
+) -> "pd.DataFrame":
+    """Return the findings of `top_findings`, with what one more pass over their baskets tells of them.
+
+    `examples` has up to five baskets' keys, or row numbers. `by` adds `groups` (that have the itemset), `top_share`
+    (of its baskets, in the largest), `ungrouped` (its baskets with no value) and `concentrated` (whether it rests on
+    one or two groups). `worth` adds `worth` (of its own lines, in the baskets that hold all of it) and `extra_worth`,
+    which is worth * (1 - expected / support) and no forecast of what a promotion would earn.
+
+    The input and its options come from the run's record. Give `baskets` for a moved file or a DataFrame, and
+    `item_map` if the run's was no file. Baskets that are not the run's are an error.
+    """
+    import pandas as pd
+
+    refuse_unknown(options, names_of(TraceOptions))
+    chosen, way = build(TraceOptions, options), WayBack.in_python(baskets, item_map, spark, engine)
+    with progress.shown():
+        traced = way.traced(open_results(results), chosen)
+    warn_of([*remarks_on(traced.trails, chosen.by), *traced.findings.remarks])
+    frame = pd.DataFrame([row.values() for row in traced.rows], range(len(traced.rows)), traced.columns)
+    frame = frame.astype({name: _TYPES.get(name, "float64") for name in traced.columns})
+    frame.attrs["heading"] = traced_heading(traced)
+    return frame
+
+
+@in_python_terms
+def breakdown(
+    results: ResultsSource,
+    items: Iterable[Any],
+    by: str,
+    baskets: Any = None,
+    *,
+    item_map: Any = None,
+    spark: "SparkSession | None" = None,
+    engine: Literal["embedded", "spark"] | None = None,
+) -> "pd.DataFrame":
+    """Return one itemset in each group of the column `by`, or in each period, as with "InvoiceDate:month".
+
+    The columns are group, baskets, support, expected and log_p, which is that of the group's own exact test. Periods
+    come in order, and of other groups those that contribute most come first. The baskets that have no value come
+    last, with a missing group. The baskets are found as `trace` finds them.
+    """
+    import pandas as pd
+    import pyarrow as pa
+
+    if by is None:
+        raise MaxentError("--by names the column whose values make the groups. Give one.")
+    with progress.shown():
+        found = WayBack.in_python(baskets, item_map, spark, engine).breakdown(open_results(results), listed(items), by)
+    table = in_order(found)
+    frame = table.to_pandas()
+    if table["group"].null_count and pa.types.is_integer(table["group"].type):  # doubles would round long ids
+        frame["group"] = pd.array(table["group"].to_pylist(), "Int64")
+    return frame

@@ -1,0 +1,225 @@
+"""The few themes and findings that stand for a whole run: each says what those before it have not."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from itertools import combinations, product
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from maxent_core.findings.options import FindingOptions
+from maxent_core.findings.shortlist import has_strength
+from maxent_core.findings.themes.found import ALONE, APART, TOGETHER, Theme, Themes
+from maxent_core.findings.themes.pairs import NoPairs, read_pairs
+from maxent_core.findings.top import Finding, select_findings
+from maxent_core.findings.traced_digest import TracedDigest
+from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
+from maxent_core.formats.options import CATEGORIES
+from maxent_core.results.intervals import INTERVAL
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Formula, Results, hashable
+
+THEME_LINES, APART_LINES = 12, 5
+"""For themes that are together or apart, and the share of those that is kept for the apart ones."""
+PAIR_LINES, LARGER_LINES = 4, 4
+LINES_AN_ITEM = 2
+CANDIDATES = 3000
+"""The strongest pairs, and the strongest larger itemsets, that are looked at."""
+LEAST_STRENGTH = 1.2
+SURE = 0.02
+"""Of the level of q. The discoveries that are chance gather among those that no theme accounts for."""
+FEW_BASKETS = 20
+"""A finding with fewer, both observed and expected, gets a line only where others leave room."""
+TIGHT_THEME = 12
+"""A theme of up to this many items counts as one item. Of a larger one, a line names no more than these."""
+
+Row = TypeVar("Row")
+
+
+@dataclass(frozen=True)
+class Chosen(Generic[Row]):
+    """The chosen `rows`, of `total`."""
+
+    rows: list[Row] = field(default_factory=list)
+    total: int = 0
+
+
+@dataclass(frozen=True)
+class Digest:
+    """`themes` are all of them. `pairs` are discoveries that no theme accounts for, and `larger` those of 3 or more.
+
+    `discoveries` is None without q-values. `remarks` say what the themes could not use. `traced` is what
+    the baskets say of the lines, if they were asked.
+    """
+
+    record: RunRecord | None
+    yardstick: Yardstick
+    max_q: float
+    discoveries: int | None = None
+    themes: Themes | None = None
+    together: Chosen[Theme] = Chosen()
+    apart: Chosen[Theme] = Chosen()
+    alone: Chosen[Theme] = Chosen()
+    pairs: Chosen[Finding] = Chosen()
+    larger: Chosen[Finding] = Chosen()
+    remarks: list[str] = field(default_factory=list)
+    traced: TracedDigest | None = None
+
+    def is_sure(self, finding: Finding) -> bool:
+        return (finding.q_value or 0) < SURE * self.max_q
+
+    @property
+    def is_of_categories(self) -> bool:
+        return self.record is not None and self.record.input.get("layout") == CATEGORIES
+
+    def is_one_column(self, items: list[Any]) -> bool:
+        """The values of a column of categories never meet, which is no news."""
+        return self.is_of_categories and len(items) > 1 and len({str(item).partition("=")[0] for item in items}) == 1
+
+
+def digest_of(results: Results, controlled: bool = True, max_q: float = RISK) -> Digest:
+    """What the results lack the rows or the columns for is left empty."""
+    if not results.models:
+        return Digest(results.record, Yardstick("", "", "", None), max_q)
+    digest = _with_themes(Digest(results.record, choose_yardstick(results, None, controlled), max_q), results)
+    return _with_findings(digest, results) if digest.yardstick.q else digest
+
+
+def _with_themes(digest: Digest, results: Results) -> Digest:
+    from maxent_core.findings.themes.find import find_themes
+
+    try:
+        themes = find_themes(read_pairs(results, bool(digest.yardstick.controls)), digest.max_q)
+    except NoPairs as refusal:
+        return replace(digest, remarks=[str(refusal)])
+    told = [theme for theme in themes.rows if not digest.is_one_column(theme.items)]
+    together, apart, alone = ([theme for theme in told if theme.kind == kind] for kind in (TOGETHER, APART, ALONE))
+    first_apart = apart[: max(APART_LINES, THEME_LINES - len(together))]
+    return replace(
+        digest,
+        themes=themes,
+        together=Chosen(together[: THEME_LINES - len(first_apart)], len(together)),
+        apart=Chosen(first_apart, len(apart)),
+        alone=Chosen(alone, len(alone)),
+        remarks=themes.pairs.remarks,
+    )
+
+
+def _with_findings(digest: Digest, results: Results) -> Digest:
+    themes, yardstick, max_q = digest.themes, digest.yardstick, digest.max_q
+    discoveries = results.where(Formula(lambda q: q < max_q, str(yardstick.q)))
+    by_size = discoveries.sizes()
+    larger = _larger_itemsets(discoveries, bool(yardstick.controls)) if max(by_size, default=0) > 2 else []
+    pairs: Chosen[Finding] = Chosen()
+    if themes:
+        pairs, larger = _other_pairs(themes, max_q), _without_echoes(larger, themes, max_q)
+    pair_grades, larger_grades = _by_merit(pairs.rows, digest), _by_merit(larger, digest)
+    if shown := [*digest.together.rows, *digest.apart.rows, *digest.alone.rows]:  # then a poor line is worse than none
+        pair_grades, larger_grades = pair_grades[:1], larger_grades[:2]
+    screen = _Screen(themes, shown)
+    larger = screen.choose(next(filter(None, larger_grades), []), LARGER_LINES, avoided=set())
+    first_pairs = screen.choose(next(filter(None, pair_grades), []), PAIR_LINES, avoided=set(screen.lines))
+    return replace(
+        digest,
+        discoveries=sum(by_size.values()) + _not_stored(results.record, yardstick, max_q),
+        pairs=Chosen(first_pairs, pairs.total),
+        larger=Chosen(larger, sum(count for size, count in by_size.items() if size > 2)),
+    )
+
+
+def _by_merit(findings: list[Finding], digest: Digest) -> list[list[Finding]]:
+    """Return those that are strong and sure, those that are strong, and those that are sure."""
+    findings = [finding for finding in findings if not digest.is_one_column(finding.items)]
+    strong = [finding for finding in findings if finding.strength is None or finding.strength >= LEAST_STRENGTH]
+    return [list(filter(digest.is_sure, strong)), strong, list(filter(digest.is_sure, findings))]
+
+
+def _not_stored(record: RunRecord | None, yardstick: Yardstick, max_q: float) -> int:
+    """The record counts the rare pairs that it left out by its main test, and at one level."""
+    is_counted = record and max_q >= RISK and bool(yardstick.controls) == bool(record.controlled_for)
+    return (record.rare_pairs_left_out or 0) if record and is_counted else 0
+
+
+def _other_pairs(themes: Themes, max_q: float) -> Chosen[Finding]:
+    """Return the candidates among the discoveries that no theme accounts for, the strongest first."""
+    pairs, yardstick = themes.pairs, themes.pairs.yardstick
+    places = np.flatnonzero(pairs.discovered(max_q) & (themes.of_pair == 0))
+    are_few = np.maximum(pairs.observed[places], pairs.expected[places]) < FEW_BASKETS
+    chosen = places[np.lexsort((pairs.log_p[places], -pairs.strength[places], are_few))[:CANDIDATES]]
+    names = ["support", *yardstick.columns, *INTERVAL]
+    arrays = pairs.a, pairs.b, pairs.observed, pairs.expected, pairs.log_p, pairs.q, pairs.low, pairs.high
+    findings = []
+    for one, other, *values in zip(*(array[chosen].tolist() for array in arrays), strict=True):
+        row = {name: None if np.isnan(value) else value for name, value in zip(names, values, strict=True)}
+        findings.append(Finding.of({"items": [pairs.items[one], pairs.items[other]], "size": 2, **row}, yardstick))
+    return Chosen(findings, len(places))
+
+
+def _larger_itemsets(discoveries: Results, controlled: bool) -> list[Finding]:
+    """Return the candidates among the discoveries of three or more items, the strongest first."""
+    order = "strength" if has_strength(discoveries) else "surprise"
+    options = FindingOptions(order=order, top=CANDIDATES, controlled=controlled)
+    findings = select_findings(discoveries.where(Formula(lambda size: size > 2, "size")), options).rows
+    return [finding._replace(items=list(map(hashable, finding.items))) for finding in findings]
+
+
+def _without_echoes(findings: list[Finding], themes: Themes, max_q: float) -> list[Finding]:
+    """Leave out the itemsets that only take back what their pairs overstate.
+
+    Whoever bought two colours of a clock is little likelier to buy a third than whoever bought one. The pairs predict
+    twice the effect, so the three are "less". In the same way an item that is bought alone is "more" with any two.
+    """
+    pairs, count = themes.pairs, len(themes.pairs.items)
+    attract = pairs.discovered(max_q) & (pairs.observed > pairs.expected)
+    attracting = set((pairs.a[attract].astype(np.int64) * count + pairs.b[attract]).tolist()) if findings else set()
+
+    def is_echo(finding: Finding) -> bool:
+        if themes.holding(finding.items) and (finding.direction == "less" or finding.size > 3):
+            return True
+        if finding.direction == "more":
+            return any(theme.kind == ALONE for item in finding.items for theme in themes.having(item))
+        numbers = sorted(pairs.numbers[item] for item in finding.items if item in pairs.numbers)
+        return sum(one * count + other in attracting for one, other in combinations(numbers, 2)) >= finding.size - 1
+
+    return [finding for finding in findings if not is_echo(finding)]
+
+
+class _Screen:
+    """It counts the lines that name each item, so that none fills the digest."""
+
+    def __init__(self, themes: Themes | None, shown: Iterable[Theme]) -> None:
+        tight = [own for own in (themes.rows if themes else []) if own.kind == TOGETHER and own.size <= TIGHT_THEME]
+        self._tight = {item: (TOGETHER, theme.theme) for theme in tight for item in theme.items}
+        self.lines = Counter(subject for theme in shown for subject in self._subjects(theme.items[:TIGHT_THEME]))
+
+    def _subjects(self, items: Iterable[Any]) -> set[Hashable]:
+        return {self._tight.get(item, item) for item in items}
+
+    def choose(self, findings: list[Finding], most: int, avoided: set[Hashable]) -> list[Finding]:
+        """Keep their order, but put those in few baskets last. Prefer those that share no item, and none `avoided`.
+
+        Seasons make many a strong "less", so those have half of the lines unless all findings fit.
+        """
+        chosen: list[Finding] = []
+        room = Counter(more=most, less=most if len(findings) <= most else most // 2)
+        for are_few, may_repeat, finding in product((False, True), (False, True), findings):
+            if len(chosen) == most:
+                break
+            subjects = self._subjects(finding.items)
+            if (
+                _is_in_few(finding) == are_few
+                and room[finding.direction]
+                and (may_repeat or avoided.isdisjoint(subjects))
+                and all(self.lines[subject] < LINES_AN_ITEM for subject in subjects)
+                and finding not in chosen
+            ):
+                chosen.append(finding)
+                room[finding.direction] -= 1
+                self.lines.update(subjects)
+                avoided = avoided | subjects
+        return sorted(chosen, key=lambda finding: (_is_in_few(finding), findings.index(finding)))
+
+
+def _is_in_few(finding: Finding) -> bool:
+    return max(finding.support, finding.expected) < FEW_BASKETS

@@ -1,0 +1,1 @@
+"""Themes: the few sets of items that account for most of the pairs."""

@@ -1,0 +1,189 @@
+"""The stored pairs of a run, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from operator import neg, or_
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.errors import MaxentError, number_of
+from maxent_core.findings.naming import itemset_label
+from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
+from maxent_core.results.buffers import to_arrow, to_doubles, to_integers
+from maxent_core.results.intervals import INTERVAL
+from maxent_core.results.record import RunRecord
+from maxent_core.results.streamed import StreamedResults
+from maxent_core.results.table import Formula, Results, every, known
+
+MOST_PAIRS = 1_000_000
+CUTS_A_PASS = 32
+IS_SINGLE, IS_PAIR = Formula(lambda size: size == 1, "size"), Formula(lambda size: size == 2, "size")
+RAREST = Formula(lambda size, own, bound: (2 - size) * own + (size - 1) * bound, "size", "support", "upper_bound")
+"""The support of a single item, or of a pair's rarer item, which is the pair's upper bound."""
+
+
+class NoPairs(MaxentError):
+    """The results hold no pairs that can be used."""
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Items are numbered by their place in `items`, which ascend. Pair k is of `a[k] < b[k]`, and pairs ascend too.
+
+    `q`, `low` and `high` are NaN where the run has no such column. `remarks` say which pairs were left out.
+    """
+
+    items: list[Any]
+    supports: np.ndarray
+    baskets: int
+    a: np.ndarray
+    b: np.ndarray
+    observed: np.ndarray
+    expected: np.ndarray
+    log_p: np.ndarray
+    q: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    yardstick: Yardstick
+    remarks: list[str]
+
+    @cached_property
+    def numbers(self) -> dict[Any, int]:
+        return {item: number for number, item in enumerate(self.items)}
+
+    @cached_property
+    def strength(self) -> np.ndarray:
+        columns = {INTERVAL[0]: self.low, INTERVAL[1]: self.high, self.yardstick.expected: self.expected}
+        return self.yardstick.strength.of(columns.__getitem__, lambda passed: passed.astype(float))
+
+    def discovered(self, max_q: float = RISK) -> np.ndarray:
+        """Without q-values, it takes a p-value that passes Bonferroni's correction for these pairs."""
+        return self.q < max_q if self.yardstick.q else self.log_p < np.log(max_q / len(self.a))
+
+    def among(self, numbers: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Return the places of the pairs that have both their items among these."""
+        inside = np.zeros(len(self.items), bool)
+        inside[np.asarray(numbers, np.int64)] = True
+        return np.flatnonzero(inside[self.a] & inside[self.b])
+
+
+def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIRS) -> Pairs:
+    """Read at most `limit` pairs and single items: past it, the commonest items and their pairs."""
+    if not results.sizes().get(2):
+        raise NoPairs(f"These results hold no pairs, which themes are made of. {_why_none(results.record)}")
+    if missing := [name for name in ("cells", "upper_bound") if name not in results.columns]:
+        raise NoPairs(f"Themes need the column {missing[0]}. Give the results with all their columns.")
+    yardstick = choose_yardstick(results, None, controlled)
+    tested = every([IS_PAIR, known(yardstick.expected), known(yardstick.log_p)])
+    wanted = results.where(Formula(or_, tested, IS_SINGLE))
+    stored = wanted.count()
+    least = _least_support(wanted, limit) if stored > limit else 0
+    common = wanted.where(_has_support(least))
+
+    measures = [name for name in (*yardstick.columns, *INTERVAL) if name in results.columns]
+    if (rows := _gathered(common.where(IS_PAIR), ["items", "cells", *measures])) is None:
+        if least:
+            raise NoPairs(f"Too many items tie for the {limit:,} pairs that themes take. Run mine with --top-items.")
+        raise NoPairs(f"No pair in these results has a value in {yardstick.log_p}. Give them as mine wrote them.")
+    cells = to_integers(pc.list_flatten(rows["cells"])).reshape(-1, 4)
+    items, supports, ends = _numbered(rows, cells, _gathered(common.where(IS_SINGLE), ["items", "support"]))
+    a, b = ends.min(axis=1), ends.max(axis=1)
+    keys = a.astype(np.int64) * len(items) + b
+    order = np.argsort(keys, kind="stable")
+    if len(twice := order[1:][np.diff(keys[order]) == 0]):
+        pair = itemset_label(items[number] for number in ends[twice[0]])
+        raise NoPairs(f"These results mix several runs: {pair} is in them twice. Give one run.")
+
+    def column(name: str | None) -> np.ndarray:
+        return to_doubles(rows[name])[order] if name in measures else np.full(len(order), np.nan)
+
+    remarks = _gaps(results.record)
+    if least:
+        remarks.append(
+            f"These results hold {stored:,} pairs and single items, and themes take at most {limit:,}. So they are "
+            f"of the {number_of(len(items), 'item')} in {least:,} baskets or more."
+        )
+    expected, log_p, q, low, high = map(column, (yardstick.expected, yardstick.log_p, yardstick.q, *INTERVAL))
+    baskets, observed = int(cells[0].sum()), cells[order, 3]
+    return Pairs(
+        items, supports, baskets, a[order], b[order], observed, expected, log_p, q, low, high, yardstick, remarks
+    )
+
+
+def _has_support(least: int) -> Formula:
+    return Formula(lambda support: support >= least, RAREST)
+
+
+def _least_support(results: Results, limit: int) -> int:
+    """Return the smallest support such that the items that reach it make at most `limit` of these rows."""
+    (commonest,) = results.first(1, [Formula(neg, RAREST)], RAREST.columns)
+    too_low, enough = 0, RAREST.of(commonest.__getitem__, int) + 1
+    while enough - too_low > 1:
+        cuts = range(too_low + 1, enough, -(-(enough - too_low) // CUTS_A_PASS))
+        _, *counts = results.totals([_has_support(cut) for cut in cuts])
+        too_low = max([too_low, *(cut for cut, count in zip(cuts, counts, strict=True) if count > limit)])
+        enough = min([enough, *(cut for cut, count in zip(cuts, counts, strict=True) if count <= limit)])
+    return enough
+
+
+def _gathered(results: Results, columns: list[str]) -> pa.Table | None:
+    read = results.narrowed() if isinstance(results, StreamedResults) else results
+    tables = [pa.Table.from_batches([batch]).select(columns) for batch in read.batches(columns)]
+    return pa.concat_tables(tables, promote_options="default") if tables else None
+
+
+def _numbered(pairs: pa.Table, cells: np.ndarray, singles: pa.Table | None) -> tuple[list[Any], np.ndarray, np.ndarray]:
+    """Return the items in order, their supports, and the two items of each pair as numbers, (n, 2)."""
+    named, counts = pc.list_flatten(pairs["items"]).chunks, [(cells[:, 1:3] + cells[:, 3:]).ravel()]
+    if singles is not None:
+        named += pc.list_flatten(singles["items"]).chunks
+        counts.append(to_integers(singles["support"]))
+    coded = pa.chunked_array(named).combine_chunks().dictionary_encode()
+    order = to_integers(pc.sort_indices(coded.dictionary))
+    numbers = np.argsort(order).astype(np.int32)[to_integers(coded.indices)]
+    supports = np.zeros(len(order), np.int64)
+    supports[numbers] = np.concatenate(counts)
+    return coded.dictionary.take(to_arrow(order)).to_pylist(), supports, numbers[: 2 * len(cells)].reshape(-1, 2)
+
+
+def _why_none(record: RunRecord | None) -> str:
+    if record is None:
+        return "Give all the rows of a run whose --max-size, --min-size and --must-contain let pairs in."
+    if record.command == "rank":
+        return "This run ranked only the itemsets that it was given. Run mine."
+    if record.itemsets_by_size.get("2"):
+        return "The run had some. Give all its rows."
+    options = record.options
+    causes = {
+        "--max-size 1": options.get("max_size") == 1,
+        f"--min-size {options.get('min_size')}": (options.get("min_size") or 1) > 2,
+        "--must-contain": options.get("must_contain"),
+        "--top-items 1": options.get("top_items") == 1,
+        "--min-item-support": options.get("min_item_support"),
+        "--min-support": record.min_support,
+    }
+    if named := [name for name, is_set in causes.items() if is_set]:
+        return f"The run had {' and '.join(named)}. Run mine without."
+    if not record.width_threshold:
+        return "Each pair's support follows from those of its items, as happens with very few baskets or items."
+    cure = "Lower it." if options.get("all_pairs") else "Lower it, or run mine with --all-pairs."
+    return f"No pair has bounds further apart than the --width-threshold of {record.width_threshold}. {cure}"
+
+
+def _gaps(record: RunRecord | None) -> list[str]:
+    """Say which pairs the run left out, where that bears on the themes."""
+    if record is None:
+        return []
+    gaps = {
+        "This run ranked only the itemsets that it was given, so themes know no other pairs.": record.command == "rank",
+        "--must-contain left out all pairs without its items, so most themes cannot be seen.": record.options.get(
+            "must_contain"
+        ),
+        f"--min-support left out the pairs in fewer than {record.min_support} baskets, so items that stay apart may "
+        "be missed.": record.min_support,
+    }
+    return [remark for remark, applies in gaps.items() if applies]

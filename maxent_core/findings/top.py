@@ -1,0 +1,107 @@
+"""The top findings, as rows."""
+
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+from maxent_core.findings.naming import itemset_label
+from maxent_core.findings.options import FindingOptions
+from maxent_core.findings.quota import Quota
+from maxent_core.findings.shortlist import ratio, shortlist_of
+from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
+from maxent_core.results.table import Formula, Results, Row
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+COLUMNS = ["items", "size", "support", "expected", "direction", "ratio", "log_p", "q_value", "strength"]
+Listed = TypeVar("Listed")
+
+
+class Finding(NamedTuple):
+    items: list[Any]
+    size: int
+    support: int
+    expected: float
+    direction: str
+    ratio: float
+    log_p: float
+    q_value: float | None
+    strength: float | None
+    low: float | None
+    high: float | None
+
+    @property
+    def is_stronger_than_ratio(self) -> bool:
+        """That happens in small counts, as only the ratio has a basket added to each side."""
+        return self.strength is not None and self.strength > max(self.ratio, 1 / self.ratio)
+
+    @classmethod
+    def of(cls, row: Row, yardstick: Yardstick) -> "Finding":
+        seen, due = row["support"], row[yardstick.expected]
+        return cls(
+            items=row["items"],
+            size=row["size"],
+            support=seen,
+            expected=due,
+            direction=yardstick.direction_of(row),
+            ratio=ratio(seen, due),
+            log_p=row[yardstick.log_p],
+            q_value=row[yardstick.q] if yardstick.q else None,
+            strength=yardstick.strength_of(row),
+            low=row.get("support_low"),
+            high=row.get("support_high"),
+        )
+
+
+@dataclass
+class Top(Generic[Listed]):
+    """The first `rows` of those `matching`, each a `noun`. `remarks` name what was left out, or why nothing matches."""
+
+    yardstick: Yardstick
+    order: str
+    rows: list[Listed] = field(default_factory=list)
+    matching: int = 0
+    remarks: list[str] = field(default_factory=list)
+    noun: str = "itemset"
+    max_per_item: int | None = None
+    is_full: bool = False
+    """Whether the list has as many rows as were asked for."""
+
+    def first(self, count: int) -> "Self":
+        return replace(self, rows=self.rows[:count])
+
+
+class Findings(Top[Finding]):
+    def could_be_chance(self, row: Finding) -> bool:
+        """Only the exact test has q-values, so under another test this is false: there is no verdict."""
+        return self.yardstick.is_exact and row.q_value is not None and row.q_value >= RISK
+
+
+def select_findings(results: Results, options: FindingOptions, intervals: bool = True) -> Findings:
+    """Without `intervals`, strength may be None where it would have to be worked out from the cells."""
+    shortlist = shortlist_of(results, options)
+    quota = Quota(options.max_per_item)
+    admitted = (row for row in shortlist.in_order(options.top, quota, intervals=intervals) if quota.take(row["items"]))
+    rows = [Finding.of(row, shortlist.yardstick) for row in islice(admitted, options.top)]
+    remarks = shortlist.remarks
+    seen: set[tuple[Any, ...]] = set()
+    for row in rows:
+        if (items := tuple(row.items)) in seen:
+            remarks.append(f"These results mix several runs: {itemset_label(items)} is in them twice. Give one run.")
+            break
+        seen.add(items)
+    found = Findings(shortlist.yardstick, options.order, rows, shortlist.matching, remarks)
+    return replace(found, max_per_item=quota.most, is_full=len(rows) == options.top)
+
+
+def select_discoveries(results: Results, options: FindingOptions) -> Findings:
+    """As `select_findings`, but only those with q below the risk, unless there is no q or `max_q` is given."""
+    q = choose_yardstick(results, options.model, options.controlled).q if results.models else None
+    if q is None or options.max_q is not None or options.size == 1:
+        return select_findings(results, options)
+    # Filtering first spares the other itemsets their intervals.
+    findings = select_findings(results.where(Formula(lambda q: q < RISK, q)), options)
+    return (
+        replace(findings, noun="discovery") if findings.rows else select_findings(results, replace(options, max_q=RISK))
+    )

@@ -1,0 +1,93 @@
+"""What an itemset is held against: the columns of its expected support, p and q, and what follows from them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from maxent_core.errors import MaxentError, near_match
+from maxent_core.findings.naming import item_label
+from maxent_core.results.intervals import INTERVAL
+from maxent_core.results.table import Formula, Indicator, Results, Row
+
+RISK = 0.05
+ROUNDING = 1e-6  # a support this close to its expected value is as expected
+EXACT = "exact_log_p"
+CONTROLLED = ("controlled_expected", "controlled_log_p", "controlled_q_value")
+TINY = 1e-200  # stands in for a divisor of 0, which Spark refuses
+PREFERRED_MODELS = ("all_subsets", "greedy", "pairwise", "tree", "up_to", "family", "independence")
+"""The default model is the first of these that the results have."""
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """`expected`, `log_p` and `q` name columns. `controls` is what the test controls for, in words, if anything."""
+
+    model: str
+    expected: str
+    log_p: str
+    q: str | None
+    controls: str = ""
+
+    @property
+    def is_exact(self) -> bool:
+        return self.log_p == EXACT or bool(self.controls)
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in (self.expected, self.log_p, self.q) if name]
+
+    @property
+    def strength(self) -> Formula:
+        low, high = INTERVAL
+        more, less = Indicator(_exceeds, low, self.expected), Indicator(_exceeds, self.expected, high)
+        return Formula(_strength, low, high, self.expected, more, less)
+
+    def strength_of(self, row: Row) -> float | None:
+        """It is infinite where the subsets rule out what the model expects, and None without an interval."""
+        if any(row.get(name) is None for name in self.strength.columns):
+            return None
+        strength = float(self.strength.of(row.__getitem__, float))
+        return strength if strength < TINY**-0.5 else math.inf
+
+    def direction_of(self, row: Row) -> str:
+        excess = row["support"] - row[self.expected]
+        return "equal" if abs(excess) <= ROUNDING else "more" if excess > 0 else "less"
+
+
+def _exceeds(one: Any, other: Any) -> Any:
+    return one - other > ROUNDING
+
+
+def _strength(low: Any, high: Any, expected: Any, more: Any, less: Any) -> Any:
+    """max(1, low / expected, expected / high), of which at most one ratio is above 1."""
+    neither = 1 - more - less
+    return (more * low + less * expected + neither) / (more * expected + less * high + neither + TINY)
+
+
+def controls_of(results: Results) -> str:
+    """What the controlled columns of these results control for, in words. Empty where there is no such test."""
+    if not set(CONTROLLED) <= set(results.columns):
+        return ""
+    if results.record is None:
+        return "what --control-for named"
+    names = ["basket size" if name == "basket-size" else item_label(name) for name in results.record.controlled_for]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def choose_yardstick(
+    results: Results, model: str | None = None, controlled: bool = True, size: int | None = None
+) -> Yardstick:
+    """The controlled test, unless it is declined or another model is named. Single items have no exact test."""
+    if controlled and model in (None, "all_subsets") and size != 1 and (controls := controls_of(results)):
+        return Yardstick("all_subsets", *CONTROLLED, controls)
+    if not results.models:
+        raise MaxentError("These results have no model's columns. Run mine or rank with --models.")
+    if model is None:
+        model = next((model for model in PREFERRED_MODELS if model in results.models), results.models[0])
+    if model not in results.models:
+        raise MaxentError(
+            f"These results have no model {model!r}.{near_match(model, results.models)} "
+            f"They have {', '.join(results.models)}; --models of mine and rank chooses them."
+        )
+    log_p = EXACT if model == "all_subsets" and EXACT in results.columns and size != 1 else f"{model}_log_p"
+    return Yardstick(model, f"{model}_expected", log_p, "q_value" if "q_value" in results.columns else None)

@@ -1,0 +1,122 @@
+"""The one message for a table that needs flags: its columns, and then the forms of the command."""
+
+import re
+from collections.abc import Sequence
+
+from maxent_core.errors import MaxentError, number_of
+from maxent_core.formats.baskets.marks import YES, Marks
+from maxent_core.formats.detection.columns import Columns, listing
+from maxent_core.formats.detection.names import is_basket_name, is_index_name, is_item_name, is_list_name
+from maxent_core.formats.detection.profile import Profile, comes_in_runs, looks_turned, row_labels
+from maxent_core.formats.options import ONE_HOT, ReadOptions, flag_with
+
+_LISTED, _MOST_LISTED = 16, 60
+_ANY = "COLUMN"
+Form = tuple[str, str]
+
+
+def needs_flags(table: Columns, columns: Sequence[Profile], options: ReadOptions, header: str = "") -> MaxentError:
+    """`columns` are those that may hold items. `header` is the flag that every form needs, if any."""
+    if options.layout == ONE_HOT:
+        marks = Marks(True, options.any_mark)
+        in_the_way = [column.name for column in columns if column.is_obstacle(marks)]
+        cause = f"has columns that say neither present nor absent: {listing(in_the_way)}"
+        forms = _wide_forms(table, columns, options)
+    else:
+        cause = "is a table, and needs options that say what a basket is and what an item is"
+        forms = _all_forms(table, columns, options, header)
+    cause += ". It seems to have no header, so its columns are numbered; if it has one, give --header" * bool(header)
+    return MaxentError(
+        "\n".join(
+            [
+                f"{table.source} {cause}. Its first rows hold:",
+                *_shown(columns),
+                "Give the options for what it has:",
+                *(f"  {shape + ':':<47}{flags.strip()} {header}".rstrip() for shape, flags in forms),
+            ]
+        )
+    )
+
+
+def _shown(columns: Sequence[Profile]) -> list[str]:
+    """Of many columns, those of marks are the first to be only named."""
+    telling = sum(bool(column.words or column.is_nested) for column in columns)
+    ranked = sorted(columns, key=lambda column: (not (column.words or column.is_nested), not column.odd))
+    chosen = set(ranked[: min(max(_LISTED, telling + 3), _MOST_LISTED)])
+    width = max(len(repr(column.name[:40])) for column in chosen)
+    lines = []
+    for column in (column for column in columns if column in chosen):
+        examples = list(dict.fromkeys(value[:40] for value in (*column.words, *column.odd, *column.distinct)))[:2]
+        held = f"{number_of(len(column.distinct), 'distinct value'):>21}, such as {listing(examples)}"
+        held = held if examples else f"{column.kind if column.is_nested else 'nothing'!s:>21.60}"
+        lines.append(f"  {column.name[:40]!r:<{width}}{held}")
+    others = [column.name for column in columns if column not in chosen]
+    return lines + [f"  The others are {listing(others, 6)}."] * bool(others)
+
+
+def _all_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions, header: str) -> list[Form]:
+    item = next((column for column in columns if is_item_name(column.name) and column.is_full), None)
+    basket = _basket_column([column for column in columns if column is not item], item is not None)
+    cell = next((column for column in columns if is_list_name(column.name) and column.words), None)
+    basket_flag, item_flag, cell_flag = (
+        flag_with(flag, [column.name if column else _ANY])
+        for flag, column in (("--basket-cols", basket), ("--item-col", item), ("--items-col", cell))
+    )
+    long = [("A row for each item of a basket", f"{basket_flag} {item_flag}"), ("A basket in one cell", cell_flag)]
+    others = [
+        ("Answers or attributes", "--layout categories"),
+        ("An item in each cell", "--layout lines" + " --header" * (table.text and not header)),
+    ]
+    used = [column for column in columns if column.distinct]
+    are_marks = sum(YES in column.said or not (column.words or column.is_never_absent) for column in used)
+    if not basket and are_marks > len(used) / 2 + (item is not None) * len(used) / 4:
+        return _wide_forms(table, columns, options) + long + others
+    return long + others + _wide_forms(table, columns, options, firm=not (basket and item))
+
+
+def _basket_column(columns: Sequence[Profile], item_is_known: bool) -> Profile | None:
+    """Runs of one value are no evidence until the items are known, since a table may be sorted by its items."""
+    keys = [column for column in columns if column.odd and column.is_full and not column.is_unique]
+    if len(named := [column for column in keys if is_basket_name(column.name)]) == 1:
+        return named[0]
+    codes = (column for column in keys if all(re.fullmatch(r"\D*[0-9]+", value) for value in column.distinct))
+    in_runs = [column for column in codes if item_is_known and comes_in_runs(column.filled)]
+    return max(in_runs, key=lambda column: len(column.distinct), default=None)
+
+
+def _wide_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions, firm: bool = True) -> list[Form]:
+    """Each form leaves out at once every column that stands in its way."""
+    labels = row_labels(table, [*filter(is_index_name, table.names), *_names(columns)])
+    can_turn = options.transpose is None and labels and (labels.words or labels.name in _names(columns))
+    forms = []
+    for marks in (Marks(True, options.any_mark), Marks(True, True))[: 2 - options.any_mark]:
+        kept = [column for column in columns if not column.is_obstacle(marks)]
+        # A column that is never absent holds a class, a year or a weight, unless it is one of several with counts.
+        has_counts = any(column.odd and not column.words and not column.is_never_absent for column in kept)
+        kept = [own for own in kept if not (own.odd and own.is_never_absent) or (has_counts and not own.words)]
+        is_needed = not marks.any_mark or options.any_mark or any(own.words or own.has_negatives for own in kept)
+        if not firm or not is_needed or sum(bool(column.distinct) for column in kept) < 2:
+            continue
+        mark = "any mark" if marks.any_mark else "counts" if any(column.odd for column in kept) else "yes or no"
+        names = _names(kept)
+        others = sorted(set(_names(columns)) - set(names), key=table.names.index)
+        turning = f"A column for each basket, with {mark}", "--transpose" + " --any-mark" * marks.any_mark
+        usual = f"A column for each item, with {mark}", "--any-mark" if marks.any_mark else "--layout one-hot"
+        shape, flags = turning if options.transpose else usual
+        own = [(shape, f"{flags} {_choosing(names, others, options)}")]
+        if labels and can_turn:
+            rest = _choosing(names, [name for name in others if name != labels.name], options)
+            is_likelier = looks_turned(labels, names, table.title_of(labels.name))
+            own.insert(0 if is_likelier else 1, (turning[0], f"{turning[1]} {rest}"))
+        forms += own
+    return forms or [("A column for each item", f"--layout one-hot --use-cols {_ANY}...")]
+
+
+def _names(columns: Sequence[Profile]) -> list[str]:
+    return [column.name for column in columns]
+
+
+def _choosing(kept: list[str], others: list[str], options: ReadOptions) -> str:
+    if len(others) > max(len(kept), 6) and not options.use_cols:
+        return flag_with("--use-cols", kept)
+    return flag_with("--ignore-cols", [*options.ignore_cols, *others]) if others else ""

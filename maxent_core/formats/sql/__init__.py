@@ -1,0 +1,1 @@
+"""Expressions in Spark SQL, worked out on Arrow arrays."""

@@ -1,0 +1,114 @@
+"""Walk over the supports that a narrow table allows, and so test many of them for the price of one."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from maxent_core.jit import inner, kernel, readonly
+from maxent_core.models.bounds import itemset_size, signed_cells
+from maxent_core.models.exact import TIE, exact_log_p, load_table, weight_ratio
+from maxent_core.models.lanes.arithmetic import lane_numbers
+from maxent_core.models.lanes.memory import plane, workspace
+from maxent_core.models.lanes.vector import LANES
+
+LONGEST_TAIL = 1024
+LIGHTEST_TESTED = 1e-280
+NEGLIGIBLE = 1e-13
+
+
+@inner
+def walk_tail(
+    table: Any, half: int, down: int, mode: float, tilt: float, lightest: float, weights: Any, last: int
+) -> int:
+    """Fill in the weights on one side of the mode, whose own is weights[0] = 1, after weights[last].
+
+    Return the place of the first under `lightest`, or of the last that the table allows, or else len(weights).
+    """
+    weight = weights[last]
+    while weight >= lightest:
+        ratios = weight_ratio(table, half, down, (-mode if down else mode) + last + lane_numbers()) * tilt
+        for lane in range(LANES):
+            weight *= ratios[lane]
+            if weight <= 0.0:
+                return last
+            last += 1
+            if last == len(weights):
+                return last
+            weights[last] = weight
+            if weight < lightest:
+                break
+    return last
+
+
+@inner
+def _tail_sum(weights: np.ndarray, sums: np.ndarray, last: int, level: float) -> float:
+    """Return the sum of those among the falling weights[1 : last + 1] that are at most `level`."""
+    heavier, lighter = 0, last + 1
+    while lighter - heavier > 1:
+        middle = (heavier + lighter) >> 1
+        is_heavier = weights[middle] > level
+        heavier, lighter = middle if is_heavier else heavier, lighter if is_heavier else middle
+    return sums[lighter]
+
+
+@kernel
+def _test_shifts(
+    cells: np.ndarray,
+    offsets: np.ndarray,
+    starts: np.ndarray,
+    shifts: np.ndarray,
+    signed: np.ndarray,
+    out: np.ndarray,
+    tails: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """Table r, moved by each of shifts[starts[r]:starts[r + 1]], gets its ln p at the same places of `out`.
+
+    Those that the walk cannot reach are left as they are. `tails` (4, LONGEST_TAIL) starts full of 1.
+    """
+    half, table, lasts = signed.shape[1], plane(work, 0), np.zeros(2, np.int64)
+    for row in range(len(cells)):
+        if starts[row] == starts[row + 1] or math.isnan(offsets[row]):
+            continue
+        tilt = math.exp(offsets[row])
+        mode, lightest = load_table(cells, row, signed, tilt, table)[1], 1.0
+        for down in range(2):
+            farthest = 0
+            for at in range(starts[row], starts[row + 1]):
+                distance = int(mode) - shifts[at] if down else shifts[at] - int(mode)
+                farthest = distance if farthest < distance < LONGEST_TAIL // 2 else farthest
+            weights, lean = tails[down, : farthest + 1], 1.0 / tilt if down else tilt
+            lasts[down] = min(farthest, walk_tail(table, half, down, mode, lean, LIGHTEST_TESTED, weights, 0))
+            lightest = min(lightest, max(weights[lasts[down]], LIGHTEST_TESTED))
+        for down in range(2):
+            lean = 1.0 / tilt if down else tilt
+            lasts[down] = walk_tail(table, half, down, mode, lean, NEGLIGIBLE * lightest, tails[down], lasts[down])
+        if max(lasts[0], lasts[1]) >= LONGEST_TAIL - 1:
+            continue
+        for down in range(2):
+            tails[2 + down, lasts[down] + 1] = total = 0.0
+            for place in range(lasts[down], 0, -1):
+                total += tails[down, place]
+                tails[2 + down, place] = total
+        for at in range(starts[row], starts[row + 1]):
+            down, distance = int(shifts[at] < mode), abs(shifts[at] - int(mode))
+            if distance <= lasts[down] and tails[down, distance] >= lightest:
+                level = tails[down, distance] * (1.0 + TIE)
+                taken = _tail_sum(tails[0], tails[2], lasts[0], level) + _tail_sum(tails[1], tails[3], lasts[1], level)
+                out[at] = 0.0 if level >= 1.0 else math.log(taken / (1.0 + tails[2, 1] + tails[3, 1]))
+
+
+def shifted_log_p(cells: np.ndarray, offsets: np.ndarray, rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Return `exact_log_p` of the tables cells[rows], with their supports moved by `shifts`. `rows` must ascend."""
+    signed, out = signed_cells(itemset_size(cells)), np.full(len(rows), np.nan)
+    starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=len(cells)))]
+    tables = readonly(cells, np.int64), readonly(offsets, float)
+    tails, work = np.ones((4, LONGEST_TAIL)), workspace(1, signed.shape[1])
+    _test_shifts(*tables, starts, readonly(shifts, np.int64), signed, out, tails, work)
+    left = np.flatnonzero(np.isnan(out))
+    moved = cells[rows[left]]
+    moved[:, signed[0]] += shifts[left, None]
+    moved[:, signed[1]] -= shifts[left, None]
+    out[left] = exact_log_p(moved, offsets[rows[left]])
+    return out

@@ -1,0 +1,1 @@
+"""The digest in words, and laid out for a terminal and for a notebook."""

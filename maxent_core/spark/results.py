@@ -1,0 +1,105 @@
+"""Results on Spark, through a DataFrame's own methods: nothing here imports pyspark."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from maxent_core.results.opening import MOST_RUNS_NAMED, carried_record, run_columns
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Computation, Formula, Results, Row, appended, hashable
+
+# An item enters SQL as hexadecimal digits, which need no quoting and serve every item type.
+SPELLED = "hex(cast(item as string))"
+EVERY_ROW = Formula(lambda size: size > 0, "size")
+LARGE_LIMIT = 100_000
+
+
+def open_spark(frame: Any) -> "DistributedResults":
+    def holds_lists(name: str) -> bool:
+        return dict(frame.dtypes)[name].startswith(("array<", "void"))
+
+    def runs_and_counts(names: list[str]) -> tuple[list[Any], list[int]]:
+        counts = frame.groupBy("run_id").agg(dict.fromkeys([*names, "size"], "count"))
+        found = counts.orderBy("run_id").limit(MOST_RUNS_NAMED + 1).collect()
+        return [row["run_id"] for row in found], [sum(row[f"count({name})"] for row in found) for name in names]
+
+    columns = run_columns(frame.columns, holds_lists, runs_and_counts, 'results.where(results["run_id"] == {!r})')
+    others = [name for name in frame.columns if name not in columns]
+    return DistributedResults(frame.drop(*others) if others else frame, carried_record(vars(frame)))
+
+
+class DistributedResults(Results):
+    def __init__(self, frame: Any, record: RunRecord | None = None) -> None:
+        self.frame, self.columns, self.record = frame, frame.columns, record
+
+    def column(self, formula: Formula) -> Any:
+        return formula.of(lambda name: self.frame[name], lambda passed: passed.cast("double"))
+
+    @cached_property
+    def _spellings(self) -> dict[Any, str]:
+        items = self.frame.selectExpr("explode(items) as item").distinct().selectExpr("item", SPELLED).collect()
+        return {hashable(item): spelling for item, spelling in items}
+
+    def _filtered(self, condition: Any) -> Results:
+        kept = DistributedResults(self.frame.where(condition), self.record)
+        if "_spellings" in vars(self):
+            kept._spellings = self._spellings
+        return kept
+
+    def where(self, test: Formula) -> Results:
+        return self._filtered(self.column(test))
+
+    def containing(self, items: Collection[Any]) -> Results:
+        tests = (f"exists(items, item -> {SPELLED} = '{self._spellings[item]}')" for item in items)
+        return self._filtered(" and ".join(tests))
+
+    def without(self, items: Collection[Any]) -> Results:
+        return self._filtered(f"not exists(items, {self._is_among(items)})")
+
+    def within(self, items: Collection[Any]) -> Results:
+        return self._filtered(f"forall(items, {self._is_among(items)})")
+
+    def _is_among(self, items: Collection[Any]) -> str:
+        spellings = ", ".join(f"'{self._spellings[item]}'" for item in items)
+        return f"item -> {SPELLED} in ({spellings})"
+
+    def extended(
+        self, kinds: Mapping[str, str], compute: Computation, needs: Sequence[str], kept: Sequence[str]
+    ) -> Results:
+        # Spark cannot prune what goes through Python.
+        read = self.frame.select(*dict.fromkeys([*kept, *needs]))
+        schema = read.selectExpr("*", *(f"cast(null as {kind}) as {name}" for name, kind in kinds.items())).schema
+        frame = read.mapInArrow(lambda batches: (appended(batch, kinds, compute) for batch in batches), schema)
+        return DistributedResults(frame, self.record)
+
+    def batches(self, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        # Before Spark 4 a DataFrame cannot be collected as Arrow, so each batch travels as one binary value.
+        def packed(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for batch in filter(len, batches):
+                sink = pa.BufferOutputStream()
+                with pa.ipc.new_stream(sink, batch.schema) as writer:
+                    writer.write_batch(batch)
+                yield pa.RecordBatch.from_pydict({"batch": [sink.getvalue().to_pybytes()]})
+
+        for (batch,) in self.frame.select(*columns).mapInArrow(packed, "batch binary").collect():
+            yield from pa.ipc.open_stream(bytes(batch))
+
+    def distinct_items(self) -> Collection[Any]:
+        return self._spellings.keys()
+
+    def tally(self, tests: Sequence[Formula]) -> dict[int, list[int]]:
+        passed = {f"test{at}": self.column(test).cast("long") for at, test in enumerate([EVERY_ROW, *tests])}
+        counts = self.frame.select("size", *(column.alias(name) for name, column in passed.items()))
+        rows = sorted(counts.groupBy("size").sum(*passed).collect())
+        return {size: [count or 0 for count in found] for size, *found in rows}
+
+    def first(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> list[Row]:
+        # Spark sets aside room for the limit in every task, however few rows there are.
+        limit = count if count <= LARGE_LIMIT else min(count, self.count())
+        ordered = self.frame.orderBy(*map(self.column, keys), "size", "items")
+        return [row.asDict() for row in ordered.select(*columns).limit(limit).collect()]
+
+    def sample(self, shares: Mapping[int, float], columns: Sequence[str]) -> list[Sequence[Any]]:
+        return list(self.frame.sampleBy("size", dict(shares), seed=0).select(*columns).collect())

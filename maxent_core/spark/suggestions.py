@@ -1,0 +1,44 @@
+"""Apply rules to baskets on Spark, through a DataFrame's own methods."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from maxent_core.errors import MaxentError
+from maxent_core.findings.rules.matching import Matcher
+from maxent_core.findings.rules.options import SuggestionOptions
+from maxent_core.findings.rules.suggestions import ADDED, items_place, no_lists
+from maxent_core.results.sql_types import sql_type
+from maxent_core.spark.read.names import quote_column
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+MOST_RULES_COLLECTED = 1_000_000
+
+
+def collect_rules(rules: "DataFrame", names: list[str]) -> dict[str, list[Any]]:
+    rows = rules.select(*map(quote_column, names)).limit(MOST_RULES_COLLECTED + 1).collect()
+    if len(rows) > MOST_RULES_COLLECTED:
+        raise MaxentError(f"Every task holds all the rules, and there are over {MOST_RULES_COLLECTED:,}. Give fewer.")
+    return {name: [row[place] for row in rows] for place, name in enumerate(names)}
+
+
+def suggest_on_spark(rules: pa.StructArray, baskets: "DataFrame", options: SuggestionOptions) -> "DataFrame":
+    names = baskets.columns
+    place = items_place(names, options.items_col)
+    if not (kind := baskets.dtypes[place][1]).startswith("array<") or kind.count("<") > 1:
+        raise no_lists(options.items_col, kind)
+    matcher = Matcher.of(rules, options.top)
+
+    def suggest(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            yield pa.RecordBatch.from_arrays([*batch.columns, matcher(batch[place])], [*batch.schema.names, ADDED])
+
+    item = sql_type(rules.field("consequent").type)
+    measures = "".join(f", {quote_column(measure.name)}: double" for measure in list(rules.type)[2:])
+    added = f"cast(null as array<struct<consequent: {item}, antecedent: array<{item}>{measures}>>) as {ADDED}"
+    # Spark looks each column up by its name, which fails for one that is repeated or has a dot.
+    numbered = baskets.toDF(*(f"c{at}" for at in range(len(names))))
+    return numbered.mapInArrow(suggest, numbered.selectExpr("*", added).schema).toDF(*names, ADDED)

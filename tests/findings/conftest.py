@@ -1,0 +1,1 @@
+from tests.report.conftest import shop, store  # noqa: F401
