@@ -32,26 +32,19 @@ def retain(results: DataFrame, store: Store) -> DataFrame:
 
 def release(results: Any) -> None:
     """Free the cache or scratch space behind a DataFrame that `mine` or `rank` returned. pandas has none."""
-    if (found := _retained.pop(id(results), None)) and not _is_gone(*found):
-        found[1].clear()
+    if not (found := _retained.pop(id(results), None)):
+        return
+    from maxent_core.spark.stores import Cache, clear_quietly
 
-
-def _is_gone(results: DataFrame, store: Store) -> bool:
-    """A cache ends with its JVM. A Connect client has none, and may lack the part of pyspark that launches one."""
-    from maxent_core.spark.session import is_connect
-    from maxent_core.spark.stores import Cache
-
-    if not isinstance(store, Cache) or is_connect(results.sparkSession):
-        return False
-    from maxent_core.spark.own_jvm import has_ended
-
-    return has_ended(results.sparkSession)
+    store = found[1]
+    if isinstance(store, Cache):  # it may have ended with its session
+        clear_quietly(store)
+    else:
+        store.clear()
 
 
 def _release_all() -> None:
     from maxent_core.spark.stores import clear_quietly
 
     while _retained:
-        _, (results, store) = _retained.popitem()
-        if not _is_gone(results, store):
-            clear_quietly(store)
+        clear_quietly(_retained.popitem()[1][1])

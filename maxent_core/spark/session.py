@@ -5,6 +5,7 @@ import importlib.util
 import os
 import re
 import shutil
+import socket
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -67,7 +68,7 @@ def _running_session() -> "SparkSession | None":
         return None
 
 
-def get_session(master: str | None = None, catalog: bool = False) -> "SparkSession":
+def get_session(master: str | None = None, catalog: bool = False, for_job: bool = False) -> "SparkSession":
     """Return the running session, or start one. With `catalog` it keeps its tables in a Hive metastore."""
     if (running := _running_session()) is not None:
         return running
@@ -76,14 +77,14 @@ def get_session(master: str | None = None, catalog: bool = False) -> "SparkSessi
         return builder.remote(master).getOrCreate()
     if platform_provides_session():
         return (builder.master(master) if master else builder).getOrCreate()
-    return start_session(master, {"spark.sql.catalogImplementation": "hive"} if catalog else {})
+    return start_session(master, {"spark.sql.catalogImplementation": "hive"} if catalog else {}, for_job)
 
 
 @contextmanager
 def job_session(master: str | None = None, catalog: bool = False) -> Iterator["SparkSession"]:
     """As get_session, and stop the session afterwards if it was started here."""
     is_ours = _running_session() is None and "DATABRICKS_RUNTIME_VERSION" not in os.environ
-    spark = get_session(master, catalog)
+    spark = get_session(master, catalog, for_job=True)
     if not is_ours:
         yield spark
         return
@@ -118,15 +119,18 @@ def setting(spark: "SparkSession", name: str) -> str:
         return ""
 
 
-def start_session(master: str | None, settings: Mapping[str, str]) -> "SparkSession":
-    """Launch Spark from this process: local unless `master` says otherwise, sized to the machine, and quiet."""
+def start_session(master: str | None, settings: Mapping[str, str], for_job: bool = True) -> "SparkSession":
+    """Launch Spark from this process: local unless `master` says otherwise, sized to the machine, and quiet.
+
+    The JVM is tuned only `for_job`, as a program that calls us may go on to use it for sessions of its own.
+    """
     pyspark = _import_pyspark()
     if not hasattr(pyspark, "SparkContext"):
         raise MaxentError(
             "This pyspark is only a Spark Connect client, and cannot start Spark. "
             "Name a server with --master sc://HOST, or give --engine embedded."
         )
-    from maxent_core.spark.own_jvm import no_jvm_after_failure, open_session
+    from maxent_core.spark.launch import Launch, open_session
 
     folder = Path(tempfile.mkdtemp(prefix="maxent-spark-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -139,45 +143,34 @@ def start_session(master: str | None, settings: Mapping[str, str]) -> "SparkSess
     if master.startswith("local"):
         chosen |= LOCAL_SETTINGS | {"spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY") or _heap_size()}
         chosen["spark.sql.shuffle.partitions"] = str(4 * (os.cpu_count() or 1))
-        chosen["spark.driver.extraJavaOptions"] = java_options()
         # As settings, these reach the workers also in a JVM that the host has launched.
         chosen |= {f"spark.executorEnv.{name}": value for name, value in python_environment().items()}
-        environment |= {"PYSPARK_PYTHON": python_program(folder), "SPARK_LOCAL_IP": "127.0.0.1"}
+        python = python_program(folder)
+        if for_job:
+            chosen["spark.driver.extraJavaOptions"] = java_options()
+        if for_job or not _knows_own_address():
+            environment["SPARK_LOCAL_IP"] = "127.0.0.1"
     else:
-        environment["PYSPARK_PYTHON"] = os.environ.get("PYSPARK_PYTHON", sys.executable)
+        python = os.environ.get("PYSPARK_PYTHON", sys.executable)
 
     log_file = Path(os.environ.get("MAXENT_SPARK_LOG") or folder / "spark.log")
-    with no_jvm_after_failure():
-        try:
-            with _launching(environment, log_file):
-                return open_session({**chosen, **settings})
-        except Exception as error:
-            lines = log_file.read_text(errors="replace").splitlines()
-            said = next((line for word in ("Exception", "Error") for line in lines if word in line), None)
-            raise MaxentError(
-                f"Spark did not start: {said or first_line(error)} Check --master and Java (17 suits every Spark); "
-                "MAXENT_SPARK_LOG=FILE keeps Spark's log."
-            ) from None
-
-
-@contextmanager
-def _launching(environment: Mapping[str, str], log_file: Path) -> Iterator[None]:
-    """The JVM inherits these variables, and `log_file` as its standard error; this process gets its own back."""
-    before, standard_error = {name: os.environ.get(name) for name in environment}, os.dup(2)
-    os.environ.update(environment)
-    sys.stderr.flush()
     try:
-        with log_file.open("ab") as sink:
-            os.dup2(sink.fileno(), 2)
-            yield
-    finally:
-        os.dup2(standard_error, 2)
-        os.close(standard_error)
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+        return open_session({**chosen, **settings}, python, Launch(environment, log_file, for_job))
+    except Exception as error:
+        lines = log_file.read_text(errors="replace").splitlines() if log_file.is_file() else []
+        said = next((line for word in ("Exception", "Error") for line in lines if word in line), None)
+        raise MaxentError(
+            f"Spark did not start: {said or first_line(error)} Check --master and Java (17 suits every Spark); "
+            "MAXENT_SPARK_LOG=FILE keeps Spark's log."
+        ) from None
+
+
+def _knows_own_address() -> bool:
+    """Without SPARK_LOCAL_IP, Spark does not start on a machine whose name leads nowhere."""
+    try:
+        return bool(socket.getaddrinfo(socket.gethostname(), None))
+    except (OSError, UnicodeError):
+        return False
 
 
 def _heap_size() -> str:

@@ -16,11 +16,12 @@ from tests.results import cells_by_itemset
 pytestmark = pytest.mark.deployment
 # Starts a server on a free port, and runs the command as its client.
 OVER_CONNECT = """
-import socket, subprocess, sys
+import os, socket, subprocess, sys
 from maxent_core.spark.session import start_session
 
 with socket.create_server(("127.0.0.1", 0)) as probe:
     address, port = probe.getsockname()
+os.environ["PYSPARK_PYTHON"] = sys.executable  # a Connect server takes it from its JVM
 server = start_session("local[2]", {
     "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
     "spark.connect.grpc.binding.address": address,

@@ -31,8 +31,8 @@ def describe(spark):
     jvm, context = spark._jvm.java.lang, spark.sparkContext
     varying = ("spark.app.id", "spark.app.startTime", "spark.app.submitTime", "spark.driver.port")
     return {
-        "settings": {name: value for name, value in context.getConf().getAll() if name not in varying},
         "sql": {row.key: row.value for row in spark.sql("SET").collect() if row.key not in varying},
+        "settings": {name: value for name, value in context.getConf().getAll() if name not in varying},
         "options": list(jvm.management.ManagementFactory.getRuntimeMXBean().getInputArguments()),
         "variables": sorted(set(jvm.System.getenv()) - {"SPARK_AUTH_SOCKET_TIMEOUT", "SPARK_BUFFER_SIZE"}),
         "python": context.pythonExec,
@@ -40,24 +40,56 @@ def describe(spark):
 """
 AFTER_OURS = """
 results = mine()
-started = psutil.Process().children(recursive=True)
+(jvm,) = [process for process in psutil.Process().children() if process.name() == "java"]
+others = [process for process in psutil.Process().children(recursive=True) if process != jvm]
 results.sparkSession.stop()
-left = [process.cmdline() for process in psutil.wait_procs(started, 20)[1] if process.status() != "zombie"]
+left = [process.cmdline() for process in psutil.wait_procs(others, 20)[1] if process.status() != "zombie"]
 spark = hosts_session()
 maxent_core.release(results)
-results.sparkSession.stop()
 assert SparkSession.active() is spark
 print(json.dumps([describe(spark), left]))
 """
 AFTER_FAILURE_AND_CONTEXT = """
 from maxent_core.spark.session import start_session
 try:
-    start_session("local[many]", {})
+    start_session("local[many]", {}, for_job=False)
 except maxent_core.MaxentError as error:
     assert "local[many]" in str(error), error
-assert not psutil.Process().children()
-start_session("local[1]", {"spark.sql.catalogImplementation": "hive"}).sparkContext.stop()
+start_session("local[1]", {"spark.sql.catalogImplementation": "hive"}, for_job=False).sparkContext.stop()
 print(json.dumps(describe(hosts_session())))
+"""
+LOGGING = """
+import os, time
+from pathlib import Path
+from maxent_core.spark.session import get_session
+
+def say(spark, words, file):
+    spark._jvm.System.err.println(words)
+    for _ in range(200):
+        if words not in file.read_text():
+            time.sleep(0.1)
+
+ours, hosts = Path(os.environ["MAXENT_SPARK_LOG"]), Path(os.environ["HOSTS_LOG"])
+os.dup2(os.open(hosts, os.O_WRONLY | os.O_CREAT), 2)
+say(spark := get_session(), "during ours", ours)
+spark.stop()
+say(hosts_session(), "during the host's", hosts)
+print(json.dumps([ours.read_text(), hosts.read_text()]))
+"""
+LISTENING = """
+import os
+del os.environ["SPARK_LOCAL_IP"]
+mine()
+ours = {process.pid for process in psutil.Process().children(recursive=True)}
+sockets = [found for found in psutil.net_connections() if found.pid in ours and found.status == "LISTEN"]
+print(json.dumps(sorted({found.laddr.ip.removeprefix("::ffff:") for found in sockets})))
+"""
+NAMELESS = """
+import os, socket
+from maxent_core.spark.session import get_session
+del os.environ["SPARK_LOCAL_IP"]
+socket.gethostname = lambda: "no..name"  # malformed, so no server is asked
+print(json.dumps(describe(get_session())))
 """
 BETWEEN_THE_HOSTS = """
 before = describe(spark := hosts_session())
@@ -91,12 +123,35 @@ def undisturbed(host):
     return host("print(json.dumps(describe(hosts_session())))")
 
 
-def test_our_session_leaves_no_process_and_no_trace_in_the_hosts_next(host, undisturbed):
-    assert host(AFTER_OURS) == [undisturbed, []]
+def without_heap(described):
+    """pyspark keeps its first JVM, whose heap cannot change."""
+    return described | {"options": [option for option in described["options"] if not option.startswith("-Xmx")]}
 
 
-def test_nor_does_a_failed_start_or_a_stopped_context(host, undisturbed):
-    assert host(AFTER_FAILURE_AND_CONTEXT) == undisturbed
+def test_our_session_leaves_no_worker_and_only_its_heap_to_the_hosts_next(host, undisturbed):
+    described, left = host(AFTER_OURS, SPARK_DRIVER_MEMORY="900m")
+    described["variables"].remove("SPARK_DRIVER_MEMORY")
+    assert left == []
+    assert "-Xmx900m" in described["options"]
+    assert without_heap(described) == without_heap(undisturbed)
+
+
+def test_nor_does_a_failed_start_or_a_stopped_context_leave_more(host, undisturbed):
+    assert without_heap(host(AFTER_FAILURE_AND_CONTEXT)) == without_heap(undisturbed)
+
+
+def test_sparks_log_is_kept_from_the_host_only_while_our_session_runs(host, tmp_path):
+    ours, hosts = host(LOGGING, MAXENT_SPARK_LOG=str(tmp_path / "ours"), HOSTS_LOG=str(tmp_path / "hosts"))
+    assert ("during ours" in ours, "during the host's" in ours) == (True, False)
+    assert ("during ours" in hosts, "during the host's" in hosts) == (False, True)
+
+
+def test_our_session_listens_only_on_loopback_without_a_variable_for_it(host):
+    assert host(LISTENING) == ["127.0.0.1"]
+
+
+def test_spark_is_told_its_address_where_the_machines_name_leads_nowhere(host):
+    assert "SPARK_LOCAL_IP" in host(NAMELESS)["variables"]
 
 
 def test_the_hosts_jvm_is_left_as_it_was(host):
@@ -106,7 +161,11 @@ def test_the_hosts_jvm_is_left_as_it_was(host):
 
 
 def test_spark_starts_with_the_users_collector(host):
-    program = "from maxent_core.spark.session import get_session\nprint(json.dumps(describe(get_session())))"
+    program = """
+from maxent_core.spark.session import job_session
+with job_session() as spark:
+    print(json.dumps(describe(spark)))
+"""
     options = host(program, JAVA_TOOL_OPTIONS="-XX:+UseSerialGC")["options"]
     assert [option for option in options if option.endswith("GC")] == ["-XX:+UseSerialGC"]
 
