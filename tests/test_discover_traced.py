@@ -40,6 +40,15 @@ def test_each_line_is_traced_and_no_id_is_passed_on(engine, orders, tmp_path):
     assert not re.search(r"who-\d|key-\d", page)
 
 
+@pytest.mark.parametrize("named", [0, 10])
+def test_a_note_counts_the_baskets_that_are_in_no_group(orders, named):
+    lines, _ = orders
+    keys = holding(lines, HABIT)["order"].unique()
+    lines = lines.assign(customer=lines["customer"].mask(lines["order"].isin(keys[named:])))
+    text = " ".join(str(maxent_core.discover(lines, **LINES, by="customer", engine="embedded")).split())
+    assert re.search(rf"jam, tuna: {'[^:]+; ' if named else ''}{len(keys) - named} baskets in no group", text)
+
+
 def test_ids_are_named_where_asked_and_stay_text(orders, tmp_path):
     lines, path = orders
     flags = ["--basket-cols", "order", "--item-col", "product", "--max-size", "2", "--by", "customer", "--show-ids"]

@@ -20,11 +20,13 @@ class Bars(NamedTuple):
 
 def notes_of(row: Traced, traced: TracedDigest, is_theme: bool) -> tuple[str, ...]:
     options, trail, parts = traced.options, row.trail, []
+    noun = "period" if traced.trails.by_period else "group"
     if options.by and trail.groups:
-        noun = "period" if traced.trails.by_period else "group"
         name = f" ({item_label(trail.largest[0].group)})" * (options.show_ids or traced.trails.by_period)
         parts.append(f"{number_of(trail.groups, noun)}, {share_text(row.top_share)} in the largest{name}")
         parts += ["RESTS ON ONE OR TWO"] * row.is_concentrated
+    if options.by and trail.ungrouped:  # the share is of these too
+        parts.append(f"{number_of(trail.ungrouped, 'basket')} in no {noun}")
     if options.worth and trail.support:
         parts.append(f"worth {worth_text(trail.worth)}, extra {worth_text(row.extra_worth)}")
     if options.show_ids and trail.examples:
