@@ -23,6 +23,12 @@ def option(default: Any, parse: Parser, metavar: str, help: str) -> Any:
     return field(default=default, metadata={"parse": parse, "metavar": metavar, "help": help})
 
 
+def redeclared(kind: Any, name: str, default: Any, help: str | None = None, more_help: str = "") -> Any:
+    """Return an option of `kind` with another default, and with other or more help if that is given."""
+    known = next(declared.metadata for declared in fields(kind) if declared.name == name)
+    return option(default, known["parse"], known["metavar"], (help or known["help"]) + more_help)
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from maxent_core import progress
-from maxent_core.api.frames import as_frame
+from maxent_core.api.frames import as_frame, typed_frame
 from maxent_core.api.opening import open_results
 from maxent_core.api.runs import run_in_python
-from maxent_core.api.themes import themes_frame
 from maxent_core.api.trace import WayBack
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest, digest_of
 from maxent_core.findings.options import AS_DATA, DigestTracing, FindingOptions
+from maxent_core.findings.themes.found import Theme
 from maxent_core.findings.top import COLUMNS, select_discoveries
 from maxent_core.formats.plan import is_path
 from maxent_core.formats.traced import TracedOptions
@@ -94,7 +94,7 @@ def discover(
         surest = select_discoveries(opened, FindingOptions(top=AS_DATA))
         findings = as_frame(surest.rows, COLUMNS, heading(surest))
         saved = page and save_page(opened, digest, page, job)
-    themes = themes_frame(digest.themes.rows if digest.themes else [])
+    themes = typed_frame(digest.themes.rows if digest.themes else [], Theme._fields)
     return Discovery(results, themes, findings, record, saved, _for_python(worded(digest)))
 
 

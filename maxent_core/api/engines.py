@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from maxent_core.embedded.limits import TooLarge
 from maxent_core.embedded.run import input_bytes, needs_spark, run_embedded
+from maxent_core.errors import MaxentError
 from maxent_core.formats.plan import is_path
 from maxent_core.locations import locate
 from maxent_core.pipeline.job import Job
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 
 Done = TypeVar("Done")
 MOST_BYTES_TO_PICK_EMBEDDED = 1 << 30
+
+
+def check_session(engine: str | None, spark: "SparkSession | None") -> None:
+    if engine == EMBEDDED and spark is not None:
+        raise MaxentError('engine="embedded" uses no Spark session. Leave out `spark`, or `engine`.')
 
 
 def pick_engine(prepared: Prepared, job: Job, spark_because: str | None) -> tuple[str, str]:

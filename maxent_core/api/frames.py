@@ -10,19 +10,25 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TYPES = {
-    **dict.fromkeys(("items", "antecedent", "consequent", "direction"), "object"),
-    **dict.fromkeys(("size", "support", "old_support", "new_support"), "int64"),
+    **dict.fromkeys(("items", "antecedent", "consequent", "direction", "examples", "kind"), "object"),
+    **dict.fromkeys(("size", "support", "old_support", "new_support", "observed"), "int64"),
+    **dict.fromkeys(("theme", "discoveries", "groups", "ungrouped"), "int64"),
+    "concentrated": "bool",
 }
 """Every other column holds doubles."""
 
 
-def as_frame(rows: Sequence[Any], columns: Sequence[str], heading: str) -> "pd.DataFrame":
-    """Return these fields of the rows."""
+def typed_frame(rows: Sequence[Any], columns: Sequence[str]) -> "pd.DataFrame":
+    """A row has its values in the order of `columns`, or by their names."""
     import pandas as pd
 
-    values = [[getattr(row, name) for name in columns] for row in rows]
-    frame = pd.DataFrame(values, range(len(rows)), list(columns))
-    frame = frame.astype({name: _TYPES.get(name, "float64") for name in columns})
+    frame = pd.DataFrame(list(rows), range(len(rows)), list(columns))
+    return frame.astype({name: _TYPES.get(name, "float64") for name in columns})
+
+
+def as_frame(rows: Sequence[Any], columns: Sequence[str], heading: str) -> "pd.DataFrame":
+    """Return these fields of the rows."""
+    frame = typed_frame([[getattr(row, name) for name in columns] for row in rows], columns)
     frame.attrs["heading"] = heading
     return frame
 

@@ -4,13 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from maxent_core import progress
-from maxent_core.api.engines import run_on_engine
-from maxent_core.errors import MaxentError
+from maxent_core.api.engines import check_session, run_on_engine
 from maxent_core.frame_kinds import is_spark_frame
 from maxent_core.option_fields import shows_keywords
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.keywords import MineKeywords, RankKeywords
-from maxent_core.pipeline.options import EMBEDDED
 from maxent_core.results.record import RunRecord
 from maxent_core.results.summary import summarize
 from maxent_core.spark.read import prepare_again
@@ -100,8 +98,7 @@ def _run(
 
 def run_in_python(job: Job, baskets: Any, spark: "SparkSession | None") -> tuple[Callable[[], Any], RunRecord]:
     """Return a function that gives the results, and their record."""
-    if job.engine == EMBEDDED and spark is not None:
-        raise MaxentError('engine="embedded" uses no Spark session. Leave out `spark`, or `engine`.')
+    check_session(job.engine, spark)
 
     def session() -> "SparkSession":
         own = (frame.sparkSession for frame in (baskets, job.itemsets) if is_spark_frame(frame))

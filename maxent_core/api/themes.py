@@ -1,9 +1,8 @@
 """`themes` for Python programs and notebooks."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from maxent_core.api.frames import warn_if_cut, warn_of
+from maxent_core.api.frames import as_frame, warn_if_cut, warn_of
 from maxent_core.api.opening import ResultsSource, open_results
 from maxent_core.findings.options import AS_DATA
 from maxent_core.findings.themes.found import Theme
@@ -15,8 +14,6 @@ from maxent_core.report.themes import themes_heading
 if TYPE_CHECKING:
     import pandas as pd
     from typing_extensions import Unpack
-
-_TYPES = ("int64", "object", "object", "int64", "int64", "float64", "float64", "int64")
 
 
 @shows_keywords(ThemeKeywords, ThemeOptions)
@@ -34,13 +31,4 @@ def themes(results: ResultsSource, **options: "Unpack[ThemeKeywords]") -> "pd.Da
     warn_of(found.remarks)
     if chosen.top is None:
         warn_if_cut(len(rows), len(found.matching), "theme")
-    frame = themes_frame(rows)
-    frame.attrs["heading"] = themes_heading(found, len(rows))
-    return frame
-
-
-def themes_frame(rows: Sequence[Theme]) -> "pd.DataFrame":
-    import pandas as pd
-
-    frame = pd.DataFrame(list(rows), range(len(rows)), list(Theme._fields))
-    return frame.astype(dict(zip(Theme._fields, _TYPES, strict=True)))
+    return as_frame(rows, Theme._fields, themes_heading(found, len(rows)))

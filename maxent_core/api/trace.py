@@ -6,8 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from maxent_core import progress
-from maxent_core.api.engines import on_engine
-from maxent_core.api.frames import warn_of
+from maxent_core.api.engines import check_session, on_engine
+from maxent_core.api.frames import typed_frame, warn_of
 from maxent_core.api.opening import ResultsSource, open_results
 from maxent_core.embedded.run import revisit_embedded
 from maxent_core.errors import MaxentError
@@ -23,7 +23,6 @@ from maxent_core.option_fields import build, listed, names_of, refuse_unknown, s
 from maxent_core.pipeline.breakdown import break_down, check_size
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
-from maxent_core.pipeline.options import EMBEDDED
 from maxent_core.pipeline.origin import origin_of
 from maxent_core.pipeline.sources import Source, prepare
 from maxent_core.pipeline.tracing import trace_itemsets
@@ -41,12 +40,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 Answer = TypeVar("Answer")
-_TYPES = {
-    **dict.fromkeys(("items", "direction", "examples"), "object"),
-    **dict.fromkeys(("size", "support", "groups", "ungrouped"), "int64"),
-    "concentrated": "bool",
-}
-"""Every other column holds doubles."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +54,7 @@ class WayBack:
 
     @classmethod
     def in_python(cls, baskets: Any, item_map: Any, spark: "SparkSession | None", engine: str | None) -> "WayBack":
-        if engine == EMBEDDED and spark is not None:
-            raise MaxentError('engine="embedded" uses no Spark session. Leave out `spark`, or `engine`.')
+        check_session(engine, spark)
         given = spark or (baskets.sparkSession if is_spark_frame(baskets) else None)
         because = "as a session was given" if given else None
         return cls(lambda catalog: given or get_session(None, catalog), baskets, item_map, engine, because)
@@ -139,15 +131,12 @@ def trace(
     The input and its options come from the run's record. Give `baskets` for a moved file or a DataFrame, and
     `item_map` if the run's was no file. Baskets that are not the run's are an error.
     """
-    import pandas as pd
-
     refuse_unknown(options, names_of(TraceOptions))
     chosen, way = build(TraceOptions, options), WayBack.in_python(baskets, item_map, spark, engine)
     with progress.shown():
         traced = way.traced(open_results(results), chosen)
     warn_of([*remarks_on(traced.trails, chosen.by), *traced.findings.remarks])
-    frame = pd.DataFrame([row.values() for row in traced.rows], range(len(traced.rows)), traced.columns)
-    frame = frame.astype({name: _TYPES.get(name, "float64") for name in traced.columns})
+    frame = typed_frame([row.values() for row in traced.rows], traced.columns)
     frame.attrs["heading"] = traced_heading(traced)
     return frame
 

@@ -43,17 +43,26 @@ def job_of(command: str, values: dict[str, Any], default_engine: str | None) -> 
 def run_as_command(job: Job, values: dict[str, Any], sessions: ExitStack) -> tuple[Callable[[], Any], RunRecord]:
     """Return a function that gives the results, and their record. Spark, if it is started, ends with `sessions`."""
     master = build(LaunchOptions, values).master
-    if job.engine == EMBEDDED and master:
-        raise MaxentError("--master is for Spark. Leave it out, or give --engine spark.")
+    session, spark_because = spark_for_command(job.engine, master, sessions)
     prepared = prepare(values.get("input"), job.reading)
     if not (job.output.output or job.output.output_table):
         raise MaxentError("The results need a place. Give --output DIR, or --output-table TABLE with --run-id ID.")
 
-    def session() -> "SparkSession":
-        log.info("Starting Spark")
-        return sessions.enter_context(job_session(master, job.uses_catalog))
+    return run_on_engine(prepared, job, spark_because, lambda: session(job.uses_catalog))
 
-    return run_on_engine(prepared, job, "for --master" if master else None, session)
+
+def spark_for_command(
+    engine: str | None, master: str | None, sessions: ExitStack
+) -> tuple[Callable[[bool], "SparkSession"], str | None]:
+    """Return what starts Spark, given whether a catalog is needed, and the command's own reason to take it, if any."""
+    if engine == EMBEDDED and master:
+        raise MaxentError("--master is for Spark. Leave it out, or give --engine spark.")
+
+    def session(catalog: bool) -> "SparkSession":
+        log.info("Starting Spark")
+        return sessions.enter_context(job_session(master, catalog))
+
+    return session, "for --master" if master else None
 
 
 def place_of(job: Job) -> str:

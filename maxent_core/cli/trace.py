@@ -1,36 +1,26 @@
 """The commands that go back to the baskets: `trace`, and `explain` with --by."""
 
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from maxent_core.api.opening import open_results
 from maxent_core.api.trace import WayBack
 from maxent_core.cli.arguments import GroupOptions, InputPlace
+from maxent_core.cli.jobs import spark_for_command
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.findings.options import TraceOptions
 from maxent_core.option_fields import build, listed
-from maxent_core.pipeline.options import EMBEDDED, EngineOptions
-from maxent_core.progress import log
+from maxent_core.pipeline.options import EngineOptions
 from maxent_core.report.options import CsvOptions
 from maxent_core.report.trace import breakdown_text, trace_csv, trace_text
 from maxent_core.saving import free_target, save
-from maxent_core.spark.session import job_session
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 
 def way_back(values: dict[str, Any], default_engine: str | None, sessions: ExitStack) -> WayBack:
     """Spark, if it is started, ends with `sessions`."""
     place, engine = build(InputPlace, values), build(EngineOptions, values).engine or default_engine
-    if engine == EMBEDDED and place.master:
-        raise MaxentError("--master is for Spark. Leave it out, or give --engine spark.")
-
-    def session(catalog: bool) -> "SparkSession":
-        log.info("Starting Spark")
-        return sessions.enter_context(job_session(place.master, catalog))
-
-    return WayBack(session, place.input, None, engine, "for --master" if place.master else None)
+    session, spark_because = spark_for_command(engine, place.master, sessions)
+    return WayBack(session, place.input, None, engine, spark_because)
 
 
 def run_trace(values: dict[str, Any], default_engine: str | None) -> str:

@@ -1,26 +1,18 @@
 """Findings judged at a level that the user chose: a discovery is an itemset with q below it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from maxent_core.findings.options import FindingOptions
-from maxent_core.findings.top import Finding, Findings, select_findings
-from maxent_core.findings.yardstick import RISK, Yardstick
+from maxent_core.findings.top import Findings, select_findings
+from maxent_core.findings.yardstick import Yardstick
 from maxent_core.results.table import Formula, Results
 
 
-@dataclass
-class Judged(Findings):
-    level: float = RISK
-
-    def could_be_chance(self, row: Finding) -> bool:
-        return self.yardstick.is_exact and row.q_value is not None and row.q_value >= self.level
+def findings_at(results: Results, options: FindingOptions, level: float) -> Findings:
+    return replace(select_findings(results, options), level=level)
 
 
-def findings_at(results: Results, options: FindingOptions, level: float) -> Judged:
-    return Judged(**vars(select_findings(results, options)), level=level)
-
-
-def discoveries_at(results: Results, options: FindingOptions, yardstick: Yardstick, level: float) -> Judged:
+def discoveries_at(results: Results, options: FindingOptions, yardstick: Yardstick, level: float) -> Findings:
     """Without q-values there is no telling, and all itemsets count."""
     if yardstick.q is None:
         return findings_at(results, options, level)

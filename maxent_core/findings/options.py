@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
 from maxent_core.errors import MaxentError
-from maxent_core.option_fields import Parser, listed, one_of, option, switch, text, whole
+from maxent_core.option_fields import Parser, listed, one_of, option, redeclared, switch, text, whole
 
 ORDERS = ("surprise", "effect", "strength")
 BY_WORTH = "worth"
@@ -138,8 +138,7 @@ class TraceKeywords(_ChoosingKeywords, total=False):
 
 def reworded(name: str, help: str | None = None, default: Any = None) -> Any:
     """Return one of `show`'s options with another default, and with other help if that is given."""
-    known = next(declared.metadata for declared in fields(FindingOptions) if declared.name == name)
-    return option(default, known["parse"], known["metavar"], help or known["help"])
+    return redeclared(FindingOptions, name, default, help)
 
 
 def top_of_list() -> Any:

@@ -72,10 +72,14 @@ class Top(Generic[Listed]):
         return replace(self, rows=self.rows[:count])
 
 
+@dataclass
 class Findings(Top[Finding]):
+    level: float = RISK
+    """A discovery has a q below this."""
+
     def could_be_chance(self, row: Finding) -> bool:
         """Only the exact test has q-values, so under another test this is false: there is no verdict."""
-        return self.yardstick.is_exact and row.q_value is not None and row.q_value >= RISK
+        return self.yardstick.is_exact and row.q_value is not None and row.q_value >= self.level
 
 
 def select_findings(results: Results, options: FindingOptions, intervals: bool = True) -> Findings:

@@ -127,10 +127,6 @@ def _map_encoding(file: DataFile, options: ReadOptions) -> str | None:
     return options.encoding
 
 
-def _rewritten(file: DataFile, content: bytes) -> Text:
-    return Text(DataFile(file.location, len(content), content=content), "utf-8", len(content))
-
-
 def open_texts(
     source: str, files: list[DataFile], options: ReadOptions, preview: bool = False
 ) -> tuple[list[Text], ReadOptions, dict[str, Any]]:
@@ -143,7 +139,7 @@ def open_texts(
             raise MaxentError(f"{source} has workbooks and also {other}. Choose with a glob such as '*.xlsx'.")
         options.refuse(("separator", "encoding"), "a workbook")
         sheets = [sheet_text(file, options.sheet, _PREVIEW_ROWS if preview else None) for file in files]
-        texts = [_rewritten(file, content) for file, (content, _, _) in zip(files, sheets, strict=True)]
+        texts = [Text.rewritten(file, content) for file, (content, _, _) in zip(files, sheets, strict=True)]
         options = replace(options, separator=",")
         described |= {"format": "xlsx", "sheet": sheets[0][1]} | (_CUT if any(cut for _, _, cut in sheets) else {})
     else:
@@ -197,7 +193,7 @@ def plan_text(
             starts = [jsonl.first_of_document(text) if preview else None for text in texts]
             described |= _CUT if any(starts) else {}
             texts = [
-                _rewritten(text.file, start or jsonl.document_lines(text, options.named_columns))
+                Text.rewritten(text.file, start or jsonl.document_lines(text, options.named_columns))
                 for text, start in zip(texts, starts, strict=True)
             ]
         files, reading = jsonl.jsonl_files(texts, max(texts, key=lambda text: text.file.size), options)

@@ -15,6 +15,7 @@ from maxent_core.formats.baskets.items import PLACEHOLDERS, as_text, is_missing
 from maxent_core.formats.baskets.layouts import Layout, OrderLines, Transposed
 from maxent_core.formats.detection.columns import Columns, listing, matching, period_in
 from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.sql.casts import is_number
 from maxent_core.formats.sql.expression import Expression
 from maxent_core.formats.sql.tree import Unsupported
 
@@ -110,7 +111,7 @@ class Worth:
         except Unsupported as refusal:
             raise _beyond_us(self.expression.sql, refusal, self.mentions.names) from None
         kind = found.type
-        if not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
+        if not is_number(kind):
             raise MaxentError(
                 f"--worth {self.expression.sql!r} gives values of type {kind}, not numbers. Name columns that hold "
                 "only numbers, or write try_cast(COLUMN as double) to pass over other text."

@@ -51,7 +51,7 @@ def _against_all_pairs(encoded: EncodedBaskets, search: DiscoverSearch) -> str |
     if meetings <= all_pairs.MOST_MEETINGS:
         return None
     scope = Scope.of(encoded, search)
-    if meetings <= all_pairs.MOST_MEETINGS_EACH * int(scope.dictionary.supports[scope.frequent].sum()):
+    if meetings <= all_pairs.most_meetings(scope):
         return None
     try:  # Only a pass over the baskets tells how many of the meetings are between items that the options keep.
         all_pairs.meetings_of_items(encoded, scope)

@@ -34,6 +34,10 @@ MOST_MEETINGS_EACH = 200
 PAIR_BYTES = 64
 
 
+def most_meetings(scope: Scope) -> int:
+    return max(MOST_MEETINGS, MOST_MEETINGS_EACH * int(scope.dictionary.supports[scope.frequent].sum()))
+
+
 def meetings_of_items(encoded: EncodedBaskets, scope: Scope) -> np.ndarray:
     """Return how often each item of the dictionary shares a basket with another, and refuse too many in all."""
     keys = scope.dictionary.keys.take(scope.frequent)
@@ -55,8 +59,7 @@ def meetings_of_items(encoded: EncodedBaskets, scope: Scope) -> np.ndarray:
     meetings[scope.frequent[slots]] = counts
     required = scope.selection.required
     work = int(meetings[required].min() if len(required) else meetings.sum() // 2)
-    limit = max(MOST_MEETINGS, MOST_MEETINGS_EACH * int(scope.dictionary.supports[scope.frequent].sum()))
-    if work > limit:
+    if work > (limit := most_meetings(scope)):
         raise MaxentError(
             f"--all-pairs would count {work:,} pairs within baskets, past the limit of {limit:,} for this input. The "
             f"largest basket has {found['largest'].cut(0):,} items, and a basket costs the square of its size. Take "

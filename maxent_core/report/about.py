@@ -1,14 +1,13 @@
 """What the page says about the run: the numbers in its header, its notices and its details."""
 
-import re
 from typing import Any
 
-from maxent_core.errors import number_of
+from maxent_core.errors import noun_for
 from maxent_core.findings.level import discovery_counts
 from maxent_core.findings.naming import printable
 from maxent_core.findings.yardstick import RISK, Yardstick
 from maxent_core.results.record import RunRecord
-from maxent_core.results.summary import basket_size_advice
+from maxent_core.results.summary import basket_size_advice, source_name
 from maxent_core.results.table import Results
 
 LONGEST_VALUE = 300
@@ -16,7 +15,7 @@ LONGEST_NOTICE = 10 * LONGEST_VALUE
 
 
 def title_of(record: RunRecord | None, given: str | None) -> str:
-    source = re.split(r"[/\\]", str(record.input.get("source", "")).rstrip("/"))[-1] if record else ""
+    source = source_name(record) if record else ""
     return printable(given or f"Surprising itemsets{f' in {source}' if source else ''}", LONGEST_VALUE)
 
 
@@ -39,9 +38,7 @@ def figures_of(results: Results, itemsets: int, yardstick: Yardstick, level: flo
             counts = [*discovery_counts(results, list(words), level)]
         figures += [(n, "discovery", words[name], name == yardstick.q) for name, n in zip(words, counts, strict=True)]
     return [
-        (count, number_of(count, noun).partition(" ")[2] + label, is_key)
-        for count, noun, label, is_key in figures
-        if count is not None
+        (count, noun_for(count, noun) + label, is_key) for count, noun, label, is_key in figures if count is not None
     ]
 
 

@@ -33,6 +33,11 @@ def basket_size_advice(record: RunRecord) -> str | None:
     )
 
 
+def source_name(record: RunRecord) -> str:
+    """The input's name, without its folders."""
+    return re.split(r"[/\\]", str(record.input.get("source", "")).rstrip("/"))[-1]
+
+
 def passed_over(record: RunRecord) -> list[str]:
     lines = []
     if record.skipped:

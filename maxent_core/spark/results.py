@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from maxent_core.mining.packing import pack_batch, unpack_batch
 from maxent_core.results.opening import MOST_RUNS_NAMED, carried_record, run_columns
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Computation, Formula, Results, Row, appended, hashable
@@ -78,13 +79,10 @@ class DistributedResults(Results):
         # Before Spark 4 a DataFrame cannot be collected as Arrow, so each batch travels as one binary value.
         def packed(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for batch in filter(len, batches):
-                sink = pa.BufferOutputStream()
-                with pa.ipc.new_stream(sink, batch.schema) as writer:
-                    writer.write_batch(batch)
-                yield pa.RecordBatch.from_pydict({"batch": [sink.getvalue().to_pybytes()]})
+                yield pa.RecordBatch.from_pydict({"batch": [pack_batch(batch).to_pybytes()]})
 
         for (batch,) in self.frame.select(*columns).mapInArrow(packed, "batch binary").collect():
-            yield from pa.ipc.open_stream(bytes(batch))
+            yield unpack_batch(bytes(batch))
 
     def distinct_items(self) -> Collection[Any]:
         return self._spellings.keys()

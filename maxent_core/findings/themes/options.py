@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
-from maxent_core.findings.options import AS_DATA, ON_SCREEN, reworded
+from maxent_core.findings.options import reworded, top_of_list
 
 
 @dataclass(frozen=True)
@@ -11,9 +11,7 @@ class ThemeOptions:
     """Which themes to list."""
 
     item: tuple[Any, ...] = reworded("item", "only the themes with all of these items, and every member of those", ())
-    top: int | None = reworded(
-        "top", f"the first N (otherwise {ON_SCREEN} on screen, and {AS_DATA:,} in CSV and in Python)"
-    )
+    top: int | None = top_of_list()
     controlled: bool = reworded("controlled", default=True)
 
 

@@ -1,6 +1,5 @@
 """The stored pairs of a run, as arrays."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import neg, or_
@@ -63,12 +62,6 @@ class Pairs:
     def discovered(self, max_q: float = RISK) -> np.ndarray:
         """Without q-values, it takes a p-value that passes Bonferroni's correction for these pairs."""
         return self.q < max_q if self.yardstick.q else self.log_p < np.log(max_q / len(self.a))
-
-    def among(self, numbers: Sequence[int] | np.ndarray) -> np.ndarray:
-        """Return the places of the pairs that have both their items among these."""
-        inside = np.zeros(len(self.items), bool)
-        inside[np.asarray(numbers, np.int64)] = True
-        return np.flatnonzero(inside[self.a] & inside[self.b])
 
 
 def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIRS) -> Pairs:

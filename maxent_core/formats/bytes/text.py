@@ -41,6 +41,11 @@ class Text:
             size = len(start) if len(start) < PASSAGE_BYTES else file.size * len(start) // stored.tell()
         return cls(file, detect_encoding(start, encoding, file), size, b'"' not in start)
 
+    @classmethod
+    def rewritten(cls, file: DataFile, content: bytes) -> "Text":
+        """Let this UTF-8 stand in for the file's own bytes."""
+        return cls(DataFile(file.location, len(content), content=content), "utf-8", len(content))
+
     @property
     def most_parts(self) -> float:
         """A part of a compressed file unpacks all that comes before it, which is quick beside parsing for a few."""

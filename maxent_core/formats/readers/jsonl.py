@@ -17,7 +17,6 @@ from maxent_core.errors import MaxentError
 from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
 from maxent_core.formats.baskets.layouts import is_wide
-from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
@@ -190,7 +189,7 @@ def jsonl_files(texts: list[Text], lead: Text, options: ReadOptions) -> tuple[li
     rows: list[Any] = [row for row in map(_parsed, lead.head()) if isinstance(row, list | dict)]
     if len(texts) == len(rows) == 1 and any(_arrays_in(rows[0])) and _is_no_basket(rows[0], options):
         content = document_lines(lead, (*options.named_columns, *options.use_cols))
-        texts = [lead := Text(DataFile(lead.file.location, len(content), content=content), "utf-8", len(content))]
+        texts = [lead := Text.rewritten(lead.file, content)]
         rows = list(map(_parsed, lead.head()))
     bare = not rows or isinstance(rows[0], list)
     records = [{"items": row} if bare else row for row in rows if bare or isinstance(row, dict)]

@@ -1,7 +1,6 @@
 """The digest's words, which the terminal, the notebook and the page share. Each escapes them, and cuts them."""
 
 import math
-import re
 from typing import Any, NamedTuple
 
 from maxent_core.errors import number_of
@@ -13,7 +12,7 @@ from maxent_core.findings.traced_digest import TracedDigest, key_of
 from maxent_core.report.digest.traced import Bars, bars_of, legend_of, notes_of
 from maxent_core.report.wording import expected_text, factor_text
 from maxent_core.results.record import RunRecord
-from maxent_core.results.summary import coverage, passed_over
+from maxent_core.results.summary import coverage, passed_over, source_name
 
 LONGEST_SENTENCE = 1000
 
@@ -110,7 +109,7 @@ def _opening(digest: Digest, with_key: bool) -> list[str]:
 
 
 def _what_was_read(record: RunRecord, with_key: bool) -> str:
-    source = re.split(r"[/\\]", str(record.input.get("source", "")).rstrip("/"))[-1] or "the input"
+    source = source_name(record) or "the input"
     read = f"Read {number_of(record.baskets, 'basket')} of {number_of(record.distinct_items, 'item')} from {source}."
     reading = record.input.get("reading")
     reading = reading if with_key else record.input.get("reading_without_key", reading)

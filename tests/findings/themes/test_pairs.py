@@ -5,6 +5,7 @@ import itertools
 import logging
 from collections import Counter
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,7 +39,8 @@ def test_the_arrays_hold_what_the_baskets_do(few, folder):
     for controlled in (True, False):
         pairs = read_pairs(open_results(folder), controlled)
         for row in maxent_core.top_findings(folder, size=2, controlled=controlled).itertuples():
-            (at,) = pairs.among([pairs.numbers[item] for item in row.items])
+            a, b = sorted(pairs.numbers[item] for item in row.items)
+            (at,) = np.flatnonzero((pairs.a == a) & (pairs.b == b))
             read = pairs.expected[at], pairs.log_p[at], pairs.q[at], pairs.strength[at]
             assert read == (row.expected, row.log_p, row.q_value, row.strength)
 
