@@ -11,11 +11,7 @@ from maxent_core.formats.traced import TracedOptions
 from maxent_core.frame_kinds import is_spark_frame
 from maxent_core.locations import locate, unreachable
 from maxent_core.option_fields import build
-from maxent_core.results.record import RunRecord
-
-_HELD_IN_PYTHON = ("pandas", "arrow", "matrix", "list", "dict", "spark")
-_HELD_MAPS = ("a DataFrame", "a Table", "a RecordBatch")
-"""What a record has in place of an item map that was no file."""
+from maxent_core.results.record import RunRecord, held_baskets, held_item_map
 
 
 def origin_of(
@@ -30,13 +26,13 @@ def origin_of(
         values |= {name: described.get(name) for name in ("basket_cols", "item_col", "value_col", "where")}
     if item_map is not None:
         values["item_map"] = item_map
-    elif values.get("item_map") in _HELD_MAPS:
+    elif held_item_map(record):
         raise MaxentError("This run had an item map that was held in Python. In Python, give it again as item_map.")
     if baskets is not None:
         values["input_table"] = None
         values |= {} if is_path(baskets) else dict.fromkeys(TEXT_OPTIONS)
     elif not values.get("input_table"):
-        baskets = _path_in(described)
+        baskets = _path_in(record)
     options = TracedOptions.of(build(ReadOptions, values), by, worth)
     names_columns = described.get("header") or options.ignore_cols or options.use_cols or options.group_columns
     if described.get("format") == "text" and described.get("layout") == LINES and not names_columns:
@@ -49,9 +45,9 @@ def input_flag() -> str:
     return "--input" if progress.is_command.get() else "`baskets`"
 
 
-def _path_in(described: dict[str, Any]) -> str:
-    source = str(described.get("source"))
-    if described.get("format") in _HELD_IN_PYTHON:
+def _path_in(record: RunRecord) -> str:
+    source = str(record.input.get("source"))
+    if held_baskets(record):
         raise MaxentError(f"This run read {source}, which no file holds. Give the same baskets as {input_flag()}.")
     is_plain = not unreachable(source) and locate(source).is_local and not set(source) & set("*?[{")
     if is_plain and not os.path.exists(source):

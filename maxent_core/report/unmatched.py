@@ -10,9 +10,7 @@ from maxent_core.findings.naming import agreeing, itemset_label
 from maxent_core.formats.options import ReadOptions, separator_name
 from maxent_core.option_fields import flag
 from maxent_core.report.wording import command_text, expected_text, p_text, q_text, text_table
-from maxent_core.results.record import RunRecord
-
-HELD_FORMATS = ("pandas", "arrow", "list", "spark")
+from maxent_core.results.record import RunRecord, held_baskets, held_item_map
 
 
 def unmatched_paragraphs(found: Comparison) -> list[list[str]]:
@@ -53,11 +51,12 @@ def _cure(own: Run, other: Run) -> list[str]:
 
 
 def _input_words(record: RunRecord) -> list[str]:
-    """Return the arguments that read a run's baskets again. INPUT stands for baskets that were given in memory."""
-    source = "INPUT" if record.input.get("format") in HELD_FORMATS else str(record.input.get("source", "INPUT"))
+    """Return the arguments that read a run's baskets again. INPUT and MAP stand for what was held in Python."""
+    source = "INPUT" if held_baskets(record) else str(record.input.get("source", "INPUT"))
     words = [] if record.options.get("input_table") else [source]
+    options = record.options | ({"item_map": "MAP"} if held_item_map(record) else {})
     for declared in fields(ReadOptions):
-        name, value = declared.name, record.options.get(declared.name)
+        name, value = declared.name, options.get(declared.name)
         if value in (None, [], declared.default):
             continue
         if isinstance(value, bool):

@@ -76,6 +76,16 @@ class RunRecord:
             raise MaxentError(f"The run record of {source} is damaged ({error!r}). Run the job again.") from None
 
 
+def held_baskets(record: RunRecord) -> bool:
+    """Whether the run's baskets were held in Python, so that the record only describes them."""
+    return record.input.get("format") in ("pandas", "arrow", "matrix", "list", "dict", "spark")
+
+
+def held_item_map(record: RunRecord) -> bool:
+    """Whether the run had an item map that was held in Python, so that the record has only its type."""
+    return record.options.get("item_map") in ("a DataFrame", "a Table", "a RecordBatch")
+
+
 def warn(record: RunRecord, warning: str) -> None:
     """Say it now, and keep it with the results."""
     log.warning("%s", warning)

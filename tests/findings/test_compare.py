@@ -231,6 +231,24 @@ def test_the_printed_command_makes_the_rest_comparable(tmp_path, capsys):
     assert (found["items"].tolist(), found.attrs["only_old"]) == ([["=b", "a"], ["c", "d"]], 0)
 
 
+@pytest.mark.parametrize(
+    ("hold", "item_map"),
+    [
+        (list, None),
+        (lambda baskets: dict(enumerate(baskets)), None),
+        (lambda baskets: np.array([[item in basket for item in "abcdef"] for basket in baskets]), None),
+        (lambda baskets: pd.DataFrame({"items": baskets}), {"a": "apple"}),
+    ],
+    ids=["list", "dict", "matrix", "mapped"],
+)
+def test_the_printed_command_has_placeholders_for_what_python_held(tmp_path, capsys, hold, item_map):
+    for side, baskets, top_items in zip(("old", "new"), periods(), (6, 5), strict=True):
+        mined(hold(baskets), output=tmp_path / side, top_items=top_items, item_map=item_map)
+    assert main(["compare", str(tmp_path / "old"), str(tmp_path / "new")]) == 0
+    ranking = next(shlex.split(line) for line in capsys.readouterr().out.splitlines() if "--itemsets" in line)
+    assert ranking[1 : ranking.index("--itemsets")] == ["rank", "INPUT", *(["--item-map=MAP"] if item_map else [])]
+
+
 def null_outcomes(old, new):
     """Return the probability and the p-value of each pair of tables that the test conditions on."""
     signs = np.array([(-1) ** (len(old).bit_length() - 1 - mask.bit_count()) for mask in range(len(old))])
