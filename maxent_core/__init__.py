@@ -3,20 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from maxent_core.dependencies import check_pyarrow
+from maxent_core.base.machine import check_pyarrow
 from maxent_core.errors import MaxentError
 
 if TYPE_CHECKING:
-    from maxent_core.api.changes import compare
     from maxent_core.api.discover import discover
-    from maxent_core.api.opening import run_record
-    from maxent_core.api.pictures import plot, write_report
-    from maxent_core.api.questions import explain, rules, top_findings
+    from maxent_core.api.plots import plot, write_report
+    from maxent_core.api.questions import compare, explain, rules, themes, top_findings
+    from maxent_core.api.results import run_record
     from maxent_core.api.runs import mine, rank
     from maxent_core.api.suggestions import apply_rules
-    from maxent_core.api.themes import themes
     from maxent_core.api.trace import breakdown, trace
-    from maxent_core.models.public import rank_cells
+    from maxent_core.models.batch import rank_cells
     from maxent_core.spark.read import read_baskets
     from maxent_core.spark.retained import release
     from maxent_core.spark.udf import rank_udf
@@ -49,18 +47,18 @@ _HOMES = {
     "discover": "api.discover",
     "mine": "api.runs",
     "rank": "api.runs",
-    "rank_cells": "models.public",
+    "rank_cells": "models.batch",
     "top_findings": "api.questions",
-    "themes": "api.themes",
+    "themes": "api.questions",
     "explain": "api.questions",
     "trace": "api.trace",
     "breakdown": "api.trace",
-    "plot": "api.pictures",
+    "plot": "api.plots",
     "rules": "api.questions",
     "apply_rules": "api.suggestions",
-    "compare": "api.changes",
-    "write_report": "api.pictures",
-    "run_record": "api.opening",
+    "compare": "api.questions",
+    "write_report": "api.plots",
+    "run_record": "api.results",
     "release": "spark.retained",
     "read_baskets": "spark.read",
     "rank_udf": "spark.udf",

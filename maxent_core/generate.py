@@ -8,9 +8,9 @@ from itertools import chain, compress, islice
 
 import numpy as np
 
+from maxent_core.base.options import option, switch, text, whole
+from maxent_core.base.saving import free_target, save
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.option_fields import option, switch, text, whole
-from maxent_core.saving import free_target, save
 
 KINDS = ("gen-ind", "gen-copy", "shop", "stores", "orders", "market")
 PAPER_ITEMS = 100

@@ -15,7 +15,7 @@ from maxent_core.progress import log
 # What these define is known by its name: their releases are part of a cached file's name, and the decorators' state,
 # such as who waits for a compile, goes into no machine code.
 _LIBRARIES = ("numba", "numpy", "llvmlite", *sys.stdlib_module_names)
-_DECORATORS = f"{__package__}.jit"
+_DECORATORS = f"{__package__}.base.jit"
 
 
 def digest(value: Any) -> str:

@@ -89,7 +89,7 @@ def embedded(tmp_path_factory, monkeypatch):
 def several_shards(monkeypatch):
     """Shrink tasks until a small input is split as a large one is. Return a function of the shards wanted."""
     from maxent_core.pipeline import tasks
-    from maxent_core.pipeline.encode import EncodedBaskets
+    from maxent_core.pipeline.read.encode import EncodedBaskets
 
     def split(shards):
         monkeypatch.setattr(EncodedBaskets, "shards", shards)

@@ -38,7 +38,7 @@ class Embedded(Engine):
     name = "embedded"
 
     def __init__(self, folder, monkeypatch):
-        from maxent_core import machine
+        from maxent_core.base import machine
         from maxent_core.embedded import run
 
         self.options, self._folders = {"engine": "embedded"}, (folder / str(number) for number in itertools.count())

@@ -1,5 +1,5 @@
+from maxent_core.base.options import build
 from maxent_core.cli.arguments import COMMANDS, parse
-from maxent_core.option_fields import build
 
 
 def checked_options(arguments):

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from maxent_core.dependencies import check_pyarrow
+from maxent_core.base.machine import check_pyarrow
 from maxent_core.errors import MaxentError
 from tests.conftest import CHECKOUT
 

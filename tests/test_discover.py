@@ -10,11 +10,11 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError, cli
-from maxent_core.cli import jobs
-from maxent_core.cli.discover import _stem
+from maxent_core.cli import runs
+from maxent_core.cli.runs import _stem
 from maxent_core.findings.naming import itemset_label
 from maxent_core.generate import ALTERNATIVES, BOUGHT_ALONE, OCCASIONS, THREE_WAY, draw_baskets, draw_stores
-from maxent_core.pipeline import all_pairs
+from maxent_core.pipeline.count import all_pairs
 from tests.conftest import CHECKOUT
 from tests.results import by_itemset, record_of
 
@@ -156,7 +156,7 @@ def test_a_report_that_cannot_be_written_is_an_error_only_if_it_was_named(capsys
     ],
 )
 def test_a_mistake_is_refused_before_any_work(monkeypatch, capsys, folder, arguments, words):
-    monkeypatch.setattr(jobs, "run_on_engine", lambda *_: pytest.fail("an engine was started"))
+    monkeypatch.setattr(runs, "run_on_engine", lambda *_: pytest.fail("an engine was started"))
     (folder / "taken.html").touch()
     assert cli.main(["discover", *arguments.split()]) == 2
     assert words in capsys.readouterr().err and names_in(folder) == {"taken.html"}

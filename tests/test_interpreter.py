@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from maxent_core import interpreter
+from maxent_core.base import machine
 from tests.conftest import CHECKOUT
 
 COMPILER = """
@@ -34,15 +34,15 @@ def test_a_compiler_runs_nothing_from_the_working_folder(tmp_path):
     assert (status, ran.exists()) == ("0\n", False)
 
 
-@pytest.mark.parametrize("has_safe_path", {False, interpreter.HAS_SAFE_PATH})
+@pytest.mark.parametrize("has_safe_path", {False, machine.HAS_SAFE_PATH})
 def test_the_program_for_workers_reads_the_working_folder_and_imports_nothing_from_it(
     tmp_path, monkeypatch, has_safe_path
 ):
     ran = with_users_modules(data := tmp_path / "data")
     (data / "my baskets.json").write_text("[7]")
-    monkeypatch.setattr(interpreter, "HAS_SAFE_PATH", has_safe_path)
-    environment = os.environ | interpreter.python_environment()
+    monkeypatch.setattr(machine, "HAS_SAFE_PATH", has_safe_path)
+    environment = os.environ | machine.python_environment()
     if not has_safe_path:
         del environment["PYTHONSAFEPATH"]
-    command = [interpreter.python_program(tmp_path), "-m", "json.tool", "--compact", "my baskets.json"]
+    command = [machine.python_program(tmp_path), "-m", "json.tool", "--compact", "my baskets.json"]
     assert (subprocess.check_output(command, cwd=data, env=environment, text=True), ran.exists()) == ("[7]\n", False)

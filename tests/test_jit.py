@@ -11,7 +11,7 @@ import numba
 import numpy as np
 import pytest
 
-from maxent_core import jit
+from maxent_core.base import jit
 
 SOURCES = {
     "__init__.py": "",

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pytest
 from pyarrow import fs
 
-from maxent_core import MaxentError, locations
-from maxent_core.locations import Unreachable, locate, unreachable
+from maxent_core import MaxentError
+from maxent_core.base import locations
+from maxent_core.base.locations import Unreachable, locate, unreachable
 
 
 @pytest.fixture

@@ -12,9 +12,9 @@ import typing
 import pytest
 
 import maxent_core
+from maxent_core.base.options import flag, names_of
 from maxent_core.cli.arguments import COMMANDS
 from maxent_core.formats.options import ReadOptions
-from maxent_core.option_fields import flag, names_of
 from maxent_core.pipeline import keywords
 from maxent_core.pipeline.job import OPTIONS
 from maxent_core.pipeline.options import MeasureOptions
@@ -27,7 +27,8 @@ LAYERS = [
     ("report", "embedded", "spark"),
     ("findings", "pipeline"),
     ("results", "formats", "mining"),
-    ("models",),
+    ("models", "generate"),
+    ("base",),
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 ALIAS = "maxent_core.spark.study"  # kept for released jobs and notebooks

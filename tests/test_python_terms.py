@@ -2,8 +2,8 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError
+from maxent_core.base.options import with_keywords
 from maxent_core.cli import main
-from maxent_core.python_terms import with_keywords
 
 CHOICES = {"overwrite": (True, False), "engine": ("embedded", "spark")}
 

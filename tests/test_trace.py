@@ -13,8 +13,8 @@ import maxent_core
 from maxent_core import MaxentError
 from maxent_core.cli import main
 from maxent_core.findings.top import COLUMNS
-from maxent_core.mining import matching
-from maxent_core.pipeline import revisit, tasks
+from maxent_core.mining import trace
+from maxent_core.pipeline import tasks
 
 LINES = {"basket_cols": "order", "item_col": "item"}
 HERE = {"engine": "embedded"}
@@ -77,13 +77,13 @@ def check_breakdown(found, lines, key, item, groups, pair):
 
 
 def test_matches_equal_a_search_of_every_basket(monkeypatch):
-    monkeypatch.setattr(matching, "HITS_AT_ONCE", 7)
+    monkeypatch.setattr(trace, "HITS_AT_ONCE", 7)
     random = np.random.default_rng(1)
     offsets = np.r_[0, np.cumsum(random.integers(0, 9, 200))]
     slots, worths = random.integers(-1, 6, offsets[-1]), random.integers(-5, 50, offsets[-1]).astype(float)
     itemsets = [random.choice(7, random.integers(1, 5), replace=False) for _ in range(30)]
     spans, edges = np.column_stack([offsets[:-1], offsets[1:]]), np.cumsum([0, *map(len, itemsets)])
-    pieces = list(matching.matches(spans, slots, worths, edges, np.concatenate(itemsets)))
+    pieces = list(trace.matches(spans, slots, worths, edges, np.concatenate(itemsets)))
     assert len(pieces) > 1
     assert sorted(hit for piece in pieces for hit in zip(*piece, strict=True)) == [
         (basket, number, worths[start:stop][np.isin(slots[start:stop], items)].sum())
@@ -113,7 +113,7 @@ def test_the_runs_options_hold_and_groups_are_added_up_in_many_tasks(engine, sal
     options = {"where": "price > 1", "value_col": "units", "ignore_items": "g", "control_for": "store"}
     maxent_core.mine(folder, **LINES, **options, **HERE, item_map={"a": "b"}, output=tmp_path / "out")
     monkeypatch.setattr(tasks, "TASK_BYTES", 40_000)
-    monkeypatch.setattr(revisit, "ENTRIES_AT_ONCE", 10)
+    monkeypatch.setattr("maxent_core.pipeline.trace.baskets.ENTRIES_AT_ONCE", 10)
     asked = {"item_map": {"a": "b"}, **engine.options}
     traced = maxent_core.trace(tmp_path / "out", by="customer", worth="units * price", **asked)
     pd.testing.assert_frame_equal(traced[COLUMNS], maxent_core.top_findings(tmp_path / "out"))

@@ -6,31 +6,26 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from maxent_core import progress
-from maxent_core.api.frames import as_frame, typed_frame
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import as_frame, open_results, typed_frame
 from maxent_core.api.runs import run_in_python
 from maxent_core.api.trace import WayBack
+from maxent_core.base.locations import locate, unreachable
+from maxent_core.base.options import build, shows_keywords, with_keywords
+from maxent_core.base.saving import free_target
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest, digest_of
-from maxent_core.findings.options import AS_DATA, DigestTracing, FindingOptions
-from maxent_core.findings.themes.found import Theme
+from maxent_core.findings.options import AS_DATA, DigestTracing, FindingOptions, ReportOptions
+from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import COLUMNS, select_discoveries
 from maxent_core.formats.plan import is_path
-from maxent_core.formats.traced import TracedOptions
-from maxent_core.locations import locate, unreachable
-from maxent_core.option_fields import build, shows_keywords
+from maxent_core.formats.trace import TracedOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.keywords import MineKeywords
-from maxent_core.pipeline.sources import prepare
-from maxent_core.python_terms import with_keywords
-from maxent_core.report.digest.notebook import digest_html
-from maxent_core.report.digest.sections import Worded, worded
-from maxent_core.report.digest.text import digest_text
-from maxent_core.report.headings import heading
-from maxent_core.report.options import ReportOptions
+from maxent_core.pipeline.read.sources import prepare
+from maxent_core.report.text.digest import Worded, digest_html, digest_text, worded
+from maxent_core.report.wording import heading
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
-from maxent_core.saving import free_target
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,7 +131,7 @@ def sum_up(results: Results, tracing: DigestTracing, way: WayBack) -> Digest:
 
 
 def save_page(results: Results, digest: Digest, place: str, job: Job) -> str:
-    from maxent_core.report.page import save_report
+    from maxent_core.report.page.render import save_report
 
     progress.log.info("Writing the report")
     try:

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, overload
 
+from maxent_core.base.frames import is_pandas, is_pandas_on_spark, is_spark_frame
+from maxent_core.base.options import build
 from maxent_core.errors import MaxentError
-from maxent_core.findings.rules.options import SuggestionOptions
-from maxent_core.findings.rules.suggestions import ranked_rules, rule_columns, suggest_in_pandas
-from maxent_core.frame_kinds import is_pandas, is_pandas_on_spark, is_spark_frame
-from maxent_core.option_fields import build
-from maxent_core.spark.suggestions import collect_rules, suggest_on_spark
+from maxent_core.findings.options import SuggestionOptions
+from maxent_core.findings.suggestions import ranked_rules, rule_columns, suggest_in_pandas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +45,8 @@ def apply_rules(
     options = build(SuggestionOptions, {"top": top, "by": by, "items_col": items_col})
     ranked = ranked_rules(_rule_values(rules, options.by), options.by)
     if is_spark_frame(baskets):
+        from maxent_core.spark.suggestions import suggest_on_spark
+
         return suggest_on_spark(ranked, baskets, options)
     return suggest_in_pandas(ranked, baskets, options)
 
@@ -54,6 +55,8 @@ def _rule_values(rules: Any, by: str) -> dict[str, Any]:
     if is_pandas_on_spark(rules):
         rules = rules.to_spark()
     if is_spark_frame(rules):
+        from maxent_core.spark.suggestions import collect_rules
+
         return collect_rules(rules, rule_columns(rules.columns, by))
     if is_pandas(rules) and rules.ndim == 2:
         return {name: rules[name] for name in rule_columns(list(rules.columns), by)}

@@ -6,31 +6,34 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from maxent_core import progress
-from maxent_core.api.engines import check_session, on_engine
-from maxent_core.api.frames import typed_frame, warn_of
-from maxent_core.api.opening import ResultsSource, open_results
+from maxent_core.api.results import ResultsSource, open_results, typed_frame, warn_of
+from maxent_core.api.runs import check_session, on_engine
+from maxent_core.base.frames import is_spark_frame
+from maxent_core.base.options import build, in_python_terms, listed, names_of, refuse_unknown, shows_keywords
 from maxent_core.embedded.run import revisit_embedded
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest
 from maxent_core.findings.naming import find_items
 from maxent_core.findings.options import BY_WORTH, DigestTracing, TraceKeywords, TraceOptions
 from maxent_core.findings.top import Finding, select_findings
-from maxent_core.findings.traced import FEW_GROUPS, TracedFindings, in_order
-from maxent_core.findings.traced_digest import MOST_PERIODS, TracedDigest, findings_to_trace
-from maxent_core.formats.traced import TracedOptions
-from maxent_core.frame_kinds import is_spark_frame
-from maxent_core.option_fields import build, listed, names_of, refuse_unknown, shows_keywords
-from maxent_core.pipeline.breakdown import break_down, check_size
+from maxent_core.findings.trace import (
+    FEW_GROUPS,
+    MOST_PERIODS,
+    TracedDigest,
+    TracedFindings,
+    findings_to_trace,
+    in_order,
+)
+from maxent_core.formats.trace import TracedOptions
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
-from maxent_core.pipeline.origin import origin_of
-from maxent_core.pipeline.sources import Source, prepare
-from maxent_core.pipeline.tracing import trace_itemsets
-from maxent_core.python_terms import in_python_terms
-from maxent_core.report.trace import remarks_on, traced_heading
+from maxent_core.pipeline.read.sources import Source, prepare
+from maxent_core.pipeline.trace.baskets import origin_of
+from maxent_core.pipeline.trace.queries import break_down, check_size, trace_itemsets
+from maxent_core.report.text.trace import remarks_on, traced_heading
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
-from maxent_core.results.traces import Breakdown, Trails
+from maxent_core.results.trace import Breakdown, Trails
 from maxent_core.spark.read import prepare_again
 from maxent_core.spark.session import get_session
 

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from maxent_core.dependencies import check_pyarrow
+from maxent_core.base.machine import check_pyarrow
 from maxent_core.embedded.threads import THREAD_NAME
 from maxent_core.errors import MaxentError
 

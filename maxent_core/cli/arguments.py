@@ -9,17 +9,23 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from maxent_core import __version__
+from maxent_core.base.options import flag, listed, names_of, option, refuse_unknown, switch, text
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.findings.comparison.options import ChangeOptions
-from maxent_core.findings.options import DigestTracing, TraceOptions, by_option
-from maxent_core.findings.rules.options import RuleOptions
-from maxent_core.findings.themes.options import ThemeOptions
+from maxent_core.findings.options import (
+    ChangeOptions,
+    CsvOptions,
+    DigestTracing,
+    ReportOptions,
+    RuleOptions,
+    ShowOptions,
+    ThemeOptions,
+    TraceOptions,
+    by_option,
+)
 from maxent_core.formats.options import ReadOptions
 from maxent_core.generate import KINDS, GenerateOptions
-from maxent_core.option_fields import flag, listed, names_of, option, refuse_unknown, switch, text
 from maxent_core.pipeline.job import OPTIONS
 from maxent_core.pipeline.options import EngineOptions
-from maxent_core.report.options import CsvOptions, ReportOptions, ShowOptions
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from maxent_core import progress
+from maxent_core.base.options import build, listed
 from maxent_core.cli.arguments import TableLaunchOptions, parse
-from maxent_core.cli.jobs import run_job
-from maxent_core.cli.lists import run_compare, run_rules
+from maxent_core.cli.questions import run_compare, run_rules
+from maxent_core.cli.runs import run_job
+from maxent_core.findings.options import ReportOptions, ShowOptions
 from maxent_core.formats.options import ReadOptions
 from maxent_core.generate import GenerateOptions, generate
-from maxent_core.option_fields import build, listed
-from maxent_core.report.options import ReportOptions, ShowOptions
 
 
 def run(arguments: Sequence[str] | None, engine: str | None) -> None:
@@ -38,7 +38,7 @@ def run(arguments: Sequence[str] | None, engine: str | None) -> None:
 def _run_command(command: str, values: dict[str, Any], engine: str | None) -> str:
     # Each is imported only for its own command, which keeps the others quick to start.
     if command == "discover":
-        from maxent_core.cli.discover import run_discover
+        from maxent_core.cli.runs import run_discover
 
         return run_discover(values, engine)
     if command in ("mine", "rank"):
@@ -54,26 +54,26 @@ def _run_command(command: str, values: dict[str, Any], engine: str | None) -> st
 
         return preview(values.get("input"), build(ReadOptions, values), build(TableLaunchOptions, values).master)
     if command == "show":
-        from maxent_core.report.show import show
+        from maxent_core.report.text.lists import show
 
         return show(values["results"], build(ShowOptions, values))
     if command == "themes":
-        from maxent_core.cli.themes import run_themes
+        from maxent_core.cli.questions import run_themes
 
         return run_themes(values)
     if command == "trace":
-        from maxent_core.cli.trace import run_trace
+        from maxent_core.cli.questions import run_trace
 
         return run_trace(values, engine)
     if command == "explain" and any(values[name] for name in values.keys() - {"results", "items"}):
-        from maxent_core.cli.trace import run_breakdown
+        from maxent_core.cli.questions import run_breakdown
 
         return run_breakdown(values, engine)
     if command == "explain":
         from maxent_core.api.questions import explain
 
         return explain(values["results"], listed(values["items"]))
-    from maxent_core.api.opening import open_results
-    from maxent_core.report.page import save_report
+    from maxent_core.api.results import open_results
+    from maxent_core.report.page.render import save_report
 
     return f"Report: {save_report(open_results(values['results']), build(ReportOptions, values))}"

@@ -7,20 +7,17 @@ import numpy as np
 
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError, number_of
-from maxent_core.formats.bytes.table_logs import left_to_spark
+from maxent_core.formats.bytes.files import left_to_spark
 from maxent_core.formats.options import ORDER_LINES, ReadOptions
 from maxent_core.formats.plan import is_path, map_needs_spark, plan
 from maxent_core.formats.review import review
-from maxent_core.formats.review.evidence import Evidence
-from maxent_core.formats.review.sentence import sentence
-from maxent_core.formats.review.traits import written
+from maxent_core.formats.review.evidence import Evidence, sentence, written
 from maxent_core.formats.start import first_rows, other_encodings
 from maxent_core.mining.blocks import Block
-from maxent_core.pipeline.encode import EncodedBaskets, encode
 from maxent_core.pipeline.engine import Engine
-from maxent_core.pipeline.review import evidence_of, unmapped_items
-from maxent_core.pipeline.sources import Source, open_input, prepare
-from maxent_core.pipeline.where import filtered_start
+from maxent_core.pipeline.read.encode import EncodedBaskets, encode, evidence_of, unmapped_items
+from maxent_core.pipeline.read.sources import Source, open_input, prepare
+from maxent_core.pipeline.read.where import filtered_start
 
 FIRST_BASKETS = 5
 COMMONEST_ITEMS = 10

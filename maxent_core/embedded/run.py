@@ -9,22 +9,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from maxent_core import progress
-from maxent_core.embedded.engine import EmbeddedEngine
-from maxent_core.embedded.frame import LocalFrame
-from maxent_core.embedded.limits import TooLarge
+from maxent_core.base.frames import is_spark_frame
+from maxent_core.embedded.engine import EmbeddedEngine, LocalFrame, TooLarge
 from maxent_core.errors import MaxentError
 from maxent_core.formats.inputs import Input
 from maxent_core.formats.plan import is_path, plan
-from maxent_core.formats.sql.tree import Unsupported
-from maxent_core.frame_kinds import is_spark_frame
-from maxent_core.pipeline.batches import result_bytes
+from maxent_core.formats.sql.types import Unsupported
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.precompile import compiling_side_by_side
-from maxent_core.pipeline.ranked import RankedItemsets
-from maxent_core.pipeline.revisit import with_worth_typed
+from maxent_core.pipeline.ranking import RankedItemsets
+from maxent_core.pipeline.read.sources import Prepared, Source, open_input
 from maxent_core.pipeline.run import Finish, run
-from maxent_core.pipeline.sources import Prepared, Source, open_input
+from maxent_core.pipeline.significance.batches import result_bytes
+from maxent_core.pipeline.trace.baskets import with_worth_typed
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 
 if TYPE_CHECKING:

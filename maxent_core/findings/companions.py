@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxent_core.findings.themes.found import Themes
-from maxent_core.findings.themes.pairs import Pairs
+from maxent_core.findings.themes.pairs import Pairs, Themes
 
 
 class Companions(NamedTuple):

@@ -10,14 +10,13 @@ import numpy as np
 
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.shortlist import has_strength
-from maxent_core.findings.themes.found import ALONE, APART, TOGETHER, Theme, Themes
-from maxent_core.findings.themes.pairs import NoPairs, read_pairs
+from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, NoPairs, Theme, Themes, read_pairs
 from maxent_core.findings.top import Finding, select_findings
-from maxent_core.findings.traced_digest import TracedDigest
+from maxent_core.findings.trace import TracedDigest
 from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
 from maxent_core.formats.options import CATEGORIES
-from maxent_core.results.intervals import INTERVAL
 from maxent_core.results.record import RunRecord
+from maxent_core.results.schema import INTERVAL
 from maxent_core.results.table import Formula, Results, hashable
 
 THEME_LINES, APART_LINES = 12, 5

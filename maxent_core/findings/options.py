@@ -1,16 +1,19 @@
-"""The options that choose findings. This module loads no numerical library, so that the command starts quickly."""
+"""The options of every question. This module loads no numerical library, so that the command starts quickly."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
+from maxent_core.base.options import Parser, listed, one_of, option, redeclared, switch, text, whole
 from maxent_core.errors import MaxentError
-from maxent_core.option_fields import Parser, listed, one_of, option, redeclared, switch, text, whole
+from maxent_core.mining.adjust import CORRECTIONS
 
 ORDERS = ("surprise", "effect", "strength")
 BY_WORTH = "worth"
 ON_SCREEN, AS_DATA = 20, 10_000
+
+DIRECTIONS = {"up": 1, "down": -1, "more": 1, "less": -1}
 
 
 def number(is_allowed: Callable[[float], bool], allowed: str) -> Parser:
@@ -144,3 +147,135 @@ def reworded(name: str, help: str | None = None, default: Any = None) -> Any:
 def top_of_list() -> Any:
     """Return the option `top` of a list that is as often used by a program as it is read."""
     return reworded("top", f"the first N (otherwise {ON_SCREEN} on screen, and {AS_DATA:,} in CSV and in Python)")
+
+
+@dataclass(frozen=True)
+class RuleOptions(FindingOptions):
+    """Which rules to list."""
+
+    size: int | None = option(None, whole(2), "K", "only rules of K items, the consequent included")
+    max_q: float | None = reworded("max_q", "only findings with a q-value of at most Q (otherwise 0.05); 1 takes all")
+    order: str = reworded("order", default="strength")
+    top: int | None = top_of_list()  # type: ignore[assignment]
+    consequent: tuple[Any, ...] = option((), listed, "ITEM", "only rules whose consequent is one of these items")
+    min_confidence: float | None = option(
+        None,
+        number(lambda share: 0 <= share <= 1, "from 0 to 1, such as 0.3"),
+        "C",
+        "only rules with a confidence of at least C",
+    )
+
+
+class RuleKeywords(FindingKeywords, total=False):
+    """RuleOptions as Python callers give them."""
+
+    consequent: Any
+    min_confidence: float | None
+
+
+@dataclass(frozen=True)
+class SuggestionOptions:
+    """How rules are applied to baskets."""
+
+    top: int = option(3, whole(1), "N", "at most N suggestions a basket")
+    by: str = option("confidence", text, "COLUMN", "the rule with the largest value in this column is the best")
+    items_col: str = option("items", text, "COLUMN", "the column with each basket's list of items")
+
+
+@dataclass(frozen=True)
+class ThemeOptions:
+    """Which themes to list."""
+
+    item: tuple[Any, ...] = reworded("item", "only the themes with all of these items, and every member of those", ())
+    top: int | None = top_of_list()
+    controlled: bool = reworded("controlled", default=True)
+
+
+class ThemeKeywords(TypedDict, total=False):
+    """ThemeOptions as Python callers give them."""
+
+    item: Any
+    top: int | None
+    controlled: bool
+
+
+@dataclass(frozen=True)
+class ChangeOptions(FilterOptions):
+    """Which changes to list."""
+
+    model: str | None = reworded("model", "take each run's expected supports from this model; the test stays the same")
+    size: int | None = option(None, whole(2), "K", "only itemsets of K items")
+    direction: str | None = option(
+        None, one_of(*DIRECTIONS), "up|down", "only itemsets whose effect went up (or more), or down (or less)"
+    )
+    max_q: float | None = reworded("max_q", "only changes with a q-value of at most Q (otherwise 0.05); 1 lists all")
+    min_effect: float | None = reworded("min_effect", "only changes that are surely by a factor of at least R")
+    controlled: bool = option(True, switch, "", "control for basket size where both runs did")
+    top: int | None = top_of_list()  # type: ignore[assignment]
+    correction: str | None = option(
+        None,
+        one_of(*CORRECTIONS),
+        "NAME",
+        f"{', '.join(CORRECTIONS)} (otherwise that of the new run)",
+    )
+
+
+class ChangeKeywords(TypedDict, total=False):
+    """ChangeOptions as Python callers give them."""
+
+    model: str | None
+    size: int | None
+    item: Any
+    direction: Literal["up", "down", "more", "less"] | None
+    max_q: float | None
+    min_effect: float | None
+    order: Literal["surprise", "effect", "strength"]
+    top: int | None
+    controlled: bool
+    correction: str | None
+
+
+@dataclass(frozen=True)
+class CsvOptions:
+    """Where to save the list."""
+
+    csv: str | None = option(None, text, "FILE", "also write the list to this CSV file")
+    overwrite: bool = option(False, switch, "", "replace the CSV file if it exists")
+
+
+@dataclass(frozen=True)
+class ShowOptions(FindingOptions):
+    """Which findings to list."""
+
+    csv: str | None = option(None, text, "FILE", "also write the listed findings to this CSV file, which rank reads")
+    overwrite: bool = option(False, switch, "", "replace the CSV file if it exists")
+
+
+@dataclass(frozen=True)
+class PageOptions:
+    """What the page lists."""
+
+    overwrite: bool = option(False, switch, "", "replace the file if it exists")
+    model: str | None = option(None, text, "MODEL", "list findings against this model, as in show")
+    top: int = option(500, whole(1), "N", "list the N surest and the N strongest findings, or as many as fit the page")
+    max_q: float = reworded("max_q", "an itemset counts as a discovery where its q-value is below Q", 0.05)
+    title: str | None = option(None, text, "TEXT", "the page's heading (otherwise named after the input)")
+    controlled: bool = option(True, switch, "", "use the controlled test where the run had --control-for")
+
+
+@dataclass(frozen=True)
+class ReportOptions(PageOptions):
+    """Where the page goes and what it lists."""
+
+    output: str = option("report.html", text, "FILE", "the HTML file to write")
+
+
+class ReportKeywords(TypedDict, total=False):
+    """PageOptions as Python callers give them."""
+
+    overwrite: bool
+    model: str | None
+    top: int
+    max_q: float
+    title: str | None
+    controlled: bool

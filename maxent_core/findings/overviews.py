@@ -1,12 +1,14 @@
-"""Figures over all the itemsets of a run, model by model. Rare pairs, which are all discoveries, stay out of them."""
+"""Figures over all the itemsets of a run: model by model, and before and after a control."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from maxent_core.findings.rare import without_rare_pairs
-from maxent_core.findings.yardstick import CONTROLLED, EXACT, RISK, controls_of
-from maxent_core.results.table import Formula, Results, known
+from maxent_core.findings.yardstick import CONTROLLED, EXACT, RISK, controls_of, without_rare_pairs
+from maxent_core.results.table import Formula, Results, Row, every, known
+
+PLAIN_EXPECTED = "all_subsets_expected"
 
 
 def significant_shares(results: Results) -> dict[str, dict[int, float]]:
@@ -28,3 +30,39 @@ def sample_ranks(results: Results, shares: dict[int, float], columns: list[str])
     values = np.array(without_rare_pairs(results).sample(shares, names), float).reshape(-1, len(names)).T
     values[len(columns) :] = 1 - np.exp(values[len(columns) :])
     return values
+
+
+@dataclass(frozen=True)
+class Survival:
+    """Each of the `plain` discoveries `survives`, is `reversed` by the control, or is `explained` away.
+
+    `revealed` are discoveries only with the control. `chief` are the surest of those explained away.
+    """
+
+    controls: str
+    plain: int
+    survives: int
+    reversed: int
+    explained: int
+    revealed: int
+    chief: list[Row]
+
+
+def survival(results: Results, listed: int, level: float = RISK) -> Survival | None:
+    """None where the results lack either test."""
+    if not (controls := controls_of(results)) or not {EXACT, "q_value"} <= set(results.columns):
+        return None
+    expected, _, q = CONTROLLED
+    plain, controlled = (Formula(lambda q: q < level, name) for name in ("q_value", q))
+    explained = every([plain, Formula(lambda q: q >= level, q)])
+    tests = [plain, controlled, every([plain, controlled]), explained]
+    columns = ["items", "support", "q_value", expected, q]
+    if PLAIN_EXPECTED in results.columns:
+        columns.append(PLAIN_EXPECTED)
+        turned = Formula(
+            lambda seen, one, other: (seen - one) * (seen - other) < 0, "support", expected, PLAIN_EXPECTED
+        )
+        tests.append(every([plain, controlled, turned]))
+    _, before, after, both, lost, *turns = results.totals(tests)
+    chief = results.where(explained).first(listed, [Formula(lambda log_p: log_p, EXACT)], columns) if lost else []
+    return Survival(controls, before, both - sum(turns), sum(turns), lost, after - both, chief)

@@ -1,6 +1,7 @@
 """Filter and order results as `show`'s options say, and say why where nothing is left."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from operator import neg
 from typing import Any
@@ -11,13 +12,31 @@ from maxent_core.errors import MaxentError, number_of
 from maxent_core.findings.absence import items_left_out, why_unknown
 from maxent_core.findings.naming import agreeing, find_items, itemset_label
 from maxent_core.findings.options import FindingOptions
-from maxent_core.findings.quota import Quota
 from maxent_core.findings.yardstick import ROUNDING, Yardstick, choose_yardstick, controls_of
-from maxent_core.results.intervals import INTERVAL, interval_columns, intervals_of
+from maxent_core.results.schema import INTERVAL, interval_columns, intervals_of
 from maxent_core.results.table import Formula, Results, Row, every, hashable, known
 
 LEAST_PAGE = 1000
 NO_ITEMSETS = "These results hold no itemsets. Check the input, and loosen --min-support, --min-size or --must-contain."
+
+
+class Quota:
+    """Each item may be in `most` lines, or without that in any number. `full` are the items that have had theirs."""
+
+    def __init__(self, most: int | None) -> None:
+        self.most = most
+        self.full: set[Any] = set()
+        self._lines: Counter[Any] = Counter()
+
+    def take(self, items: Iterable[Any]) -> bool:
+        """Count a line with these items, if each has one left."""
+        if self.most is None:
+            return True
+        if not self.full.isdisjoint(own := set(map(hashable, items))):
+            return False
+        self._lines.update(own)
+        self.full |= {item for item in own if self._lines[item] == self.most}
+        return True
 
 
 @dataclass

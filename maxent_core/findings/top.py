@@ -1,4 +1,4 @@
-"""The top findings, as rows."""
+"""The top findings and the discoveries, as rows."""
 
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.options import FindingOptions
-from maxent_core.findings.quota import Quota
-from maxent_core.findings.shortlist import ratio, shortlist_of
+from maxent_core.findings.shortlist import Quota, ratio, shortlist_of
 from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
 from maxent_core.results.table import Formula, Results, Row
 
@@ -109,3 +108,23 @@ def select_discoveries(results: Results, options: FindingOptions) -> Findings:
     return (
         replace(findings, noun="discovery") if findings.rows else select_findings(results, replace(options, max_q=RISK))
     )
+
+
+def findings_at(results: Results, options: FindingOptions, level: float) -> Findings:
+    return replace(select_findings(results, options), level=level)
+
+
+def discoveries_at(results: Results, options: FindingOptions, yardstick: Yardstick, level: float) -> Findings:
+    """Without q-values there is no telling, and all itemsets count."""
+    if yardstick.q is None:
+        return findings_at(results, options, level)
+    return replace(findings_at(results.where(_below(yardstick.q, level)), options, level), noun="discovery")
+
+
+def discovery_counts(results: Results, columns: list[str], level: float) -> list[int]:
+    """The number of stored discoveries by each of these columns of q-values."""
+    return results.totals([_below(column, level) for column in columns])[1:]
+
+
+def _below(column: str, level: float) -> Formula:
+    return Formula(lambda q: q < level, column)

@@ -1,4 +1,4 @@
-"""What an itemset is held against: the columns of its expected support, p and q, and what follows from them."""
+"""What an itemset is held against: the columns of its expected support, p and q, and which pairs are rare."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any
 
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.findings.naming import item_label
-from maxent_core.results.intervals import INTERVAL
+from maxent_core.results.schema import INTERVAL
 from maxent_core.results.table import Formula, Indicator, Results, Row
 
 RISK = 0.05
@@ -16,6 +16,8 @@ CONTROLLED = ("controlled_expected", "controlled_log_p", "controlled_q_value")
 TINY = 1e-200  # stands in for a divisor of 0, which Spark refuses
 PREFERRED_MODELS = ("all_subsets", "greedy", "pairwise", "tree", "up_to", "family", "independence")
 """The default model is the first of these that the results have."""
+
+BOUNDS = ("lower_bound", "upper_bound")
 
 
 @dataclass(frozen=True)
@@ -91,3 +93,33 @@ def choose_yardstick(
         )
     log_p = EXACT if model == "all_subsets" and EXACT in results.columns and size != 1 else f"{model}_log_p"
     return Yardstick(model, f"{model}_expected", log_p, "q_value" if "q_value" in results.columns else None)
+
+
+def rare_width(results: Results) -> int | None:
+    """Return the width up to which a pair is rare, or None where these results have no such pairs.
+
+    Without a record, those are the pairs that are narrower than every itemset that is no discovery.
+    """
+    if results.record is not None:
+        return results.record.width_threshold if results.record.options.get("all_pairs") else None
+    q = next((name for name in (CONTROLLED[2], "q_value") if name in results.columns), None)
+    if q is None or not set(BOUNDS) <= set(results.columns):
+        return None
+    others = results.where(Formula(lambda q: q >= RISK, q))
+    if not (narrowest := others.first(1, [Formula(lambda lower, upper: upper - lower, *BOUNDS)], BOUNDS)):
+        return None
+    width = int(narrowest[0]["upper_bound"] - narrowest[0]["lower_bound"]) - 1
+    return width if results.where(is_rare(width)).count() else None
+
+
+def is_rare(width: int) -> Formula:
+    def test(size: Any, lower: Any, upper: Any) -> Any:
+        return (size == 2) & (upper - lower <= width)
+
+    return Formula(test, "size", *BOUNDS)
+
+
+def without_rare_pairs(results: Results) -> Results:
+    if (width := rare_width(results)) is None or not set(BOUNDS) <= set(results.columns):
+        return results
+    return results.where(Formula(lambda size, lower, upper: (size != 2) | (upper - lower > width), "size", *BOUNDS))

@@ -11,18 +11,16 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.formats import arrays
-from maxent_core.formats.baskets.chunks import Cleaning, chunks_of, drain
+from maxent_core.base import arrays
+from maxent_core.formats.baskets.chunks import Cleaning, ItemMap, chunks_of, drain, fragments_schema
 from maxent_core.formats.baskets.condition import Condition
-from maxent_core.formats.baskets.fragments import fragments_schema
-from maxent_core.formats.baskets.item_map import ItemMap
+from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import agreed_groups, group_keys, shown
 from maxent_core.formats.baskets.layouts import FIRST_KEY, Categories, Layout, ListColumn, OneHot, OrderLines
-from maxent_core.formats.baskets.periods import Period
 from maxent_core.formats.detection.columns import Columns, period_in, plain_type
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.traced import TracedOptions, Worth, words_for_missing
+from maxent_core.formats.trace import TracedOptions, Worth, words_for_missing
 
 Batch = list[pa.Array]
 Piece = TypeVar("Piece")

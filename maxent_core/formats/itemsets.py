@@ -7,14 +7,14 @@ from typing import Any
 
 import pyarrow as pa
 
+from maxent_core.base import arrays
+from maxent_core.base.frames import is_pandas
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
 from maxent_core.formats.baskets.layouts import ListColumn
 from maxent_core.formats.baskets.lists import are_from_r, are_printed
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection.columns import listing, matching, plain_type
-from maxent_core.formats.detection.header import TITLE_ROWS
-from maxent_core.formats.detection.separators import SIGNS, detect_separator
+from maxent_core.formats.detection.header import SIGNS, TITLE_ROWS, detect_separator
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ReadOptions
 from maxent_core.formats.plan import format_of, open_texts, plan_text
@@ -29,7 +29,6 @@ from maxent_core.formats.readers.python_tables import (
     records_of,
 )
 from maxent_core.formats.readers.text_rows import sample_rows
-from maxent_core.frame_kinds import is_pandas
 
 COLUMNS = ("items", "itemsets", "itemset")
 _LIST = re.compile(r"\[.*\]|\{.*\}|(frozenset|c)\(.*\)|\(['\"].*\)")  # not an interval, or a remark in brackets

@@ -1,4 +1,4 @@
-"""The options that say how to read the input."""
+"""The options that say how to read the input, and the limits past which it is refused."""
 
 import codecs
 import os
@@ -9,12 +9,24 @@ from typing import Any
 
 import pyarrow as pa
 
+from maxent_core.base.options import flag, listed, one_of, option, switch, text, whole
 from maxent_core.errors import MaxentError
-from maxent_core.option_fields import flag, listed, one_of, option, switch, text, whole
+
+MAX_LINE_BYTES = 8 << 20
+MAX_BASKET_ITEMS = 500_000
+MAX_DISTINCT_ITEMS = 10_000_000
+MAX_GROUPS = 1_000_000  # of --control-for
+MAX_MAP_ROWS = 2_000_000  # of an item map that Spark hands to the driver
+
+# Workbooks, JSON documents, pandas frames and lists are held by the driver and travel with every task.
+MAX_MEMORY_BYTES = 128 << 20
+
 
 LINES, ORDER_LINES, LIST, ONE_HOT, CATEGORIES = LAYOUTS = ("lines", "order-lines", "list", "one-hot", "categories")
 BASKET_SIZE = "basket-size"
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "newline": "\n"}
+
+TEXT_OPTIONS = ("separator", "encoding", "header", "skip_lines", "sheet", "keep_blank_lines")
 
 
 def separator_name(separator: str) -> str:
@@ -199,6 +211,3 @@ class ReadOptions:
         for name in names:
             if getattr(self, name) != getattr(ReadOptions, name):
                 raise MaxentError(f"{flag(name)} does not apply to {source}. Leave it out.")
-
-
-TEXT_OPTIONS = ("separator", "encoding", "header", "skip_lines", "sheet", "keep_blank_lines")

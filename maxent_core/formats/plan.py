@@ -8,26 +8,23 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+from maxent_core.base.frames import is_spark_frame
+from maxent_core.base.locations import locate
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.item_map import ItemMap
+from maxent_core.formats.baskets.chunks import ItemMap
 from maxent_core.formats.baskets.items import tidy_text
 from maxent_core.formats.baskets.layouts import Lines, ListColumn
 from maxent_core.formats.baskets.lists import are_printed
-from maxent_core.formats.bytes.files import DataFile, find_files, identified
-from maxent_core.formats.bytes.table_logs import left_to_spark, refuse_table_files
+from maxent_core.formats.bytes.files import DataFile, find_files, identified, left_to_spark, refuse_table_files
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.columns import TextColumns, listing, matching
-from maxent_core.formats.detection.sample import sample_of
-from maxent_core.formats.detection.sniff import sniff, sniff_alike
+from maxent_core.formats.detection.sniff import sample_of, sniff, sniff_alike
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ONE_HOT, ReadOptions, separator_name
 from maxent_core.formats.readers import arff, jsonl, spmf
 from maxent_core.formats.readers.delimited import WholeLines
-from maxent_core.formats.readers.matrix_market import matrix_market_input
-from maxent_core.formats.readers.memory import memory_input
+from maxent_core.formats.readers.memory import matrix_market_input, memory_input
 from maxent_core.formats.readers.text_parts import TextFile, text_input
-from maxent_core.frame_kinds import is_spark_frame
-from maxent_core.locations import locate
 
 _PREVIEW_ROWS = 3000
 _CUT = {"cut_short": True}

@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
-from maxent_core.formats.bytes.code_pages import offers
+from maxent_core.formats.bytes.encoding import offers
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.inputs import Batch, Input
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import files_of, open_texts
-from maxent_core.formats.readable import readable
-from maxent_core.formats.review.traits import written
+from maxent_core.formats.readers.arrow_types import readable
+from maxent_core.formats.review.evidence import written
 
 MOST_VALUES = 500_000
 FIRST_ROWS = 6

@@ -32,7 +32,7 @@ def add_chances(
     `offsets` are as in `tilted_test`, and table i stands for `copies[i]` tests.
     """
     # Imported here so that Spark's driver never loads numba.
-    from maxent_core.models.chance import outcome_masses
+    from maxent_core.models.outcomes import outcome_masses
 
     offsets = np.zeros(len(cells)) if offsets is None else offsets
     copies = np.ones(len(cells), np.int64) if copies is None else copies

@@ -1,5 +1,6 @@
-"""Blocks: some thousands of baskets as lists of small integers, the form in which they are kept and counted."""
+"""Blocks, in which baskets are kept as lists of small integers, with their dictionary and their fingerprint."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,125 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.mining.fingerprint import fingerprint_of
+from maxent_core.errors import MaxentError
 from maxent_core.mining.packing import as_numpy, pack, unpack
+
+_MODULUS = 1 << 63
+INPUT_CHANGED = (
+    "The input gave other baskets when Spark read it again after losing an executor. Keep the input unchanged during a "
+    "run, or set --scratch so that it is read only once."
+)
+
+
+def _mixed(words: np.ndarray) -> np.ndarray:
+    """SplitMix64. Its first addition keeps 0 from hashing to 0, which a sum would not notice."""
+    words = words.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)
+    return words
+
+
+def _hash_runs(hashes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Hash each of hashes[offsets[i]:offsets[i + 1]], which may be empty, whatever its order."""
+    running = np.zeros(len(hashes) + 1, np.uint64)
+    np.cumsum(hashes, out=running[1:])
+    return _mixed(np.diff(running[offsets]))
+
+
+def _hash_items(items: pa.Array) -> np.ndarray:
+    """Hash each item's text, so that the same baskets agree whether they come as numbers or from a text file."""
+    if pa.types.is_temporal(items.type):  # writing out a zone needs a database that executors may lack
+        items = items.view(pa.int64() if items.type.bit_width == 64 else pa.int32())
+    texts = items if pa.types.is_binary(items.type) else items.cast(pa.string())
+    _, ends, content = texts.buffers()
+    offsets = np.frombuffer(ends, np.int32)[texts.offset :][: len(texts) + 1].astype(np.int64)
+    characters = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]]
+    offsets -= offsets[0]
+    places = np.arange(len(characters)) - np.repeat(offsets[:-1], np.diff(offsets))
+    return _hash_runs(_mixed(places << 8 | characters), offsets)
+
+
+def fingerprint_of(
+    items: pa.Array, offsets: np.ndarray, codes: np.ndarray, groups: tuple[pa.Array, np.ndarray] | None = None
+) -> int:
+    """The arguments are as a Block holds them. `groups` are the keys, and each basket's place among them."""
+    hashes = _hash_runs((_hash_items(items) if len(items) else np.zeros(0, np.uint64)).take(codes), offsets)
+    if groups is not None:
+        hashes = _mixed(hashes + _hash_items(groups[0]).take(groups[1]))
+    return int(hashes.sum()) % _MODULUS
+
+
+def add_fingerprints(fingerprints: Iterable[int]) -> int:
+    return sum(fingerprints) % _MODULUS
+
+
+def check_all_counted(counted: int, whole: int) -> None:
+    """Check that partial counts came from every basket once, also where Spark recomputed lost blocks."""
+    if counted % _MODULUS != whole:
+        raise MaxentError(INPUT_CHANGED)
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """`items` ascend, as results show them. `keys` are the same items as blocks hold them (text, for numbers
+    read from text); an item that the data lacks has a null key."""
+
+    items: pa.Array
+    keys: pa.Array
+    supports: np.ndarray
+
+    @classmethod
+    def sorted(cls, items: pa.Array, keys: pa.Array, supports: np.ndarray) -> "Dictionary":
+        return cls(items, keys, supports).take(pc.sort_indices(items).to_numpy())
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def take(self, positions: np.ndarray) -> "Dictionary":
+        return Dictionary(self.items.take(positions), self.keys.take(positions), self.supports[positions])
+
+    def most_frequent(self, count: int, tie_values: pa.Array) -> "Dictionary":
+        """Keep `count` items. Of equally frequent ones, those with the larger `tie_values` stay."""
+        by_value = pc.sort_indices(tie_values).to_numpy()
+        ranked = by_value[np.argsort(self.supports[by_value], kind="stable")]
+        return self.take(np.sort(ranked[-count:]))
+
+    def positions(self, wanted: pa.Array) -> np.ndarray:
+        """Return the position of each wanted item, or -1. Items of another type are matched by their text."""
+        converted = _converted(wanted, self.items.type)
+        if converted is None:
+            found = pc.index_in(wanted.cast(pa.string()), value_set=self.items.cast(pa.string()))
+        else:
+            found = pc.index_in(converted, value_set=self.items)
+        return as_numpy(found.fill_null(-1))
+
+    def positions_of_names(self, names: Sequence[Any]) -> np.ndarray:
+        """Look each up by itself, so that one which is no number does not make text of the others."""
+        return np.array([self.positions(pa.array([str(name)]))[0] for name in names], np.int32)
+
+    def including(self, missing: pa.Array) -> "Dictionary":
+        """Add items of support 0. Where the data's type cannot hold them, all items become text."""
+        items, added = self.items, _converted(missing, self.items.type)
+        if added is None:
+            items, added = items.cast(pa.string()), missing.cast(pa.string())
+        return Dictionary.sorted(
+            pa.concat_arrays([items, added]),
+            pa.concat_arrays([self.keys, pa.nulls(len(added), self.keys.type)]),
+            np.r_[self.supports, np.zeros(len(added), np.int64)],
+        )
+
+
+def _converted(items: pa.Array, target: pa.DataType) -> pa.Array | None:
+    """Cast `items` where that loses nothing: "7" is 7, but "007" is not.
+
+    Fractions, dates and truth values have several spellings in text, such as 1 and 1.0, and each names the value.
+    """
+    try:
+        converted = items.cast(target)
+        spelled = pa.types.is_string(items.type) and not pa.types.is_integer(target)
+        return converted if items.type == target or spelled or converted.cast(items.type).equals(items) else None
+    except pa.ArrowException:
+        return None
 
 
 @dataclass(frozen=True)

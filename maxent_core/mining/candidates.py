@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maxent_core.jit import inner, kernel
+from maxent_core.base.jit import inner, kernel
 from maxent_core.mining.frontier import Frontier
 
 

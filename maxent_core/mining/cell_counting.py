@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.jit import inner, kernel
-from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile, spans_of
+from maxent_core.base.jit import inner, kernel
 from maxent_core.mining.blocks import Block
+from maxent_core.mining.by_group import distinct_subsets, subsets_to_cells
 from maxent_core.mining.counted import Counted, merge_patterns
-from maxent_core.mining.counting import count_supports, renumber
-from maxent_core.mining.subsets import distinct_subsets, subsets_to_cells
+from maxent_core.mining.counting import count_supports, fill_tile, lowest_bit, new_tile, renumber, spans_of
 from maxent_core.models.measures import CELLS_LIMIT, PATTERNS_LIMIT
 
 LARGEST_BY_SUBSETS = 10

@@ -1,13 +1,14 @@
-"""A batch of itemsets of one size with their counts: what mining hands to ranking."""
+"""Batches of itemsets with their counts, which mining hands to ranking, and which of them are in the result."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.models.cells import bounds
 
 
 @dataclass(frozen=True)
@@ -81,3 +82,27 @@ def merge_patterns(patterns: np.ndarray) -> np.ndarray:
     patterns = patterns[np.lexsort((patterns[:, 1], patterns[:, 0]))]
     starts = np.flatnonzero(np.diff(patterns[:, :2], axis=0, prepend=-1).any(axis=1))
     return np.column_stack([patterns[starts, :2], np.add.reduceat(patterns[:, 2], starts)])
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`required` holds positions in the dictionary. The default selection takes every itemset."""
+
+    width_threshold: int | None = None
+    min_size: int = 1
+    required: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+
+    def asks_for(self, itemsets: np.ndarray) -> np.ndarray:
+        """Mark the (n, k) itemsets that are large enough and have the required items."""
+        asked_for = np.full(len(itemsets), itemsets.shape[1] >= self.min_size)
+        for position in self.required:
+            asked_for &= (itemsets == position).any(axis=1)
+        return asked_for
+
+    def select(self, counted: Counted) -> Counted:
+        if self.width_threshold is None or counted.cells is None or counted.is_rare is not None:
+            return counted
+        lower, upper = bounds(counted.cells)
+        wide_enough = (upper - lower > self.width_threshold) | (counted.size == 1)
+        chosen = wide_enough & self.asks_for(counted.itemsets)
+        return counted if chosen.all() else counted.where(chosen)

@@ -1,16 +1,66 @@
 """Count the supports of itemsets that share prefixes, by bitmaps where dense and by baskets where sparse."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numba import types
+from numba.extending import intrinsic
 
-from maxent_core.jit import kernel
-from maxent_core.mining.bits import fill_tile, lowest_bit, new_tile, popcount, spans_of
+from maxent_core.base.jit import inner, kernel
 from maxent_core.mining.blocks import Block
+
+TILE_WORDS = 256  # 2 KB an item: a few hundred items stay in a core's own cache
+TILE_BYTES = 32 << 20
+
+_instruction: Callable[[Any], Any] = intrinsic  # callers do not pass `context`
 
 WORDS_PER_ENTRY = 4.0  # ANDing this many words takes about as long as visiting one item of a basket
 WORDS_PER_LOOKUP = 6.0  # or as ANDing one word that is not next to the last
+
+
+@_instruction
+def popcount(context: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@_instruction
+def lowest_bit(context: Any, word: Any) -> Any:
+    """The position of the lowest set bit of a word that is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
+
+    return types.int64(types.uint64), generate
+
+
+def new_tile(items: int) -> np.ndarray:
+    """Return room for the bitmaps of `items` items over as many baskets as suit the cache."""
+    return np.empty((items, max(1, min(TILE_WORDS, TILE_BYTES // (8 * items)))), np.uint64)
+
+
+def spans_of(offsets: np.ndarray) -> np.ndarray:
+    return np.column_stack([offsets[:-1], offsets[1:]])
+
+
+@inner
+def fill_tile(spans: np.ndarray, codes: np.ndarray, slots: np.ndarray, first: int, tile: np.ndarray) -> int:
+    """Set bit r of `tile[slots[code]]` for each code of basket `first + r`; return the baskets taken.
+
+    Basket b has the codes from spans[b, 0] up to spans[b, 1].
+    """
+    baskets = min(64 * tile.shape[1], len(spans) - first)
+    for slot in range(tile.shape[0]):
+        for word in range((baskets + 63) >> 6):
+            tile[slot, word] = 0
+    for row in range(baskets):
+        bit = np.uint64(1) << np.uint64(row & 63)
+        for entry in range(spans[first + row, 0], spans[first + row, 1]):
+            slot = slots[np.uint32(codes[np.uint64(entry)])]
+            if slot >= 0:
+                tile[slot, row >> 6] |= bit
+    return baskets
 
 
 def renumber(itemsets: np.ndarray, items: pa.Array) -> tuple[np.ndarray, pa.Array]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.jit import kernel
+from maxent_core.base.jit import kernel
 from maxent_core.mining.blocks import Block
 
 END = -1

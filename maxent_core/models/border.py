@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from maxent_core.jit import inner
+from maxent_core.base.jit import inner
 from maxent_core.models.lanes.arithmetic import broadcast, count, log, maximum, minimum, where
 from maxent_core.models.lanes.memory import SLOT_BYTES, gather, gather_mask, plane, set_mask
 from maxent_core.models.lanes.vector import LANES

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from maxent_core.jit import inner, kernel, readonly
+from maxent_core.base.jit import inner, kernel, readonly
 
 HUGE_DOF = 2e6
 """From here the series would take thousands of terms, and the normal form is good to nine digits."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maxent_core.models.fit import no_convergence
+from maxent_core.models.cells import no_convergence
 
 MOST_ITERATIONS = 1000
 LEAST_WEIGHT = 1e-14

@@ -6,10 +6,9 @@ promising set is fitted, and after it only those whose bound leaves them a chanc
 
 import numpy as np
 
-from maxent_core.jit import readonly
-from maxent_core.models.bounds import itemset_size, subset_sizes
+from maxent_core.base.jit import readonly
+from maxent_core.models.cells import Fit, itemset_size, mask_lists, subset_sizes
 from maxent_core.models.chi_square import log_tails
-from maxent_core.models.fit import Fit, mask_lists
 from maxent_core.models.independence import Forest
 from maxent_core.models.lanes.memory import workspace
 from maxent_core.models.lanes.vector import LANES

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from maxent_core.base.jit import inner, kernel, readonly
 from maxent_core.errors import MaxentError
-from maxent_core.jit import inner, kernel, readonly
-from maxent_core.models.bounds import itemset_size, signed_cells
+from maxent_core.models.cells import itemset_size, signed_cells
 from maxent_core.models.exact import TIE, weight_ratio
 from maxent_core.models.lanes.arithmetic import (
     broadcast,

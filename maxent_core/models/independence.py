@@ -1,4 +1,5 @@
-"""The independence model, as the simplest of the forests: models in which an item depends on one parent at most.
+"""Models in which an item depends on one other at most: independence and the best tree. Also the two baselines,
+which are measured against independence.
 
 They have closed forms, and need only the patterns that occur.
 """
@@ -8,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maxent_core.jit import inner, kernel
-from maxent_core.models.bounds import itemset_size
-from maxent_core.models.fit import Fit
+from maxent_core.base.jit import inner, kernel
+from maxent_core.models.cells import Fit, itemset_size, mask_lists
 from maxent_core.models.lanes.arithmetic import (
     broadcast,
     count,
@@ -165,3 +165,71 @@ def fit_forests(patterns: Patterns, parents: np.ndarray, edges: int) -> Forest:
 
 def fit_independence(patterns: Patterns) -> Forest:
     return fit_forests(patterns, np.full((patterns.itemsets, patterns.size), NO_PARENT, np.int64), edges=0)
+
+
+@kernel
+def _grow_trees(
+    offsets: np.ndarray, bits: np.ndarray, counts: np.ndarray, parents: np.ndarray, best: np.ndarray
+) -> None:
+    """Fill in parents (n, k) by Prim's algorithm from item 0, a pair weighing N times its mutual information.
+
+    best (k,) is for each item's heaviest pair into the tree, infinite once it has joined.
+    """
+    size = parents.shape[1]
+    lacks, lacks_newest = abs(lane_numbers() - 1.0) == 1.0, lane_numbers() < 2
+    for row in range(len(parents)):
+        first, last = offsets[row], offsets[row + 1]
+        for item in range(size):
+            best[item] = -1.0
+        newest = 0
+        while newest >= 0:
+            best[newest] = math.inf
+            following, heaviest = -1, -1.0
+            for item in range(size):
+                if best[item] == math.inf:
+                    continue
+                neither, alone, newest_alone, both = pair_cells(bits, counts, first, last, item, newest)
+                # Lanes 0 to 3 are the pair's cells. The others repeat the last, and are left out of the sum.
+                observed = where(lacks_newest, where(lacks, neither, alone), where(lacks, newest_alone, both))
+                fitted = where(lacks, neither + newest_alone, alone + both) / (neither + alone + newest_alone + both)
+                fitted *= where(lacks_newest, neither + alone, newest_alone + both)
+                ratio = fitted / observed
+                terms = where(observed > 0.0, observed * (ratio - 1.0 - log(ratio)), fitted)
+                weight = lane_sum(where(lane_numbers() < 4, terms, 0.0))
+                if weight > best[item]:
+                    best[item] = weight
+                    parents[row, item] = newest
+                if best[item] > heaviest:
+                    following, heaviest = item, best[item]
+            newest = following
+
+
+def fit_tree(patterns: Patterns) -> Fit:
+    """Fit itemsets of three items or more. The edges are in ascending order."""
+    size = patterns.size
+    parents = np.full((patterns.itemsets, size), NO_PARENT, np.int64)
+    _grow_trees(*patterns[1:], parents, np.empty(size))
+    edges = np.sort(1 << parents[:, 1:] | 1 << np.arange(1, size), axis=1)
+    fit = fit_forests(patterns, parents, edges=size - 1).fit
+    return fit._replace(chosen=mask_lists(np.full(len(edges), size - 1), edges))
+
+
+def baselines(patterns: Patterns, independence: Forest, baskets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return sum((q - p)² / p), and the odds of a basket with all items or none, observed over expected.
+
+    A value is not finite where it is undefined.
+    """
+    size = patterns.size
+    with np.errstate(all="ignore"):
+        if size == 1:
+            return independence.pearson / baskets, np.full(len(baskets), np.nan)
+        present, absent = independence.supports.T / baskets, (baskets - independence.supports.T) / baskets
+        has_empty_cell = ((present == 0) | (absent == 0)).any(axis=0)
+        # Summing the mixed baskets' chance item by item avoids taking it from 1.
+        every, none, mixed = present[0], absent[0], np.zeros(len(baskets))
+        for has, lacks in zip(present[1:], absent[1:], strict=True):
+            every, none, mixed = every * has, none * lacks, mixed + every * lacks + none * has
+        is_pure = (patterns.bits == 0) | (patterns.bits == 2**size - 1)
+        pure = np.add.reduceat(patterns.counts * is_pure, patterns.offsets[:-1])
+        strength = pure / (baskets - pure) * mixed / (every + none)
+        return np.where(has_empty_cell, np.nan, independence.pearson / baskets), strength

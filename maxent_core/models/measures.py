@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from maxent_core.option_fields import listed
+from maxent_core.base.options import listed
 
 MODELS = ("independence", "pairwise", "all_subsets", "tree", "greedy")
 CELLS_LIMIT = 16

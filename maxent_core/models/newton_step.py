@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from maxent_core.jit import inner
+from maxent_core.base.jit import inner
 from maxent_core.models.lanes.arithmetic import (
     broadcast,
     exp_and_expm1,
@@ -19,13 +19,14 @@ from maxent_core.models.lanes.arithmetic import (
     where,
 )
 from maxent_core.models.lanes.memory import (
+    MOST_ITEMS,
     gather_mask,
     gather_unions,
     plane,
     scatter,
+    sum_nested,
     workspace,
 )
-from maxent_core.models.lanes.nested import MOST_ITEMS, sum_nested
 
 # The planes of the workspace. The factor comes last and takes as many as it needs.
 (

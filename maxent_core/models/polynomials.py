@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from maxent_core.jit import inner, kernel, readonly
+from maxent_core.base.jit import inner, kernel, readonly
 from maxent_core.models.lanes.arithmetic import broadcast, count, log, maximum, minimum, multiply_add, where
 from maxent_core.models.lanes.memory import fill_lane, load, plane, store, workspace
 from maxent_core.models.lanes.vector import LANES

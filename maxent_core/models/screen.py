@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from maxent_core.jit import inner, kernel
+from maxent_core.base.jit import inner, kernel
 from maxent_core.models.border import list_border, weigh_pairs, weigh_sets
 from maxent_core.models.lanes.arithmetic import broadcast, count, exp_and_expm1, log, minimum, where
 from maxent_core.models.lanes.memory import SLOT_BYTES, fill_lane, plane, save_lane, set_mask

@@ -7,14 +7,14 @@ from datetime import datetime, timezone
 from typing import Any
 
 from maxent_core import __version__
+from maxent_core.base.locations import unreachable
+from maxent_core.base.options import build, names_of, refuse_unknown
 from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, map_is_table
-from maxent_core.locations import unreachable
-from maxent_core.option_fields import build, names_of, refuse_unknown
-from maxent_core.pipeline.discover_options import DiscoverMeasures, DiscoverSearch
-from maxent_core.pipeline.itemsets import prepare_itemsets
 from maxent_core.pipeline.options import (
+    DiscoverMeasures,
+    DiscoverSearch,
     EngineOptions,
     MeasureOptions,
     MineOptions,
@@ -22,6 +22,7 @@ from maxent_core.pipeline.options import (
     RankOptions,
     names_a_folder,
 )
+from maxent_core.pipeline.read.itemsets import prepare_itemsets
 from maxent_core.results.folder import Folder
 from maxent_core.results.record import RunRecord
 

@@ -1,4 +1,4 @@
-"""The options of `mine` and `rank`, checked before any work."""
+"""The options of `mine`, `rank` and `discover`, checked before any work."""
 
 import math
 import numbers
@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from maxent_core.base.options import listed, one_of, option, redeclared, switch, text, whole
 from maxent_core.errors import MaxentError
-from maxent_core.mining.adjust import CORRECTIONS
+from maxent_core.mining.adjust import BY_SIZE, CORRECTIONS
 from maxent_core.models.measures import MODELS, Measures, parse_models
-from maxent_core.option_fields import listed, one_of, option, switch, text, whole
 
 EMBEDDED, SPARK = ENGINES = ("embedded", "spark")
 DEFAULT_TARGET = 200_000
@@ -176,3 +176,26 @@ class EngineOptions:
     engine: str | None = option(
         None, one_of(*ENGINES), "embedded|spark", "run in this process, on all its cores and with no Java, or on Spark"
     )
+
+
+@dataclass(frozen=True)
+class DiscoverSearch(MineOptions):
+    """Which itemsets to mine."""
+
+    all_pairs: bool | None = redeclared(  # type: ignore[assignment]
+        MineOptions, "all_pairs", None, more_help=" (default: on, unless the baskets hold too many pairs)"
+    )
+
+
+@dataclass(frozen=True)
+class DiscoverMeasures(MeasureOptions):
+    """What to work out for each itemset."""
+
+    models: tuple[str, ...] = redeclared(
+        MeasureOptions, "models", ("all_subsets",), more_help=" (default: all_subsets)"
+    )
+    correction: str = redeclared(MeasureOptions, "correction", BY_SIZE)
+
+    def __post_init__(self) -> None:
+        if not self.exact_test:
+            raise MaxentError("discover works through the exact test. Leave out --no-exact-test, or use mine.")

@@ -9,8 +9,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from maxent_core import machine
-from maxent_core.interpreter import python_command, python_environment
+from maxent_core.base import machine
+from maxent_core.base.machine import python_command, python_environment
 from maxent_core.mining.adjust import BY_SIZE, add_chances
 from maxent_core.mining.tally import Tally
 from maxent_core.models.measures import MODELS, Measures
@@ -54,7 +54,7 @@ def compiler(stages: Sequence[str]) -> Iterator[None]:
 @contextmanager
 def compiling_side_by_side(job: Job) -> Iterator[None]:
     """For tasks in this process: once one has to compile, have the other cores start on the kernels that come last."""
-    from maxent_core import jit
+    from maxent_core.base import jit
 
     with ExitStack() as compilers:
 
@@ -77,11 +77,10 @@ def compile_kernels(stage: str) -> None:
     from maxent_core.mining.candidates import Joiner
     from maxent_core.mining.counting import count_supports
     from maxent_core.mining.frontier import Frontier
-    from maxent_core.models.basket_size import SizeModel
+    from maxent_core.models.all_subsets import support_interval
+    from maxent_core.models.basket_size import SizeModel, fit_weights
     from maxent_core.models.batch import warm
     from maxent_core.models.grouped import grouped_test
-    from maxent_core.models.interval import support_interval
-    from maxent_core.models.weights import fit_weights
 
     cells, sizes = np.ones((1, 4), np.int64), np.array([[0, 1], [1, 2], [2, 1]])
     if stage == MINING:

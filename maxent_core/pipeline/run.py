@@ -7,25 +7,21 @@ from typing import TypeVar
 
 from maxent_core import __version__, progress
 from maxent_core.errors import number_of
-from maxent_core.pipeline.adapt import adapted
-from maxent_core.pipeline.all_pairs import AllPairs, RarePairs, meetings_of_items
-from maxent_core.pipeline.batches import CountedItemsets
-from maxent_core.pipeline.census import record_discoveries, record_sizes, take_census
-from maxent_core.pipeline.control import Control
-from maxent_core.pipeline.count import count_listed
-from maxent_core.pipeline.encode import EncodedBaskets, encode
+from maxent_core.pipeline.count.all_pairs import AllPairs, RarePairs, meetings_of_items
+from maxent_core.pipeline.count.listed import count_listed
+from maxent_core.pipeline.count.mine import Scope, mine_itemsets
+from maxent_core.pipeline.count.shards import Spread
+from maxent_core.pipeline.discover import adapted
 from maxent_core.pipeline.engine import Engine
-from maxent_core.pipeline.family import collect_members, number_family
-from maxent_core.pipeline.itemsets import read_itemsets
 from maxent_core.pipeline.job import Job
-from maxent_core.pipeline.mine import mine_itemsets
 from maxent_core.pipeline.options import MineOptions
-from maxent_core.pipeline.ranked import RankedItemsets
-from maxent_core.pipeline.ranking import rank_all
-from maxent_core.pipeline.review import review_input
-from maxent_core.pipeline.scope import Scope
-from maxent_core.pipeline.shards import Spread
-from maxent_core.pipeline.sources import Source
+from maxent_core.pipeline.ranking import RankedItemsets, rank_all
+from maxent_core.pipeline.read.encode import EncodedBaskets, encode, review_input
+from maxent_core.pipeline.read.itemsets import collect_members, number_family, read_itemsets
+from maxent_core.pipeline.read.sources import Source
+from maxent_core.pipeline.significance.batches import CountedItemsets
+from maxent_core.pipeline.significance.census import record_discoveries, record_sizes, take_census
+from maxent_core.pipeline.significance.control import Control
 from maxent_core.results.record import RunRecord
 
 Delivered = TypeVar("Delivered")

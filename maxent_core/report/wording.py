@@ -1,10 +1,14 @@
-"""How numbers and tables are written for people."""
+"""How numbers, tables and headings are written for people."""
 
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from maxent_core.errors import number_of
 from maxent_core.findings.naming import agreeing, printable
+from maxent_core.findings.top import Top
+from maxent_core.findings.yardstick import Yardstick
 
 WIDEST_FIRST_COLUMN = 56
 LONGEST_COMMAND = 4000
@@ -12,6 +16,18 @@ FEW_BASKETS = 5
 STRONGER_THAN_RATIO = (
     "strength can exceed ratio where the counts are small: only ratio has a basket added to each side, to damp it."
 )
+
+FIRST = {"surprise": "most surprising", "effect": "largest effect", "strength": "strongest"}
+PREDICTORS = {
+    "all_subsets": "all their subsets",
+    "greedy": "their greedily chosen subsets",
+    "pairwise": "their items and pairs",
+    "tree": "the best tree of their pairs",
+    "up_to": "their subsets up to the given size",
+    "family": "the given known itemsets",
+    "independence": "their single items",
+}
+"""What each model predicts from."""
 
 
 def few_baskets_note(counts: Iterable[float]) -> list[str]:
@@ -79,3 +95,20 @@ def display_width(text: str) -> int:
     if text.isascii():
         return len(text)
     return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in text if not unicodedata.combining(char))
+
+
+def heading(top: Top[Any]) -> str:
+    listed = top_of(len(top.rows), number_of(top.matching, top.noun), top.order)
+    listed += f", no item in more than {top.max_per_item:,}" if top.max_per_item else ""
+    return f"{listed}, against {prediction(top.yardstick)}"
+
+
+def top_of(listed: int, among: str, order: str) -> str:
+    return f"Top {listed:,} of {among}, {FIRST[order]} first"
+
+
+def prediction(yardstick: Yardstick) -> str:
+    predictors = PREDICTORS.get(yardstick.model, "the subsets")
+    if yardstick.controls:
+        return f"what {predictors} predict, controlled for {yardstick.controls} (exact test)"
+    return f"what {predictors} predict ({yardstick.model}, {'exact' if yardstick.is_exact else 'chi-square'} test)"

@@ -15,13 +15,12 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from maxent_core.base.locations import Location, locate
 from maxent_core.errors import MaxentError
-from maxent_core.locations import Location, locate
 from maxent_core.progress import log
-from maxent_core.results import swap
-from maxent_core.results.lock import LOCK_FILE, locked
-from maxent_core.results.parts import PLAN_FILE, SUCCESS_FILE, written_in
-from maxent_core.results.record import RECORD_FILE, RunRecord, write_record
+from maxent_core.results import local_folder
+from maxent_core.results.local_folder import LOCK_FILE, locked
+from maxent_core.results.record import PLAN_FILE, RECORD_FILE, SUCCESS_FILE, RunRecord, write_record, written_in
 
 NOT_SHARED = "Give --output a place that the driver and all executors share, or use --output-table."
 
@@ -142,7 +141,7 @@ class Folder:
         try:
             if staging.is_local:
                 with contextlib.suppress(OSError):  # it opens up what the umask closed, to executors of the group
-                    swap.copy_access(self._target.path, staging.path)
+                    local_folder.copy_access(self._target.path, staging.path)
             yield staging
         finally:
             with contextlib.suppress(OSError):  # a task that lost its race may still be writing there
@@ -179,14 +178,14 @@ class Folder:
         twin = target.parent / f".{target.name}{staging.name}"
         try:
             target.parent.children()  # or the replaced folder, with the user's files, would not be found again
-            swap.check_movable(found.path for found in target.children())
+            local_folder.check_movable(found.path for found in target.children())
             os.mkdir(twin.path, 0o700)
-            swap.copy_access(target.path, twin.path)
+            local_folder.copy_access(target.path, twin.path)
             for name in (RECORD_FILE, *parts):
                 os.link((staging / name).path, (twin / name).path)
             (twin / SUCCESS_FILE).write(b"")
             self._held.enter_context(locked(twin.path))
-            swap.exchange(twin.path, target.path)
+            local_folder.exchange(twin.path, target.path)
         except OSError:
             with contextlib.suppress(OSError):
                 twin.remove()

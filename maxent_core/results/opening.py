@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from maxent_core.base.locations import locate
 from maxent_core.errors import MaxentError
-from maxent_core.locations import locate
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord, read_record
 from maxent_core.results.streamed import REQUIRED, StreamedResults
 from maxent_core.results.table import models_in

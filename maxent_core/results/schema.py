@@ -1,7 +1,11 @@
-"""The columns of results. docs/results.md says what each means."""
+"""The columns of results and their types. docs/results.md says what each means."""
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
+from maxent_core.errors import MaxentError
 from maxent_core.models.measures import Measures
 
 COUNT_COLUMNS = [
@@ -16,9 +20,50 @@ COUNT_COLUMNS = [
 EXACT_COLUMNS = [(name, pa.float64()) for name in ("exact_log_p", "q_value", "support_low", "support_high")]
 CONTROLLED_COLUMNS = [(f"controlled_{name}", pa.float64()) for name in ("expected", "log_p", "q_value", "offset")]
 
+_NAMES = {
+    "string": (pa.types.is_string, pa.types.is_large_string),
+    "bigint": (pa.types.is_integer,),
+    "double": (pa.types.is_floating,),
+    "binary": (pa.types.is_binary, pa.types.is_large_binary),
+    "boolean": (pa.types.is_boolean,),
+    "date": (pa.types.is_date,),
+}
+
+INTERVAL = ("support_low", "support_high")
+
 
 def results_schema(measures: Measures, exact_test: bool, controlled: bool = False) -> pa.Schema:
     """Items are positions in the dictionary here. They get their own type as they are written."""
     return pa.schema(
         [*COUNT_COLUMNS, *measures.schema(), *EXACT_COLUMNS * exact_test, *CONTROLLED_COLUMNS * controlled]
     )
+
+
+def sql_type(kind: pa.DataType) -> str:
+    """Return the widest type of its kind: every whole number is a bigint."""
+    if pa.types.is_decimal(kind):
+        return f"decimal({kind.precision},{kind.scale})"
+    if pa.types.is_timestamp(kind):
+        return "timestamp" if kind.tz else "timestamp_ntz"
+    for name, tests in _NAMES.items():
+        if any(test(kind) for test in tests):
+            return name
+    raise MaxentError(f"Items cannot be of type {kind}. Make them text or numbers.")
+
+
+def intervals_of(cells: pa.Array) -> np.ndarray:
+    """Return the lows and the highs, (2, n), of a list column of cells. They are NaN where the cells are null."""
+    from maxent_core.models.all_subsets import support_interval
+
+    ends = np.full((2, len(cells)), np.nan)
+    if cells.null_count < len(cells):
+        lengths = to_doubles(pc.list_value_length(cells))
+        for length in np.unique(lengths[lengths > 0]):
+            chosen = lengths == length
+            tables = to_integers(cells.filter(to_arrow(chosen)).flatten())
+            ends[:, chosen] = support_interval(tables.reshape(-1, int(length)))
+    return ends
+
+
+def interval_columns(batch: pa.RecordBatch) -> list[pa.Array]:
+    return [pa.array(values, from_pandas=True) for values in intervals_of(batch["cells"])]

@@ -11,11 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
+from maxent_core.base.locations import Location
 from maxent_core.errors import MaxentError
-from maxent_core.locations import Location
-from maxent_core.results.buffers import to_arrow, to_doubles, to_integers
-from maxent_core.results.parts import parts_of
-from maxent_core.results.record import RunRecord
+from maxent_core.results.record import RunRecord, parts_of
 from maxent_core.results.table import Computation, Formula, Results, Row, appended
 
 REQUIRED = ("items", "size", "support")

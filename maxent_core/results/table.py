@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from maxent_core.locations import Location
+from maxent_core.base.locations import Location
 from maxent_core.results.record import RunRecord
 
 Row = dict[str, Any]

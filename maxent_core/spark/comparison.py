@@ -9,21 +9,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from maxent_core.base.arrays import to_arrow, to_doubles
+from maxent_core.base.locations import Location
 from maxent_core.errors import MaxentError
-from maxent_core.findings.comparison.joined import ALONE, TESTED, Alone, Counts, Joined, Wanted
-from maxent_core.findings.comparison.runs import SIDES, Run
-from maxent_core.findings.comparison.shift import MEASURES, chances_of_shifts, shifts
+from maxent_core.findings.comparison.runs import ALONE, SIDES, TESTED, Alone, Counts, Joined, Run, Wanted
+from maxent_core.findings.comparison.shift import MEASURES, Lists, by_size, chances_of_shifts, shifts, with_text_items
 from maxent_core.findings.comparison.streamed import item_type
-from maxent_core.findings.comparison.tables import Lists, by_size, with_text_items
 from maxent_core.findings.yardstick import RISK
-from maxent_core.locations import Location
 from maxent_core.mining.adjust import bins_of
 from maxent_core.mining.tally import Tally
 from maxent_core.models.measures import CELLS_LIMIT
-from maxent_core.results.buffers import to_arrow, to_doubles
-from maxent_core.results.parts import parts_of
-from maxent_core.results.record import read_record
-from maxent_core.results.sql_types import sql_type
+from maxent_core.results.record import parts_of, read_record
+from maxent_core.results.schema import sql_type
 from maxent_core.results.streamed import StreamedResults
 from maxent_core.spark.results import DistributedResults
 

@@ -12,7 +12,7 @@ from maxent_core.pipeline.options import SPARK
 from maxent_core.pipeline.tasks import enough_tasks
 from maxent_core.spark.executors import count_cores
 from maxent_core.spark.frame import SparkFrame, dataframe_of
-from maxent_core.spark.read.itemsets import itemsets_in
+from maxent_core.spark.read.frames import itemsets_in
 from maxent_core.spark.read.order_lines import join_order_lines
 from maxent_core.spark.session import setting
 from maxent_core.spark.stores import Store, digest, open_store

@@ -1,6 +1,7 @@
-"""Ask the executors how many cores they have, and whether they see what the driver sees."""
+"""Ask Spark for its cores, for the files that its own drivers see, and whether executors see what the driver sees."""
 
 from collections.abc import Callable, Iterator
+from urllib.parse import unquote
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -48,3 +49,14 @@ def checked(spark: SparkSession, frame: DataFrame, check: Check) -> DataFrame:
         yield from batches
 
     return frame if local_cores(spark) else frame.mapInArrow(rows, frame.schema)
+
+
+def files_under(spark: SparkSession, pattern: str, names: str = "*") -> list[str]:
+    """Return the URIs of the files at any depth whose names match. Spark passes over hidden names below `pattern`."""
+    reader = spark.read.format("binaryFile").options(recursiveFileLookup="true", pathGlobFilter=names)
+    try:
+        return sorted(map(unquote, reader.load(pattern).inputFiles()))
+    except Exception as error:
+        if "PATH_NOT_FOUND" in str(error):
+            return []
+        raise

@@ -1,6 +1,7 @@
-"""Write a results folder from Spark, with whichever of Spark's writer and Arrow's can reach it."""
+"""Destinations for results on Spark. A folder is written by whichever of Spark's writer and Arrow's can reach it."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from urllib.parse import unquote
 
@@ -9,22 +10,34 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from maxent_core.base.locations import Location, Unreachable, glob_escaped
 from maxent_core.errors import MaxentError
-from maxent_core.locations import Location, Unreachable, glob_escaped
-from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core.pipeline.ranking import RankedItemsets
 from maxent_core.pipeline.run import Finish
 from maxent_core.progress import log
 from maxent_core.results.folder import NOT_SHARED, Folder
 from maxent_core.results.record import RECORD_FILE
-from maxent_core.spark.destination import PARQUET_OPTIONS, Destination
 from maxent_core.spark.engine import SparkEngine
+from maxent_core.spark.executors import files_under
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.frame import dataframe_of, spark_schema
-from maxent_core.spark.listing import files_under
 from maxent_core.spark.session import local_cores
+
+# Nearly every value differs, so trying a dictionary first only doubles the time to write.
+PARQUET_OPTIONS = {"parquet.enable.dictionary": "false"}
 
 _FAULT = pa.schema({"fault": pa.string()})
 _MARK_SUCCESS = "mapreduce.fileoutputcommitter.marksuccessfuljobs"
+
+
+class Destination(ABC):
+    """It is tried when it is made, so that a run fails before mining and not after. A rerun has the same `name`."""
+
+    name: str
+
+    @abstractmethod
+    def write(self, itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
+        """Store the rows and then the record. Return a function that reads the rows back."""
 
 
 def _append(rows: DataFrame, uri: str) -> None:

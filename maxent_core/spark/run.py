@@ -6,20 +6,19 @@ from typing import TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
 
-from maxent_core.locations import unreachable
+from maxent_core.base.locations import unreachable
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
-from maxent_core.pipeline.ranked import RankedItemsets
-from maxent_core.pipeline.revisit import with_worth_typed
+from maxent_core.pipeline.ranking import RankedItemsets
+from maxent_core.pipeline.read.sources import Prepared, Source
 from maxent_core.pipeline.run import Finish, run
-from maxent_core.pipeline.sources import Prepared, Source
+from maxent_core.pipeline.trace.baskets import with_worth_typed
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 from maxent_core.spark import retained
 from maxent_core.spark.catalog import Catalog
-from maxent_core.spark.destination import Destination
 from maxent_core.spark.engine import SparkEngine
 from maxent_core.spark.failures import plain_errors
-from maxent_core.spark.folders import SharedFolder, SparkOnlyFolder
+from maxent_core.spark.folders import Destination, SharedFolder, SparkOnlyFolder
 from maxent_core.spark.frame import dataframe_of
 from maxent_core.spark.read import open_prepared
 from maxent_core.spark.stores import clear_quietly, open_store

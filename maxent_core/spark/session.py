@@ -13,9 +13,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from maxent_core import machine
+from maxent_core.base import machine
+from maxent_core.base.machine import python_environment, python_program
 from maxent_core.errors import MaxentError
-from maxent_core.interpreter import python_environment, python_program
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.java import java_environment, java_options
 

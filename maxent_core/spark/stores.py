@@ -12,15 +12,14 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StructType
 
+from maxent_core.base.locations import locate, unreachable
 from maxent_core.errors import MaxentError, number_of
-from maxent_core.locations import locate, unreachable
 from maxent_core.pipeline.options import names_a_folder
 from maxent_core.progress import log
 from maxent_core.spark.executors import Check, check_executors, checked
 from maxent_core.spark.failures import first_line
-from maxent_core.spark.read.names import quote_table
 from maxent_core.spark.session import ends_with_job, is_connect
-from maxent_core.spark.tables import describe, is_forgetful, name_parts
+from maxent_core.spark.tables import describe, is_forgetful, name_parts, quote_table
 
 
 def digest(*parts: object) -> str:

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from maxent_core.errors import MaxentError
-from maxent_core.findings.rules.matching import Matcher
-from maxent_core.findings.rules.options import SuggestionOptions
-from maxent_core.findings.rules.suggestions import ADDED, items_place, no_lists
-from maxent_core.results.sql_types import sql_type
-from maxent_core.spark.read.names import quote_column
+from maxent_core.findings.options import SuggestionOptions
+from maxent_core.findings.suggestions import ADDED, Matcher, items_place, no_lists
+from maxent_core.results.schema import sql_type
+from maxent_core.spark.tables import quote_column
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -1,14 +1,28 @@
-"""What a session's catalogs say about a table or a schema."""
+"""Quote the names of tables and columns so that they stay text, and ask the catalogs about a table or a schema."""
 
 import re
 from collections import Counter
 
 from pyspark.sql import SparkSession
 
-from maxent_core.spark.read.names import quote_table
+from maxent_core.errors import MaxentError
 from maxent_core.spark.session import setting
 
+_PART = r"`(?:[^`]|``)+`(?=\.|$)|[^.]+"
+
 SESSION_CATALOG = "spark_catalog"
+
+
+def quote_column(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def quote_table(name: str) -> str:
+    """Split at the dots outside backticks, and quote each part."""
+    parts = re.findall(_PART, name)
+    if not parts or ".".join(parts) != name:
+        raise MaxentError(f"{name!r} is no table name. Write schema.table, with backticks around a part that has dots.")
+    return ".".join(part if re.fullmatch(r"`(?:[^`]|``)+`", part) else quote_column(part) for part in parts)
 
 
 def name_parts(name: str) -> list[str]:

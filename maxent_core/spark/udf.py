@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
+from maxent_core.base.options import build, in_python_terms
 from maxent_core.models.measures import MODELS, Measures
-from maxent_core.option_fields import build
 from maxent_core.pipeline.options import MeasureOptions
-from maxent_core.python_terms import in_python_terms
 from maxent_core.spark.frame import spark_schema
 
 
@@ -31,7 +30,7 @@ def rank_udf(
     schema = Measures(checked.models, baselines, exact_test, checked.subsets_up_to).schema()
 
     def rank(cells: pd.Series) -> pd.DataFrame:
-        from maxent_core.models.public import rank_cells
+        from maxent_core.models.batch import rank_cells
 
         lengths = cells.map(len, na_action="ignore").to_numpy(float)
         columns = {name: np.full(len(cells), None) for name in schema.names}

@@ -1,28 +1,117 @@
-"""Mine the paper's data sets and write its tables."""
+"""Mine the paper's data sets, and write its tables as JSON and as Markdown."""
 
 import json
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from maxent_core import progress
+from maxent_core.base.locations import Location, locate
+from maxent_core.base.options import listed
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.locations import Location, locate
+from maxent_core.generate import draw_baskets
 from maxent_core.models.measures import MODELS
-from maxent_core.option_fields import listed
 from maxent_core.pipeline.job import Job
-from maxent_core.pipeline.sources import prepare
+from maxent_core.pipeline.read.sources import prepare
 from maxent_core.progress import log
+from maxent_core.report.summary import summarize
 from maxent_core.results.record import RECORD_FILE, read_record
-from maxent_core.results.summary import summarize
 from maxent_core.spark.read import open_prepared
 from maxent_core.spark.run import run_on_spark
 from maxent_core.spark.statistics import study_statistics
-from maxent_core.study.datasets import DATASETS
-from maxent_core.study.tables import markdown
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+TITLES = {
+    "significant": "Share significant at risk 0.05 under {}, by size",
+    "correlation": "Correlation of the normalised rank under {} with",
+    "no_larger_than": "Share of itemsets of size 3 or more whose normalised rank under {} is no larger than under",
+    "monotonic": "Share ranked no lower than any subset of size 2 or more under {}, by size",
+    "anti_monotonic": "Share ranked no higher than any subset of size 2 or more under {}, by size",
+}
+
+
+@dataclass(frozen=True)
+class Real:
+    """A FIMI file, known by its name."""
+
+    name: str
+    width_threshold: int
+    is_cut: bool = True
+
+    @property
+    def options(self) -> dict[str, Any]:
+        cut = {"first_rows": 10_000, "top_items": 200} if self.is_cut else {}
+        return {"width_threshold": self.width_threshold, "keep_blank_lines": True, **cut}
+
+    def source(self, folder: Location) -> str | None:
+        pattern = rf"(bms[-_]?)?{self.name.replace('-', '[-_]?')}(-first\w+)?\.dat(\.gz)?"
+        return next((str(file) for file in folder.children() if re.fullmatch(pattern, file.name.lower())), None)
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """At the paper's 100 items and 5,000 rows its thresholds keep hundreds of millions of itemsets.
+
+    These sizes give about the counts and the largest itemsets that it reports.
+    """
+
+    name: str
+    width_threshold: int
+    rows: int
+    items: int = 50
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"width_threshold": self.width_threshold}
+
+    def source(self, folder: Location) -> list[Any]:
+        return list(draw_baskets(self.name, rows=self.rows, items=self.items))
+
+
+_IN_ORDER: tuple[Real | Synthetic, ...] = (
+    Synthetic("gen-ind", 5, rows=500),
+    Synthetic("gen-copy", 100, rows=1000),
+    Real("accidents", 100),
+    Real("kosarak", 5),
+    Real("paleo", 0, is_cut=False),
+    Real("pos", 10),
+    Real("retail", 0),
+    Real("webview-1", 5),
+    Real("webview-2", 0),
+)
+DATASETS = {dataset.name: dataset for dataset in _IN_ORDER}
+
+
+def markdown(study: Mapping[str, Mapping[str, Any]], missing: Sequence[str]) -> str:
+    absent = [f"Not found, and so left out: {', '.join(missing)}."] if missing else []
+    return "\n\n".join(["# The paper's experiments", *absent, *filter(None, _tables(study))]) + "\n"
+
+
+def _tables(study: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    counts = ("baskets", "width_threshold", "itemsets", "max_size")
+    yield _table("Counts", {name: {key: found[key] for key in counts} for name, found in study.items()}, ",")
+    yield _table("Itemsets by size", {name: found["itemsets_by_size"] for name, found in study.items()}, ",")
+    yield _table("Seconds by stage, for all models", {name: found["seconds"] for name, found in study.items()}, ".1f")
+    for key, title in TITLES.items():
+        for model in dict.fromkeys(model for found in study.values() for model in found[key]):
+            yield _table(title.format(model), {name: found[key].get(model, {}) for name, found in study.items()}, ".2f")
+    use = {name: found["greedy_family_use"] for name, found in study.items()}
+    yield _table("Share of the possible subsets that greedy's families hold, by size of subset", use, ".2f")
+
+
+def _table(title: str, rows: Mapping[str, Mapping[str, float]], form: str) -> str:
+    columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+    if not columns:
+        return ""
+    columns.sort(key=lambda column: int(column) if column.isdigit() else float("inf"))
+    lines = [["data", *columns], ["---", *["--:"] * len(columns)]]
+    for name, row in rows.items():
+        lines.append([name, *(format(row[column], form) if column in row else "-" for column in columns)])
+    return "\n".join([f"## {title}", "", *(f"| {' | '.join(line)} |" for line in lines)])
 
 
 def run_study(

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from maxent_core.models.interval import support_interval
+from maxent_core.models.all_subsets import support_interval
 from tests.benchmarks.bench import ACCIDENTS_THRESHOLD, EMBEDDED
 from tests.benchmarks.processes import measure
 

@@ -14,10 +14,9 @@ import pyarrow.parquet as pq
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.review import review
-from maxent_core.formats.review.traits import Traits
-from maxent_core.pipeline.encode import encode
-from maxent_core.pipeline.review import evidence_of
-from maxent_core.pipeline.sources import open_input, prepare
+from maxent_core.formats.review.evidence import Traits
+from maxent_core.pipeline.read.encode import encode, evidence_of
+from maxent_core.pipeline.read.sources import open_input, prepare
 from tests.benchmarks.processes import measure
 
 ARRAYS, ORDER_LINES = ReadOptions(), ReadOptions(basket_cols=("order",), item_col="item")

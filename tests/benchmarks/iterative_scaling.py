@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from maxent_core.jit import kernel
+from maxent_core.base.jit import kernel
 
 
 @kernel

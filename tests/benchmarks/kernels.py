@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from maxent_core.models.bounds import subset_sizes
-from maxent_core.models.public import rank_cells
+from maxent_core.models.batch import rank_cells
+from maxent_core.models.cells import subset_sizes
 from tests.benchmarks.bench import EMBEDDED
 from tests.benchmarks.iterative_scaling import iterative_scaling
 from tests.benchmarks.processes import measure

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from maxent_core.mining.threshold import MAX_FRONTIER
+from maxent_core.mining.frontier import MAX_FRONTIER
 from tests import twins
 from tests.deployment.conftest import run
 from tests.results import cells_by_itemset

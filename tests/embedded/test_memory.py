@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from maxent_core import machine
-from maxent_core.embedded.limits import Allowance, TooLarge
+from maxent_core.base import machine
+from maxent_core.embedded.engine import Allowance, TooLarge
 
 MEMORY = 640 << 20
 PROGRAM = f"""
@@ -46,7 +46,7 @@ def test_results_too_large_for_pandas_are_refused_before_the_memory_is_gone(tmp_
 
 def test_what_numpy_holds_counts(monkeypatch):
     monkeypatch.setattr(machine, "memory", lambda: 1 << 40)
-    monkeypatch.setattr("maxent_core.embedded.limits.RUN_SHARE", 2**-14)  # 64 MiB
+    monkeypatch.setattr("maxent_core.embedded.engine.RUN_SHARE", 2**-14)  # 64 MiB
     allowance = Allowance()
     allowance.check()
     held = np.ones(256 << 20, np.uint8)

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import maxent_core
-from maxent_core import MaxentError, cli, machine
+from maxent_core import MaxentError, cli
 from maxent_core.api import engines
-from maxent_core.cli import jobs
+from maxent_core.base import machine
+from maxent_core.cli import runs
 from maxent_core.embedded import run
 from tests import twins
 from tests.results import by_itemset, cells_by_itemset, record_of, write_baskets
@@ -28,7 +29,7 @@ def data(tmp_path, monkeypatch):
         raise SparkStarted
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(jobs, "job_session", start)
+    monkeypatch.setattr(runs, "job_session", start)
     monkeypatch.setattr(engines, "has_pyspark", lambda: True)
     for name in ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE"):
         monkeypatch.delenv(name, raising=False)
@@ -119,7 +120,7 @@ sys.exit(maxent_core.cli.main(["mine", "in.dat", "--output", "out", "--width-thr
 
 def test_more_cores_read_a_file_in_more_tasks_to_the_same_result(monkeypatch, data):
     from maxent_core.formats.options import ReadOptions
-    from maxent_core.pipeline.sources import Prepared
+    from maxent_core.pipeline.read.sources import Prepared
 
     options = ReadOptions()
     monkeypatch.setattr(run, "LEAST_TASK_BYTES", 1)

@@ -7,8 +7,7 @@ import pytest
 
 from maxent_core.findings.companions import closest_pairs, companions_of, strongest_pairs
 from maxent_core.findings.grid import grid_of
-from maxent_core.findings.themes.found import Theme, Themes
-from maxent_core.findings.themes.pairs import Pairs
+from maxent_core.findings.themes.pairs import Pairs, Theme, Themes
 from maxent_core.findings.yardstick import Yardstick
 
 ITEMS = 12

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 from maxent_core import mine
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import open_results
 from maxent_core.findings.digest import digest_of
 from maxent_core.generate import ACROSS_OCCASIONS, ALTERNATIVES, BOUGHT_ALONE, OCCASIONS, THREE_WAY, draw_baskets
-from maxent_core.report.digest.sections import worded
-from maxent_core.report.digest.text import digest_text
+from maxent_core.report.text.digest import digest_text, worded
 from tests.conftest import CHECKOUT
 
 BEST = {"control_for": "basket-size", "all_pairs": True, "correction": "by-size", "models": "all_subsets"}

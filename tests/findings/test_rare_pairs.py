@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import maxent_core
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import open_results
 from maxent_core.cli import main
 from maxent_core.findings.overviews import significant_shares
-from maxent_core.findings.rare import rare_width
+from maxent_core.findings.yardstick import rare_width
 from tests.findings.test_compare import bare
 from tests.results import by_itemset, cells_by_itemset, write_baskets
 

@@ -8,11 +8,10 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError, rules
-from maxent_core.api.opening import open_results
-from maxent_core.findings.rules.options import RuleOptions
+from maxent_core.api.results import open_results
+from maxent_core.findings.options import CsvOptions, RuleOptions
 from maxent_core.generate import BOUGHT_TOGETHER, SUBSTITUTES, THREE_WAY, draw_baskets
-from maxent_core.report.options import CsvOptions
-from maxent_core.report.rules import show_rules
+from maxent_core.report.text.lists import show_rules
 from tests import twins
 from tests.benchmarks.rules import mined
 from tests.conftest import CHECKOUT
@@ -102,7 +101,7 @@ def test_filters_of_rules_act_before_top(demo, limits, order):
 
 
 def test_a_list_that_the_default_cuts_short_says_so(demo, monkeypatch, caplog):
-    monkeypatch.setattr("maxent_core.findings.rules.top.AS_DATA", 5)
+    monkeypatch.setattr("maxent_core.findings.rules.AS_DATA", 5)
     assert len(rules(demo, top=5)) == 5
     assert not caplog.text
     assert len(rules(demo)) == 5

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from maxent_core import MaxentError, top_findings
-from maxent_core.api.opening import open_results
-from maxent_core.models.interval import support_interval
-from maxent_core.report.options import ShowOptions
-from maxent_core.report.show import show
+from maxent_core.api.results import open_results
+from maxent_core.findings.options import ShowOptions
+from maxent_core.models.all_subsets import support_interval
+from maxent_core.report.text.lists import show
 
 
 def made_up():

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from maxent_core import MaxentError, apply_rules
-from maxent_core.findings.rules import matching
+from maxent_core.findings import suggestions
 from tests import twins
 
 
@@ -39,7 +39,7 @@ def suggested(found):
 
 @pytest.mark.parametrize(("seed", "top", "by"), [(0, 1, "confidence"), (1, 3, "strength"), (2, 99, "lift")])
 def test_it_equals_the_naive_twin(seed, top, by, monkeypatch):
-    monkeypatch.setattr(matching, "MOST_PAIRS", 1000)
+    monkeypatch.setattr(suggestions, "MOST_PAIRS", 1000)
     rules, baskets = random_rules(seed), twins.random_baskets(seed, rows=200)
     found = apply_rules(rules, baskets, top=top, by=by)
     assert found["items"].tolist() == baskets

@@ -11,6 +11,7 @@ from collections import Counter
 import pyarrow as pa
 import pytest
 
+from maxent_core.base.options import build
 from maxent_core.cli.arguments import parse
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError
@@ -18,11 +19,9 @@ from maxent_core.formats.baskets.items import NOTED
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
 from maxent_core.formats.review import review
-from maxent_core.option_fields import build
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.encode import encode
-from maxent_core.pipeline.review import evidence_of
-from maxent_core.pipeline.sources import open_input
+from maxent_core.pipeline.read.encode import encode, evidence_of
+from maxent_core.pipeline.read.sources import open_input
 
 _GATHERED = pa.schema({"chunk": pa.binary()})
 NAMES = ["apples", "café noir", "goat cheese", "jam", "Käse", "oat milk", "rice", "tea"]

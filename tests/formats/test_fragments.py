@@ -9,12 +9,11 @@ import pyarrow as pa
 import pytest
 
 from maxent_core.formats.baskets import chunks
-from maxent_core.formats.baskets.chunks import Cleaning
-from maxent_core.formats.baskets.fragments import joined_baskets
+from maxent_core.formats.baskets.chunks import Cleaning, joined_baskets
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.inputs import Reading
-from maxent_core.spark.read import buckets
+from maxent_core.spark.read import order_lines
 from tests.formats.reading import read, refusal
 
 
@@ -24,12 +23,12 @@ def sorted_by_key(tasks, rng):
 
 
 def in_buckets(tasks, rng):
-    rows = pa.Table.from_batches(chain(*map(buckets.into_buckets, tasks)))
+    rows = pa.Table.from_batches(chain(*map(order_lines.into_buckets, tasks)))
     rows = rows.sort_by([("bucket", "ascending"), ("position", "ascending")])
     if rng.random() < 0.5:
         wide = {pa.binary(): pa.large_binary(), pa.string(): pa.large_string()}
         rows = rows.cast(pa.schema(own.with_type(wide.get(own.type, own.type)) for own in rows.schema))
-    return buckets.out_of_buckets(rows.to_batches(rng.randint(1, 5)), tasks[0][0].schema)
+    return order_lines.out_of_buckets(rows.to_batches(rng.randint(1, 5)), tasks[0][0].schema)
 
 
 @pytest.mark.parametrize("brought_together", [sorted_by_key, in_buckets])
@@ -49,7 +48,7 @@ def test_fragments_join_into_the_baskets(items, brought_together, monkeypatch):
     for seed in range(15):
         rng = random.Random(seed)
         for name, values in (("BUCKETS", [1, 3, 4096]), ("GATHERED_BYTES", [1, 500]), ("JOINED_BYTES", [1, 500, 9999])):
-            monkeypatch.setattr(buckets, name, rng.choice(values))
+            monkeypatch.setattr(order_lines, name, rng.choice(values))
         lines = [(rng.choice([1, 2, 3, None]), rng.choice("xy"), rng.randrange(len(items))) for _ in range(30)]
         lines = sorted(lines, key=str) if seed % 2 else lines
         right = {}

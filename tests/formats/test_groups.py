@@ -10,7 +10,7 @@ import pytest
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets import chunks
 from maxent_core.formats.baskets.keys import columns_in, group_keys
-from maxent_core.pipeline import encode
+from maxent_core.pipeline.read import encode
 from tests.formats.reading import NAMES, as_csv, opened, refusal, shop, warnings_of
 
 BASKETS = shop(30)

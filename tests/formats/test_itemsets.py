@@ -8,7 +8,7 @@ import pytest
 from maxent_core.errors import MaxentError
 from maxent_core.formats.itemsets import memory_itemsets, text_itemsets
 from maxent_core.formats.plan import files_of
-from maxent_core.pipeline.itemsets import prepare_itemsets
+from maxent_core.pipeline.read.itemsets import prepare_itemsets
 from tests.formats.reading import as_csv, run
 
 ITEMSETS = [["=1+1", "crème"], ["a, b", "it's"], ["crème", "oat milk"]]

@@ -1,11 +1,11 @@
 import pyarrow as pa
 import pytest
 
+from maxent_core.base.options import build
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import whole_numbers
 from maxent_core.formats.inputs import task_bytes
 from maxent_core.formats.options import ReadOptions
-from maxent_core.option_fields import build
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from maxent_core.formats.baskets.dates import moments
-from maxent_core.formats.baskets.periods import LABELS, Period
+from maxent_core.formats.baskets.dates import LABELS, Period, moments
 from tests.formats.reading import as_csv, opened, refusal, shop
 
 RNG = random.Random(0)

@@ -3,7 +3,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core import MaxentError
-from maxent_core.formats.bytes.table_logs import left_to_spark
+from maxent_core.formats.bytes.files import left_to_spark
 from maxent_core.formats.plan import files_of
 
 LOGS = {"Delta": "_delta_log/0.json", "Iceberg": "metadata/v1.metadata.json", "Hudi": ".hoodie/hoodie.properties"}

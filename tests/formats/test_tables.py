@@ -10,9 +10,9 @@ import pytest
 import scipy.io
 from scipy import sparse
 
+from maxent_core.base.options import build
 from maxent_core.cli.preview import preview
 from maxent_core.formats.options import ReadOptions
-from maxent_core.option_fields import build
 from tests.formats.reading import NAMES, advice_in, as_csv, read, refusal, shop, skipped_in, warnings_of
 
 BASKETS = [*shop(29, seed=2), []]

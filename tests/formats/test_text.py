@@ -15,8 +15,8 @@ import pyarrow as pa
 import pytest
 
 from maxent_core.formats.baskets import chunks
-from maxent_core.formats.bytes import rewinding, text
-from maxent_core.formats.limits import MAX_BASKET_ITEMS, MAX_LINE_BYTES
+from maxent_core.formats.bytes import text
+from maxent_core.formats.options import MAX_BASKET_ITEMS, MAX_LINE_BYTES
 from tests.formats.reading import as_csv, planned, read, refusal, run, shop, skipped_in
 
 BASKETS = shop(40)
@@ -148,7 +148,7 @@ def test_a_limit_counts_baskets_and_not_lines(saved):
 
 @pytest.mark.parametrize("codec", ["gzip", "zstd"])
 def test_several_tasks_share_a_compressed_file(saved, monkeypatch, codec):
-    monkeypatch.setattr(rewinding, "_STEP", 50)
+    monkeypatch.setattr(text, "_STEP", 50)
     for end in ("\n", "\r\n"):
         path = saved(pa.compress(as_csv(BASKETS, end=end).rstrip().encode(), codec, asbytes=True))
         for split_bytes in (1, 233):
@@ -159,7 +159,7 @@ def test_several_tasks_share_a_compressed_file(saved, monkeypatch, codec):
 
 def test_a_compressed_file_may_be_far_from_the_size_that_its_start_suggests(saved, monkeypatch):
     monkeypatch.setattr(text, "MAX_LINE_BYTES", 1000)
-    monkeypatch.setattr(rewinding, "_STEP", 1000)
+    monkeypatch.setattr(text, "_STEP", 1000)
     rng = random.Random(0)
     even, mixed = ["jam,tea", "rice"] * 90_000, [f"jam,{rng.getrandbits(16):x}" for _ in range(130_000)]
     for lines in (even + mixed, ["tea", "rice", *mixed, *even]):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from maxent_core.mining import by_group
-from maxent_core.mining.by_group import GroupedBaskets, movable_tables
-from maxent_core.mining.subsets import distinct_subsets
-from maxent_core.models.bounds import bounds
+from maxent_core.mining.by_group import GroupedBaskets, distinct_subsets, movable_tables
+from maxent_core.models.cells import bounds
 
 
 @pytest.mark.parametrize("size", [2, 3, 5])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from maxent_core.mining.candidates import Joiner
-from maxent_core.mining.family import Family
 from maxent_core.mining.frontier import Frontier
+from maxent_core.pipeline.read.itemsets import Family
 from tests import twins
 
 

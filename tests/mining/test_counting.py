@@ -7,10 +7,9 @@ import pyarrow as pa
 import pytest
 
 from maxent_core import MaxentError
-from maxent_core.mining import bits, cell_counting, counting
-from maxent_core.mining.blocks import Block
+from maxent_core.mining import cell_counting, counting
+from maxent_core.mining.blocks import Block, add_fingerprints, check_all_counted
 from maxent_core.mining.counted import Counted
-from maxent_core.mining.fingerprint import add_fingerprints, check_all_counted
 from tests import twins
 
 
@@ -25,7 +24,7 @@ def items_of(baskets):
 
 @pytest.fixture(autouse=True)
 def several_tiles(monkeypatch):
-    monkeypatch.setattr(bits, "TILE_WORDS", 2)
+    monkeypatch.setattr(counting, "TILE_WORDS", 2)
 
 
 @pytest.mark.parametrize(

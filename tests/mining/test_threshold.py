@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from maxent_core import MaxentError
-from maxent_core.mining import threshold as limits
+from maxent_core.mining import frontier as limits
+from maxent_core.mining.frontier import Threshold, pair_widths
 from maxent_core.mining.tally import Tally, merge_tallies, pack_tallies
-from maxent_core.mining.threshold import Threshold, pair_widths
 from tests import twins
 
 

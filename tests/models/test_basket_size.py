@@ -4,8 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from maxent_core.models.basket_size import SizeModel, item_supports, pair_excess
-from maxent_core.models.weights import fit_weights
+from maxent_core.models.basket_size import SizeModel, fit_weights, item_supports, pair_excess
 from tests.models import twins
 
 

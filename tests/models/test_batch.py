@@ -11,7 +11,7 @@ from scipy import stats
 
 from maxent_core.models import batch
 from maxent_core.models.batch import rank_patterns, rank_tables
-from maxent_core.models.bounds import bounds
+from maxent_core.models.cells import bounds
 from maxent_core.models.measures import MODELS, Measures, parse_models
 from tests.models import twins
 from tests.models.tables import mixed_tables

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from maxent_core.models.chance import outcome_masses
+from maxent_core.models.outcomes import outcome_masses
 from tests.models import twins
 from tests.models.tables import mixed_tables
 

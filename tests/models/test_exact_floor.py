@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from maxent_core.models.exact import tilted_test
-from maxent_core.models.exact_floor import may_reach
+from maxent_core.models.exact import may_reach, tilted_test
 from tests.models.tables import mixed_tables, random_tables
 
 

@@ -10,10 +10,9 @@ from scipy import stats
 
 from maxent_core.errors import MaxentError
 from maxent_core.models import graded, newton
-from maxent_core.models.batch import rank_tables
-from maxent_core.models.bounds import bounds
+from maxent_core.models.batch import rank_cells, rank_tables
+from maxent_core.models.cells import bounds
 from maxent_core.models.measures import MODELS, Measures
-from maxent_core.models.public import rank_cells
 from tests.models import twins
 from tests.models.tables import KINDS, mixed_tables, random_tables
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from maxent_core.models.interval import support_interval
+from maxent_core.models.all_subsets import support_interval
 from tests.models import twins
 from tests.models.tables import mixed_tables
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from maxent_core.jit import kernel
+from maxent_core.base.jit import kernel
 from maxent_core.models.lanes.arithmetic import SMALLEST_EXPONENT, exp_and_expm1, log
 from maxent_core.models.lanes.memory import load, plane, store, workspace
 from maxent_core.models.lanes.vector import LANES

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from maxent_core.models.bounds import signed_cells
+from maxent_core.models.cells import signed_cells
 from maxent_core.models.exact import exact_log_p
 from maxent_core.models.outcomes import shifted_log_p
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from maxent_core.errors import MaxentError
-from maxent_core.models.public import rank_cells
+from maxent_core.models.batch import rank_cells
 
 TABLE = [40, 7, 9, 4, 3, 8, 5, 21]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from maxent_core.jit import kernel
+from maxent_core.base.jit import kernel
 from maxent_core.models import greedy
 from maxent_core.models.chi_square import log_tails
 from maxent_core.models.independence import Patterns, fit_independence

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core import MaxentError, run_record
-from maxent_core.pipeline import all_pairs, pair_scan
+from maxent_core.pipeline.count import all_pairs, pair_scan
 from tests.models import twins
 from tests.results import by_itemset, record_of
 

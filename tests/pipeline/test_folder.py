@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from maxent_core import MaxentError, machine, mine
-from maxent_core.locations import Location
+from maxent_core import MaxentError, mine
+from maxent_core.base import machine
+from maxent_core.base.locations import Location
 from maxent_core.results import folder
 from tests.results import by_itemset, cells_by_itemset, record_of, refuse, without_swaps
 
@@ -18,7 +19,7 @@ QUICK = {"models": "independence", "max_size": 1}
 @pytest.mark.parametrize("can_exchange", [True, False])
 def test_results_are_replaced_only_on_request_and_only_by_complete_ones(engine, tmp_path, monkeypatch, can_exchange):
     if not can_exchange:
-        monkeypatch.setattr("maxent_core.results.swap.exchange", refuse)
+        monkeypatch.setattr("maxent_core.results.local_folder.exchange", refuse)
     out = tmp_path / "o[u]t 100%"
     assert cells_by_itemset(engine.mine(engine.frame([[1]]), output=out, **QUICK)) == {(1,): [0, 1]}
     with pytest.raises(MaxentError, match="overwrite=True"):

@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from maxent_core import MaxentError
-from maxent_core.pipeline.ranked import RankedItemsets
-from maxent_core.saving import free_target
+from maxent_core.base.saving import free_target
+from maxent_core.pipeline.ranking import RankedItemsets
 from tests.conftest import unavailable
 from tests.results import cells_by_itemset, write_baskets
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 from maxent_core import MaxentError, rank_cells
-from maxent_core.mining import threshold
+from maxent_core.mining import frontier
 from tests import twins
 from tests.results import by_itemset, cells_by_itemset, record_of
 
@@ -89,7 +89,7 @@ def test_the_chosen_threshold_is_the_smallest_within_the_target(engine, tmp_path
 @pytest.mark.parametrize("limit", ["max_itemsets", "driver holds"])
 def test_a_run_past_a_limit_stops_and_names_a_threshold_that_fits(engine, monkeypatch, caplog, limit):
     options = {"max_itemsets": 50} if limit == "max_itemsets" else {}
-    monkeypatch.setattr(threshold, "MAX_FRONTIER", 10**6 if options else 20)
+    monkeypatch.setattr(frontier, "MAX_FRONTIER", 10**6 if options else 20)
     caplog.set_level("INFO", "maxent_core")
     with pytest.raises(MaxentError, match=limit) as refusal:
         engine.mine(engine.frame(BASKETS), width_threshold=0, **options, **QUICK)

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core import MaxentError
+from maxent_core.report.summary import summarize
 from maxent_core.results.record import RunRecord
-from maxent_core.results.summary import summarize
 from tests import twins
 from tests.results import by_itemset, record_of
 

@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import maxent_core
+from maxent_core.base.locations import locate
 from maxent_core.generate import GenerateOptions, generate
-from maxent_core.locations import locate
 from maxent_core.results.record import RunRecord, write_record
 from tests.conftest import unavailable
 from tests.report import planted

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from maxent_core import explain, mine, plot, top_findings
-from maxent_core.api.opening import open_results
-from maxent_core.api.pictures import write_report
-from maxent_core.findings.controls import survival
-from maxent_core.report.controls import survival_text
+from maxent_core.api.plots import write_report
+from maxent_core.api.results import open_results
+from maxent_core.findings.overviews import survival
+from maxent_core.report.summary import survival_text
 
 # Items, support, and the expected support and q without the control and with it.
 FATES = [

@@ -5,12 +5,10 @@ from html.parser import HTMLParser
 import pytest
 
 from maxent_core import mine
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import open_results
 from maxent_core.findings.digest import digest_of
 from maxent_core.generate import draw_baskets
-from maxent_core.report.digest.notebook import digest_html
-from maxent_core.report.digest.sections import Line, Section, Worded, effect_text, worded
-from maxent_core.report.digest.text import digest_text
+from maxent_core.report.text.digest import Line, Section, Worded, digest_html, digest_text, effect_text, worded
 from maxent_core.report.wording import display_width
 
 AWKWARD = ["<script>alert(1)</script>", "a & b, c", "\x1b[31mred", "緑茶" * 6, *(f"item {n}" for n in range(40))]

@@ -12,9 +12,9 @@ from scipy import special
 
 import maxent_core
 from maxent_core.api.questions import explain
-from maxent_core.findings.fitting import fitted_cells
+from maxent_core.base.locations import locate
+from maxent_core.findings.explain import fitted_cells
 from maxent_core.generate import ALWAYS, EXPLAINED_TRIPLE
-from maxent_core.locations import locate
 from maxent_core.results.record import RunRecord, write_record
 
 MODELS = ("independence", "pairwise", "all_subsets", "tree", "greedy")

@@ -12,12 +12,12 @@ from markupsafe import escape
 
 import maxent_core
 from maxent_core import write_report
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import open_results
 from maxent_core.findings.digest import digest_of
-from maxent_core.report.digest.sections import worded
-from maxent_core.report.options import ReportOptions
-from maxent_core.report.page import save_report
-from maxent_core.results.summary import coverage
+from maxent_core.findings.options import ReportOptions
+from maxent_core.report.page.render import save_report
+from maxent_core.report.summary import coverage
+from maxent_core.report.text.digest import worded
 from tests.report import planted
 from tests.report.planted import FRUIT, HOSTILE, TOMATOES
 
@@ -212,7 +212,7 @@ def test_rare_pairs_swell_no_overview_and_no_list_by_strength(tmp_path):
 
 def test_companions_are_cut_before_items_and_the_page_says_what_was_cut(browser, themed, tmp_path, monkeypatch):
     def cut_to(room):
-        monkeypatch.setattr("maxent_core.report.explorer.LOOKUP_BYTES", room)
+        monkeypatch.setattr("maxent_core.report.page.explorer.LOOKUP_BYTES", room)
         text = text_of(themed, tmp_path)
         assert len(re.search('id="lookup-data">(.*?)</script>', text)[1].encode()) <= room
         return data_of(text, "lookup"), " ".join(text.split())
@@ -220,7 +220,7 @@ def test_companions_are_cut_before_items_and_the_page_says_what_was_cut(browser,
     whole = re.search('id="lookup-data">(.*?)</script>', text_of(themed, tmp_path))[1]
     lookup, text = cut_to(len(whole) - 20)
     assert len(lookup["names"]) == 34 and lookup["each"] < 8 and f"at most {lookup['each']} companions" in text
-    monkeypatch.setattr("maxent_core.report.explorer.THEME_BYTES", 3500)
+    monkeypatch.setattr("maxent_core.report.page.explorer.THEME_BYTES", 3500)
     lookup, text = cut_to(700)
     kept, listed = len(lookup["names"]), len(data_of(text, "theme"))
     assert lookup["supports"] == sorted(planted.held().sum(0), reverse=True)[:kept]

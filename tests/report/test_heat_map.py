@@ -46,8 +46,8 @@ def test_a_small_study_is_drawn_whole_with_a_theme_as_one_block(themed):
 
 
 def test_a_large_study_gives_its_commonest_items_and_says_so(themed, monkeypatch):
-    monkeypatch.setattr("maxent_core.findings.chosen_grid.SMALL_STUDY", 30)
-    monkeypatch.setattr("maxent_core.findings.chosen_grid.USUAL_ITEMS", 3)
+    monkeypatch.setattr("maxent_core.findings.grid.SMALL_STUDY", 30)
+    monkeypatch.setattr("maxent_core.findings.grid.USUAL_ITEMS", 3)
     names, _, _, caption = drawn(themed)
     assert sorted(names) == sorted(TOMATOES) and "The 3 commonest of 33 paired items" in caption
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from maxent_core import plot
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import open_results
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.top import select_findings
-from maxent_core.report.network import JOINT, network_of
-from maxent_core.report.routes import FAR, routes_of
+from maxent_core.report.plots.layout import FAR, routes_of
+from maxent_core.report.plots.network import JOINT, network_of
 
 
 def made_up(items, sizes, count=50):
@@ -60,7 +60,7 @@ def test_the_same_findings_give_the_same_map(store):
 
 
 def test_a_map_with_too_many_lines_says_how_many_findings_it_holds(store, monkeypatch):
-    monkeypatch.setattr("maxent_core.report.network.MOST_LINES", 20)
+    monkeypatch.setattr("maxent_core.report.plots.network.MOST_LINES", 20)
     drawn = network(store(made_up(40, [3], 9)))
     assert len(drawn.links) == 6 and drawn.caption.startswith("Top 6 of 9") and "do not fit" in drawn.caption
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from maxent_core import MaxentError, plot
-from maxent_core.report import overviews
+from maxent_core.report.plots import overviews
 
 KINDS = ["findings", "network", *overviews.OVERVIEWS]
 

@@ -8,8 +8,8 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError
-from maxent_core.report.options import ShowOptions
-from maxent_core.report.show import show
+from maxent_core.findings.options import ShowOptions
+from maxent_core.report.text.lists import show
 from maxent_core.report.wording import p_text
 
 ROWS = [

@@ -7,10 +7,10 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError
-from maxent_core.api.pictures import write_report
+from maxent_core.api.plots import write_report
 from maxent_core.api.questions import explain
-from maxent_core.report.options import ShowOptions
-from maxent_core.report.show import show
+from maxent_core.findings.options import ShowOptions
+from maxent_core.report.text.lists import show
 from maxent_core.results.opening import open_folder
 from tests.conftest import CHECKOUT
 from tests.results import record_of

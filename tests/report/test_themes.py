@@ -8,7 +8,7 @@ import pytest
 
 import maxent_core
 from maxent_core.cli import main
-from maxent_core.report.themes import members_lines, members_text
+from maxent_core.report.text.lists import members_lines, members_text
 from tests.findings.themes.conftest import few, folder  # noqa: F401
 
 COLUMNS = ["theme", "kind", "items", "size", "observed", "expected", "ratio", "discoveries"]

@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 from pyarrow.fs import LocalFileSystem
 
 from maxent_core import mine, rank, rank_cells, rank_udf, read_baskets
-from maxent_core.locations import Location
+from maxent_core.base.locations import Location
 from maxent_core.results import folder
 from tests import twins
 from tests.results import by_itemset, write_baskets

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core import MaxentError, mine
-from maxent_core.locations import locate
+from maxent_core.base.locations import locate
 from maxent_core.results.record import read_record
 from maxent_core.spark.folders import SparkOnlyFolder
 from tests.results import cells_by_itemset

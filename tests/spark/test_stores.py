@@ -147,7 +147,7 @@ def test_all_pairs_resume_like_a_level(frame, scratch, tmp_path, monkeypatch, ca
     with monkeypatch.context() as failing, pytest.raises(ZeroDivisionError):
         failing.setattr(run, "take_census", lambda *_: 1 / 0)
         mine(frame(BASKETS), scratch=scratch[0], output=tmp_path / "out", **options)
-    monkeypatch.setattr("maxent_core.pipeline.pair_scan.PairScan.run", lambda *_: pytest.fail("scanned again"))
+    monkeypatch.setattr("maxent_core.pipeline.count.pair_scan.PairScan.run", lambda *_: pytest.fail("scanned again"))
     mine(frame(BASKETS), scratch=scratch[0], output=tmp_path / "out", **options)
     monkeypatch.undo()
     assert "rare pairs resumed from scratch" in caplog.text

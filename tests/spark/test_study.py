@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from maxent_core import MaxentError
+from maxent_core.base.locations import locate
 from maxent_core.generate import draw_baskets
-from maxent_core.locations import locate
 from maxent_core.study import run, run_study, study_statistics
-from maxent_core.study.datasets import DATASETS
+from maxent_core.study.run import DATASETS
 
 MODELS = ["independence", "pairwise", "all_subsets", "tree", "greedy"]
 

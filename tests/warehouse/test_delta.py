@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from maxent_core import MaxentError, mine, release
-from maxent_core.locations import locate
+from maxent_core.base.locations import locate
 from maxent_core.results.record import read_record
 from maxent_core.spark import retained
 from maxent_core.spark.session import start_session

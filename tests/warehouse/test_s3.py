@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core import MaxentError, mine
+from maxent_core.base.locations import locate
 from maxent_core.cli import main
-from maxent_core.locations import locate
 from maxent_core.results.record import RECORD_FILE, read_record
 from tests.results import cells_by_itemset
 

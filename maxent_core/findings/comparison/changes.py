@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxent_core.errors import MaxentError, number_of
-from maxent_core.findings.comparison.joined import ALONE, TESTED, Alone, Join, Joined, Wanted
-from maxent_core.findings.comparison.options import DIRECTIONS, ChangeOptions
-from maxent_core.findings.comparison.runs import SAME_BASKETS, Run, pair_up
+from maxent_core.findings.comparison.runs import ALONE, SAME_BASKETS, TESTED, Alone, Join, Joined, Run, Wanted, pair_up
 from maxent_core.findings.naming import agreeing, find_items
+from maxent_core.findings.options import DIRECTIONS, ChangeOptions
 from maxent_core.findings.yardstick import RISK, ROUNDING
 from maxent_core.mining.adjust import BIN_WIDTH, BY_SIZE, adjustments_by_size
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.results.table import Formula, Results, Row
 
-COLUMNS = [
+CHANGE_COLUMNS = [
     "items",
     "size",
     "old_support",

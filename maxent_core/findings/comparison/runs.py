@@ -1,12 +1,24 @@
-"""The two runs of a comparison, and whether they can be compared."""
+"""The two runs of a comparison: whether they can be compared, and what joining them gives on any engine."""
 
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from maxent_core.errors import MaxentError
-from maxent_core.findings.comparison.options import ChangeOptions
-from maxent_core.findings.rare import rare_width
-from maxent_core.findings.yardstick import CONTROLLED, PREFERRED_MODELS, Yardstick, choose_yardstick, controls_of
+from maxent_core.findings.comparison.shift import MEASURES
+from maxent_core.findings.options import ChangeOptions
+from maxent_core.findings.yardstick import (
+    CONTROLLED,
+    PREFERRED_MODELS,
+    Yardstick,
+    choose_yardstick,
+    controls_of,
+    rare_width,
+)
 from maxent_core.formats.options import BASKET_SIZE
+from maxent_core.mining.tally import Tally
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.results.table import Results, known
 
@@ -14,6 +26,9 @@ SIDES = ("old", "new")
 OFFSET = "controlled_offset"
 GROUPS = "groups"
 SAME_BASKETS = "The two runs are on the same baskets ({}). Compare runs that share none, such as those of two periods."
+
+TESTED = ("items", "size", "old_support", "old_expected", "new_support", "new_expected", *MEASURES)
+ALONE = ("items", "size", "support", "expected", "log_p", "q_value")
 
 
 @dataclass(frozen=True)
@@ -100,3 +115,45 @@ def _controls(results: Results) -> set[str]:
     if OFFSET not in results.columns:
         raise MaxentError(f"Controlled results need their column {OFFSET}. Give them with all their columns.")
     return {BASKET_SIZE} if results.where(known(OFFSET)).count() else {GROUPS}
+
+
+class Alone(NamedTuple):
+    """How many itemsets only one run has, and the discoveries among them, in the columns ALONE."""
+
+    itemsets: int
+    discoveries: Results
+
+
+@dataclass
+class Counts:
+    """By size: the `tests`, one for each itemset in both runs, their p-values by bin, and the `chances` of those."""
+
+    tests: Counter[int] = field(default_factory=Counter)
+    histograms: defaultdict[int, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    chances: defaultdict[int, Tally] = field(default_factory=lambda: defaultdict(Tally))
+
+
+@dataclass
+class Joined:
+    """`tested` has the columns TESTED for the p-values up to some limit, and `counts` has their bins.
+
+    `identical` counts the itemsets with the same table in both runs. `rare` counts the pairs that are rare in
+    either, which are left out of all else.
+    """
+
+    tested: Results
+    counts: Counts
+    identical: int
+    rare: int
+    alone: list[Alone]
+
+
+class Wanted(NamedTuple):
+    """The limit of the p-values to list, and whether to tally the chances."""
+
+    max_p: float
+    chances: bool
+
+
+Join = Callable[[Sequence[Run], Wanted], AbstractContextManager[Joined]]
+"""Joins the old run and the new. What it gives can be read until the context ends."""

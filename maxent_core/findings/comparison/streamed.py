@@ -1,34 +1,95 @@
 """Join two runs on one machine: deal their itemsets into buckets on disk by a hash, then join a bucket at a time."""
 
 import math
+import tempfile
 import threading
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from maxent_core import machine
-from maxent_core.findings.comparison.joined import ALONE, TESTED, Alone, Counts, Joined, Wanted
-from maxent_core.findings.comparison.runs import SIDES, Run
-from maxent_core.findings.comparison.shift import chances_of_shifts, shifts
-from maxent_core.findings.comparison.spill import Spill
-from maxent_core.findings.comparison.tables import Lists, by_size, equal_lists, with_text_items
+from maxent_core.base import machine
+from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
+from maxent_core.errors import MaxentError
+from maxent_core.findings.comparison.runs import ALONE, SIDES, TESTED, Alone, Counts, Joined, Run, Wanted
+from maxent_core.findings.comparison.shift import (
+    Lists,
+    by_size,
+    chances_of_shifts,
+    equal_lists,
+    shifts,
+    with_text_items,
+)
 from maxent_core.findings.yardstick import RISK
 from maxent_core.mining.adjust import bins_of
 from maxent_core.mining.tally import Tally
-from maxent_core.results.buffers import to_arrow, to_doubles, to_integers
-from maxent_core.results.sql_types import sql_type
+from maxent_core.results.schema import sql_type
 from maxent_core.results.streamed import StreamedResults
 
 BUCKET_VALUES = 1 << 21  # of one run; each thread holds a bucket of both
 MOST_THREADS = 4
 MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Stored(NamedTuple):
+    start: int
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+
+class Spill:
+    """One temporary file for all threads. It has no name, so nothing is left of it even if the process is killed."""
+
+    def __init__(self) -> None:
+        self._lock, self._end = threading.Lock(), 0
+        self._pieces: defaultdict[Hashable, list[list[Stored]]] = defaultdict(list)
+        try:
+            self._file = tempfile.TemporaryFile(prefix="maxent-compare-")  # noqa: SIM115
+        except OSError as error:
+            raise _no_room(error) from None
+
+    def close(self) -> None:
+        self._file.raw.close()  # what is still in the buffer is of no use, and may not fit
+
+    def add(self, key: Hashable, columns: Sequence[np.ndarray]) -> None:
+        """Append rows to those under `key`. The columns are contiguous arrays of one length."""
+        if not len(columns[0]):
+            return
+        with self._lock:
+            piece = []
+            try:
+                self._file.seek(self._end)
+                for values in columns:
+                    piece.append(Stored(self._end, values.dtype, values.shape))
+                    self._end += self._file.write(values.data)
+                self._file.flush()
+            except OSError as error:
+                raise _no_room(error) from None
+            self._pieces[key].append(piece)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._pieces
+
+    def read(self, key: Hashable) -> list[np.ndarray]:
+        """Return each column under `key`, whole."""
+        return [np.concatenate(list(map(self._load, pieces))) for pieces in zip(*self._pieces[key], strict=True)]
+
+    def _load(self, stored: Stored) -> np.ndarray:
+        values = np.empty(stored.shape, stored.dtype)
+        with self._lock:
+            self._file.seek(stored.start)
+            self._file.readinto(values.data)
+        return values
+
+
+def _no_room(error: OSError) -> MaxentError:
+    return MaxentError(f"compare cannot write its temporary file ({error}). Set TMPDIR to a folder with more room.")
 
 
 @contextmanager

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maxent_core.errors import number_of
-from maxent_core.findings.themes.found import ALONE, APART, TOGETHER, Theme, Themes
-from maxent_core.findings.themes.graph import Company
-from maxent_core.findings.themes.pairs import Pairs
-from maxent_core.findings.themes.sets import LEAST_RATIO, deviance, find_sets, grouped, labelled
+from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs, Theme, Themes
+from maxent_core.findings.themes.search import LEAST_RATIO, Company, deviance, find_sets, grouped, labelled
 from maxent_core.findings.yardstick import RISK
 
 ALONE_SHARE, ALONE_DISCOVERIES = 1 / 3, 10

@@ -1,20 +1,21 @@
-"""The stored pairs of a run, as arrays."""
+"""The stored pairs of a run as arrays, and its themes as rows. This module loads no compiler."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from operator import neg, or_
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
-from maxent_core.results.buffers import to_arrow, to_doubles, to_integers
-from maxent_core.results.intervals import INTERVAL
 from maxent_core.results.record import RunRecord
+from maxent_core.results.schema import INTERVAL
 from maxent_core.results.streamed import StreamedResults
 from maxent_core.results.table import Formula, Results, every, known
 
@@ -23,6 +24,8 @@ CUTS_A_PASS = 32
 IS_SINGLE, IS_PAIR = Formula(lambda size: size == 1, "size"), Formula(lambda size: size == 2, "size")
 RAREST = Formula(lambda size, own, bound: (2 - size) * own + (size - 1) * bound, "size", "support", "upper_bound")
 """The support of a single item, or of a pair's rarer item, which is the pair's upper bound."""
+
+TOGETHER, APART, ALONE = "together", "apart", "alone"
 
 
 class NoPairs(MaxentError):
@@ -180,3 +183,43 @@ def _gaps(record: RunRecord | None) -> list[str]:
         "be missed.": record.min_support,
     }
     return [remark for remark, applies in gaps.items() if applies]
+
+
+class Theme(NamedTuple):
+    """`observed` and `expected` are sums over its pairs. `discoveries` counts the pairs that it accounts for."""
+
+    theme: int
+    kind: str
+    items: list[Any]
+    size: int
+    observed: int
+    expected: float
+    ratio: float
+    discoveries: int
+
+
+@dataclass(frozen=True)
+class Themes:
+    """`of_pair` has, for each of `pairs`, the number of the theme that accounts for it, or 0."""
+
+    pairs: Pairs
+    rows: list[Theme]
+    of_pair: np.ndarray
+    remarks: list[str]
+
+    @cached_property
+    def _by_item(self) -> dict[Any, list[Theme]]:
+        themes: dict[Any, list[Theme]] = {}
+        for theme in self.rows:
+            for item in theme.items:
+                themes.setdefault(item, []).append(theme)
+        return themes
+
+    def having(self, item: Any) -> list[Theme]:
+        return self._by_item.get(item, [])
+
+    def holding(self, items: Iterable[Any]) -> Theme | None:
+        """Return the first theme that has all these items, other than that of the items bought alone."""
+        first, *others = ({theme.theme for theme in self.having(item) if theme.kind != ALONE} for item in items)
+        shared = first.intersection(*others)
+        return self.rows[min(shared) - 1] if shared else None

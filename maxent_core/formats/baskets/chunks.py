@@ -1,8 +1,9 @@
-"""Clean baskets, count what is dropped, and bring them to chunks of an even size."""
+"""Make chunks of clean baskets: join fragments of order lines, rename items, count what is dropped, even out sizes."""
 
 import contextlib
+import json
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,13 +11,104 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
-from maxent_core.formats.baskets.item_map import ItemMap
-from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, as_text, tidy_text
-from maxent_core.formats.limits import MAX_BASKET_ITEMS
+from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, as_text, is_missing, tidy, tidy_text
+from maxent_core.formats.baskets.keys import agreed_groups
+from maxent_core.formats.options import MAX_BASKET_ITEMS, MAX_MEMORY_BYTES
 
 CHUNK_ITEMS = 1_100_000
+
+
+@dataclass(frozen=True, eq=False)
+class ItemMap:
+    """Keys are matched as text, so the number 101 finds the key "101"."""
+
+    source: str
+    keys: pa.Array
+    names: pa.Array
+
+    @classmethod
+    def of(cls, batches: Iterable[Sequence[pa.Array]], source: str) -> "ItemMap":
+        """Each batch has keys and names. A row that lacks either names nothing."""
+        tables, size = [], 0
+        for batch in batches:
+            keys, names = (tidy(as_text(column)) for column in batch)
+            whole = pa.array(~(is_missing(keys, True) | is_missing(names, True)))
+            tables.append(_distinct(pa.table({"key": keys, "name": names}).filter(whole)))
+            if (size := size + tables[-1].nbytes) > MAX_MEMORY_BYTES:
+                raise MaxentError(
+                    f"--item-map {source} takes more than the {MAX_MEMORY_BYTES >> 20} MiB that the driver may hold. "
+                    "Give each key once, or join the names to the input with Spark."
+                )
+        if not sum(map(len, tables)):
+            raise MaxentError(f"--item-map {source} has no row with both a key and a name. Check --map-cols.")
+        pairs = _distinct(pa.concat_tables(tables)).sort_by([("key", "ascending"), ("name", "ascending")])
+        keys, names = map(arrays.one_array, pairs.columns)
+        if arrays.any_true(repeats := pc.equal(keys[1:], keys[:-1])):
+            first = pc.index(repeats, True).as_py()
+            raise MaxentError(
+                f"--item-map {source} gives the key {keys[first].as_py()!r} two names, {names[first].as_py()!r} and "
+                f"{names[first + 1].as_py()!r}. Keep one, or check that --map-cols has the key first."
+            )
+        return cls(source, keys, names)
+
+    def rename(self, items: pa.Array) -> pa.Array:
+        """An item that has no name stays."""
+        return pc.coalesce(self.names.take(pc.index_in(tidy(items), self.keys)), items)
+
+    def unmapped(self, renamed: pa.Array) -> pa.Array:
+        return renamed.filter(pc.invert(pc.is_in(renamed, self.names)))
+
+
+def _distinct(pairs: pa.Table) -> pa.Table:
+    return pairs.group_by(["key", "name"], use_threads=False).aggregate([]).select(["key", "name"])
+
+
+def fragments_schema(item_type: pa.DataType, has_worth: bool = False) -> pa.Schema:
+    """A row without a key carries a task's counts of what was `skipped`, as JSON, ahead of every `position`."""
+    items, key = pa.list_(item_type), pa.binary()
+    columns = {"key": key, "items": items, "group": key, "position": pa.int64(), "skipped": pa.string()}
+    return pa.schema(columns | ({"worths": pa.list_(pa.float64())} if has_worth else {}))
+
+
+def joined_baskets(
+    batches: Iterable[pa.RecordBatch], group_columns: Sequence[str], skipped: Counter[str]
+) -> Iterator[Chunk]:
+    """Join each run of fragments that have one key. A run may go on in the next batch."""
+
+    def join(fragments: list[pa.RecordBatch]) -> Chunk:
+        def column(name: str) -> pa.Array:
+            return arrays.one_array(pa.chunked_array([own[name] for own in fragments]))
+
+        keys, values, groups = map(column, ("key", "items", "group"))
+        starts = np.flatnonzero(arrays.starts_run(keys))
+        lengths = np.add.reduceat(arrays.lengths_of(values), starts)
+        chunk = Chunk(arrays.lists_of(lengths, values.flatten()), keys=keys.take(starts))
+        if group_columns:
+            stated = arrays.lists_of(np.diff(starts, append=len(keys)), groups)
+            chunk.groups = agreed_groups(chunk.keys, stated, group_columns)
+        if "worths" in fragments[0].schema.names:
+            chunk.worths = arrays.lists_of(lengths, column("worths").flatten())
+        return chunk
+
+    waiting: list[pa.RecordBatch] = []
+    for batch in batches:
+        if batch["key"].null_count:
+            for counts in batch["skipped"].drop_null().to_pylist():
+                skipped.update(json.loads(counts))
+            batch = batch.filter(batch["key"].is_valid())
+        if not len(batch):
+            continue
+        if last := int(np.flatnonzero(arrays.starts_run(batch["key"]))[-1]):
+            yield join([*waiting, batch[:last]])
+            waiting = []
+        elif waiting and waiting[-1]["key"][-1] != batch["key"][0]:
+            yield join(waiting)
+            waiting = []
+        waiting.append(batch[last:])
+    if waiting:
+        yield join(waiting)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
 from maxent_core.formats.baskets.dates import FORMS, PLAIN_FORMS, dates, moments
 from maxent_core.formats.baskets.items import NULL_WORDS
 

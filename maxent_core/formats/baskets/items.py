@@ -1,7 +1,9 @@
-"""Chunks of baskets, and what makes a piece of text an item."""
+"""Chunks of baskets, what makes a piece of text an item, and what a cell says of its item: present or absent."""
 
+import math
 import unicodedata
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.formats import arrays
+from maxent_core.base import arrays
+from maxent_core.errors import MaxentError
 
 # Unicode's spaces, and the marks that editors and joined files leave at the edge of a cell.
 EDGES = "\0 \t\n\v\f\r\x1a\x85\xa0\u1680\u2028\u2029\u202f\u205f\u2060\u3000\ufeff\u200b\u200e\u200f" + "".join(
@@ -23,6 +26,19 @@ PLACEHOLDERS = ("NA", "None", "NONE", "NaT", "?", "-")
 """Items that often stand for none, and are worth a warning."""
 NOTED = "\0"
 """Starts the name of a count that travels with those of what is skipped, but is only for the last check."""
+
+YES, NO, BLANK, NA, UNCLEAR = range(5)
+_YES = "true t yes y x checked present wahr vrai verdadero ja oui \u2713 \u2714"
+_NO = "false f no n unchecked absent wt falsch faux falso nein non none -"
+_WORDS = {
+    **dict.fromkeys(_YES.split(), YES),
+    **dict.fromkeys(_NO.split(), NO),
+    **dict.fromkeys(("?", ".", "na", *map(str.lower, NULL_WORDS)), NA),
+    "": BLANK,
+}
+BOTH_NA = NOTED + "NA\0"
+"""With two items after it, a NUL between them, it counts the baskets in which both are NA."""
+_WATCHED_ITEMS, _NEIGHBOURS = 2000, 3
 
 
 @dataclass
@@ -109,3 +125,58 @@ def tidy(texts: pa.Array) -> pa.Array:
     # Arrow's own utf8_normalize does not compose in every supported release.
     composed = [tidy_text(text) for text in texts.filter(accented).to_pylist()]
     return pc.replace_with_mask(texts, accented, pa.array(composed, texts.type))
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Yes-words and 1 mean present. So do numbers above 0 with `quantities`, and all that is left with `any_mark`."""
+
+    quantities: bool = False
+    any_mark: bool = False
+
+    def meaning(self, value: Any) -> int:
+        if isinstance(value, str):
+            if (word := tidy_text(value).lower()) in _WORDS:
+                return _WORDS[word]
+            value = word.replace(",", ".")
+        try:
+            number = math.nan if value is None else float(value)
+        except (TypeError, ValueError):
+            return YES if self.any_mark else UNCLEAR
+        if math.isnan(number):
+            return BLANK
+        if number in (0, 1):
+            return YES if number else NO
+        return YES if self.any_mark else UNCLEAR if not self.quantities else YES if number > 0 else NO
+
+    def meanings(self, values: pa.Array) -> np.ndarray:
+        if values.null_count == len(values):
+            return np.full(len(values), BLANK, np.int8)
+        # A column of text shares its dictionary with the other columns.
+        values = arrays.compacted(values) if len(values) < 1 << 20 else arrays.encoded(values)
+        found = np.array([*map(self.meaning, values.dictionary.to_pylist()), BLANK], np.int8)
+        return found[arrays.to_numpy(values.indices.cast(pa.int32()).fill_null(len(found) - 1))]
+
+
+def presence(value: Any, quantities: bool = False) -> bool | None:
+    """Whether a one-hot cell says that its item is there, or None where it says neither."""
+    meaning = Marks(quantities).meaning(value)
+    return None if meaning == UNCLEAR else meaning == YES
+
+
+def not_one_hot(source: object, column: str, value: Any) -> MaxentError:
+    counts = "Give --layout one-hot if it is a quantity" if presence(value, True) is not None else "Correct it"
+    return MaxentError(
+        f"{source} has {str(value)[:60]!r} in the column {column!r}, which means neither present nor absent. "
+        f"{counts}, or leave the column out with --ignore-cols."
+    )
+
+
+def count_gaps(gaps: np.ndarray, items: Sequence[Any], skipped: Counter[str]) -> None:
+    """Count the NA cells marked in `gaps` (items, baskets), and those that an item shares with the next few."""
+    skipped["NA cells"] += int(np.count_nonzero(gaps))
+    gaps = gaps[:_WATCHED_ITEMS]
+    for step in range(min(_NEIGHBOURS + 1, len(gaps))):
+        both = np.count_nonzero(gaps[: len(gaps) - step] & gaps[step:], axis=1)
+        for at in np.flatnonzero(both).tolist():
+            skipped[f"{BOTH_NA}{items[at]}\0{items[at + step]}"] += int(both[at])

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
+from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.items import as_text, is_missing
-from maxent_core.formats.baskets.periods import Period
 
 _BETWEEN, _NULL = b"\0\x1f", b"\0\x1e"
 NO_VALUE = pa.scalar(_NULL)

@@ -10,12 +10,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import NOTED, as_text, is_missing
+from maxent_core.formats.baskets.items import (
+    BLANK,
+    NO,
+    NOTED,
+    UNCLEAR,
+    YES,
+    Marks,
+    as_text,
+    count_gaps,
+    is_missing,
+    not_one_hot,
+)
 from maxent_core.formats.baskets.keys import keys_of
 from maxent_core.formats.baskets.lists import from_r, split_lists
-from maxent_core.formats.baskets.marks import BLANK, NO, UNCLEAR, YES, Marks, count_gaps, not_one_hot
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, separator_name
 
 LINES_READ, NOT_POSITIVE = NOTED + "order lines read", NOTED + "quantities of 0 or less"

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import EDGES, NULL_WORDS, tidy
-from maxent_core.formats.limits import MAX_BASKET_ITEMS
+from maxent_core.formats.options import MAX_BASKET_ITEMS
 from maxent_core.formats.readers import text_rows
 
 _OPENING = r"(?:(?:frozenset|set|array|list)\([\[{]|(?:frozenset|set|c)?\(|[\[{])"

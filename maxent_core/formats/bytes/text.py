@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import IO
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.bytes.code_pages import offers
-from maxent_core.formats.bytes.encoding import can_seek, detect_encoding
+from maxent_core.formats.bytes.encoding import can_seek, detect_encoding, offers
 from maxent_core.formats.bytes.files import DataFile
-from maxent_core.formats.bytes.rewinding import Rewinding
-from maxent_core.formats.limits import MAX_LINE_BYTES
+from maxent_core.formats.options import MAX_LINE_BYTES
+
+_STEP = 1 << 20
 
 PASSAGE_BYTES = 1 << 20
 HEAD_BYTES = 1 << 18
@@ -21,6 +21,29 @@ _MOST_PACKED_PARTS = 8
 _QUICK_TO_UNPACK = ("gzip", "zstd", "lz4", "zip")
 _WINDOW = 1 << 16
 _LINE_END = re.compile(rb"\r\n?|\n")
+
+
+class Rewinding:
+    """It goes forward by reading, and back by at most `reach` bytes from the furthest place that it has read."""
+
+    def __init__(self, stream: IO[bytes], reach: int) -> None:
+        self._stream, self._reach = stream, reach
+        self._kept, self._first, self._position = bytearray(), 0, 0
+
+    def seek(self, position: int) -> None:
+        assert position >= self._first
+        self._position = position
+
+    def read(self, size: int) -> bytes:
+        while self._first + len(self._kept) < self._position + size and (read := self._stream.read(_STEP)):
+            self._kept += read
+            if (past := min(len(self._kept) - self._reach - _STEP, self._position - self._first)) > 0:
+                del self._kept[:past]
+                self._first += past
+        start = self._position - self._first
+        read = bytes(self._kept[start : start + size])
+        self._position += len(read)
+        return read
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,137 @@
-"""The one message for a table that needs flags: its columns, and then the forms of the command."""
+"""Describe the columns of a table that needs flags from its first rows, and offer the forms of the command."""
 
+import itertools
 import re
 from collections.abc import Sequence
+from functools import cached_property
 
+import pyarrow as pa
+
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError, number_of
-from maxent_core.formats.baskets.marks import YES, Marks
-from maxent_core.formats.detection.columns import Columns, listing
-from maxent_core.formats.detection.names import is_basket_name, is_index_name, is_item_name, is_list_name
-from maxent_core.formats.detection.profile import Profile, comes_in_runs, looks_turned, row_labels
+from maxent_core.formats.baskets.items import BLANK, NA, NO, UNCLEAR, YES, Marks, as_text
+from maxent_core.formats.detection.columns import (
+    Columns,
+    is_basket_name,
+    is_feature_name,
+    is_id_name,
+    is_index_name,
+    is_item_name,
+    is_list_name,
+    listing,
+    plain_type,
+)
 from maxent_core.formats.options import ONE_HOT, ReadOptions, flag_with
+
+_FLAGS, _COUNTS = Marks(), Marks(quantities=True)
 
 _LISTED, _MOST_LISTED = 16, 60
 _ANY = "COLUMN"
 Form = tuple[str, str]
+
+
+def comes_in_runs(values: Sequence[object]) -> bool:
+    """Whether equal values follow each other, as the keys of order lines mostly do."""
+    runs = sum(before != after for before, after in itertools.pairwise(values)) + 1
+    return 2 < runs == len(set(values)) < len(values)
+
+
+class Profile:
+    """`meanings` has what each distinct value would say as a flag. Values are text, and a null is empty."""
+
+    def __init__(self, table: Columns, name: str) -> None:
+        self.name, self.kind = name, plain_type(table.type_of(name))
+        self.is_nested = pa.types.is_nested(self.kind)
+        self._sample = pa.array([], pa.string()) if self.is_nested else arrays.decoded(table.sample(name))
+        self.meanings = {value: _FLAGS.meaning(value) for value in _texts(self._sample.unique())}
+        self.said = set(self.meanings.values())
+        self.distinct = [value for value, meaning in self.meanings.items() if meaning not in (BLANK, NA)]
+        self.odd = [value for value, meaning in self.meanings.items() if meaning == UNCLEAR]
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [value for value in _texts(self._sample) if self.meanings[value] not in (BLANK, NA)]
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The values that are neither flags nor numbers."""
+        return [value for value in self.odd if _COUNTS.meaning(value) == UNCLEAR]
+
+    @property
+    def has_negatives(self) -> bool:
+        return any(value.startswith("-") and _COUNTS.meaning(value) == NO for value in self.odd)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.filled) >= max(1, 0.9 * len(self._sample))
+
+    @property
+    def is_unique(self) -> bool:
+        return len(self.distinct) == len(self.filled)
+
+    @property
+    def is_never_absent(self) -> bool:
+        return not self.said & {NO, BLANK, NA}
+
+    @property
+    def names_rows(self) -> bool:
+        """Whether it has another word in most rows, or another number in all."""
+        is_varied = len(self.distinct) > len(self._sample) / 2 and bool(self.odd)
+        return is_varied and self.is_full and (bool(self.words) or self.is_unique)
+
+    def is_obstacle(self, marks: Marks) -> bool:
+        """Whether it cannot be a column of marks."""
+        if self.is_nested or pa.types.is_temporal(self.kind) or pa.types.is_binary(self.kind):
+            return True
+        if not self.odd or is_id_name(self.name) or self._counts_up():
+            return bool(self.odd)
+        if marks.any_mark:
+            return bool(self.words) and len(self.distinct) > 2 and self.names_rows and self.is_never_absent
+        return bool(self.words) or not marks.quantities
+
+    def _counts_up(self) -> bool:
+        if not 6 <= len(self.distinct) == len(self._sample):
+            return False
+        try:
+            return all(first < second for first, second in itertools.pairwise(map(float, self.distinct)))
+        except ValueError:
+            return False
+
+
+def _texts(values: pa.Array) -> list[str]:
+    return [value or "" for value in (values if values.type == pa.string() else as_text(values)).to_pylist()]
+
+
+def gaps_of(columns: Sequence[Profile]) -> tuple[int, ...]:
+    """Return the meanings that stand for "not measured": those that are not the table's way to write "absent"."""
+    open_ended = [NO in column.said for column in columns if {YES, BLANK} <= column.said]
+    if any(NO in column.said for column in columns):
+        return (BLANK, NA) if 2 * sum(open_ended) >= len(open_ended) else (NA,)
+    return (NA,) if open_ended else ()
+
+
+def row_labels(table: Columns, names: Sequence[str]) -> Profile | None:
+    """Return the column among `names`, or the index, that names the rows. A count of the rows is the last choice."""
+    index = [table.index] if table.index else []
+    # pandas saves its index first in text, and last in Parquet.
+    edges = dict.fromkeys((*index, *names[:2], *names[-1:]))
+    columns = [Profile(table, name) for name in edges if name in index or table.names.count(name) == 1]
+    unnamed = [column for column in columns if column.name in index or is_index_name(column.name)]
+    first = [column for column in columns if column.name in names[:1] and column not in unnamed]
+    named = [column for column in columns if column.names_rows and (column.words or column in first)]
+    return next(iter(named + unnamed), None)
+
+
+def looks_turned(labels: Profile | None, names: Sequence[str], title: str) -> bool:
+    """Whether the rows have names while the columns have numbers, or the `title` of the labels says so."""
+    if labels is None or not labels.names_rows or len(names) < 3:
+        return False
+    if is_feature_name(title) or is_item_name(title):
+        return True
+    stems = [found[0] for name in names if (found := re.match(r"\D*(?=\d)", name))]
+    numbered = sum(bool(re.search(r"\d", label)) for label in labels.distinct)
+    are_codes = len(stems) >= 0.9 * len(names) and len(set(stems)) <= max(1, len(names) / 3)
+    return are_codes and numbered < 0.9 * len(labels.distinct)
 
 
 def needs_flags(table: Columns, columns: Sequence[Profile], options: ReadOptions, header: str = "") -> MaxentError:

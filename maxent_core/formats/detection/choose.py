@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import NULL_WORDS
+from maxent_core.formats.baskets.items import NO, NULL_WORDS, Marks
 from maxent_core.formats.baskets.layouts import (
     Categories,
     Layout,
@@ -22,13 +22,21 @@ from maxent_core.formats.baskets.layouts import (
     is_wide,
 )
 from maxent_core.formats.baskets.lists import are_from_r, are_printed
-from maxent_core.formats.baskets.marks import NO, Marks
-from maxent_core.formats.detection import nested
-from maxent_core.formats.detection.advice import needs_flags
-from maxent_core.formats.detection.columns import Columns, item_places, listing, matching, plain_type
-from maxent_core.formats.detection.names import is_id_name, is_index_name, is_item_name, is_list_name, is_quantity_name
-from maxent_core.formats.detection.profile import Profile, gaps_of, looks_turned, row_labels
-from maxent_core.formats.detection.separators import detect_item_separator
+from maxent_core.formats.detection.advice import Profile, gaps_of, looks_turned, needs_flags, row_labels
+from maxent_core.formats.detection.columns import (
+    Columns,
+    fields_of,
+    is_id_name,
+    is_index_name,
+    is_item_name,
+    is_list_name,
+    is_quantity_name,
+    item_places,
+    listing,
+    matching,
+    plain_type,
+)
+from maxent_core.formats.detection.header import detect_item_separator
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions, flag_with
 
@@ -98,7 +106,7 @@ def _item_type(table: Columns, name: str, kind: pa.DataType) -> pa.DataType:
     whole, kind = kind == table.type_of(name), plain_type(kind)
     if pa.types.is_nested(kind) or pa.types.is_time(kind) or pa.types.is_float16(kind):
         cure = "Give it as --items-col" if whole and arrays.is_list(kind) else "Use numbers or text"
-        if fields := nested.fields_of(kind):
+        if fields := fields_of(kind):
             field = next((field for field in fields if is_item_name(field)), fields[0])
             flag = "--items-col" if arrays.is_list(table.type_of(name)) else "--item-col"
             cure = f"Name one of its fields, as in {flag} {shlex.quote(f'{name}.{field}')}"

@@ -1,21 +1,129 @@
-"""The columns of any table, found by the names that a user types."""
+"""The columns of any table: what their names say of their roles, and how a user names one, or a field in one."""
 
 import fnmatch
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from maxent_core.base import arrays
+from maxent_core.base.arrays import is_list
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.formats.arrays import is_list
+from maxent_core.formats.baskets.dates import split_period
 from maxent_core.formats.baskets.items import tidy_text
-from maxent_core.formats.baskets.periods import split_period
-from maxent_core.formats.detection import nested
 from maxent_core.formats.options import ReadOptions
+
+_NUMBER = r"(id|no|nr|num|number|key|code|#)?\.?"
+_BASKET = re.compile(rf"(order|transaction|trans|txn|invoice|receipt|ticket|basket|cart|bill|session|visit){_NUMBER}")
+_ID = re.compile(rf"t?id|index|row(id|number)?|(customer|member|user|client){_NUMBER}|(order)?(date|time|timestamp)")
+_ITEM = re.compile(rf"(item|lineitem|product|article|sku|stock)(name|description)?{_NUMBER}|description|goods")
+_LIST = re.compile(r"items|products|itemsets?|baskets?|transactions|item\(s\)")
+_INDEX = re.compile(r"|Unnamed: \d+|__index_level_\d+__|_c0")
+_FEATURE = re.compile(rf"#?(gene|hugo|species|taxon|taxa|otu|asv|feature)(name|symbol)?{_NUMBER}")
+_QUANTITY = re.compile(r".*(quantity|qty|abundance|count)(ordered|sold)?|counts|units|value|presen(ce|t)|menge")
 
 SAMPLE_ROWS = 1000
 RANGE = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
+
+
+def is_index_name(name: str) -> bool:
+    """Whether it is what pandas, R or Spark call a column that has no name."""
+    return bool(_INDEX.fullmatch(name))
+
+
+def is_basket_name(name: str) -> bool:
+    return bool(_BASKET.fullmatch(folded(name)))
+
+
+def is_id_name(name: str) -> bool:
+    return is_basket_name(name) or bool(_ID.fullmatch(folded(name)) or re.search(r"(?i)[ _]id$", name))
+
+
+def is_item_name(name: str) -> bool:
+    return bool(_ITEM.fullmatch(folded(name)))
+
+
+def is_feature_name(name: str) -> bool:
+    """Whether it is what biologists call their items."""
+    return bool(_FEATURE.fullmatch(folded(name)))
+
+
+def is_list_name(name: str) -> bool:
+    return bool(_LIST.fullmatch(folded(name)))
+
+
+def is_quantity_name(name: str) -> bool:
+    return bool(_QUANTITY.fullmatch(folded(name))) and not re.search(r"(?i)(dis|ac)count", name)
+
+
+def is_column_name(name: str) -> bool:
+    return is_item_name(name) or is_list_name(name) or is_id_name(name) or folded(name) in ("quantity", "qty", "price")
+
+
+def fields_of(kind: pa.DataType) -> list[str]:
+    kind = kind.value_type if arrays.is_list(kind) else kind
+    return [field.name for field in kind] if pa.types.is_struct(kind) else []
+
+
+def no_field(column: str, name: str, known: Sequence[str]) -> MaxentError:
+    cure = f" Its fields are {', '.join(map(repr, known))}.{near_match(name, known)}" if known else " Check the name."
+    return MaxentError(f"The column {column!r} has no field {name!r}.{cure}")
+
+
+def type_at(kind: pa.DataType, path: Sequence[str], column: str) -> pa.DataType:
+    if not path:
+        return kind
+    if path[0] not in fields_of(kind):
+        raise no_field(column, path[0], fields_of(kind))
+    if arrays.is_list(kind):
+        return pa.list_(type_at(kind.value_type, path, column))
+    return type_at(kind[path[0]].type, path[1:], f"{column}.{path[0]}")
+
+
+def values_at(values: pa.Array, path: Sequence[str], column: str) -> pa.Array:
+    if not path:
+        return values
+    type_at(values.type, path, column)
+    if arrays.is_list(values.type):
+        return arrays.with_values(values, values_at(values.flatten(), path, column))
+    return values_at(values.flatten()[values.type.get_field_index(path[0])], path[1:], column)
+
+
+def picked(values: Sequence[Any], path: Sequence[str], column: str) -> list[Any]:
+    """As `values_at`, for Python's objects, whose other fields may be of any type."""
+    known: dict[str, None] = {}
+    found = False
+
+    def pick(value: Any, rest: Sequence[str]) -> Any:
+        nonlocal found
+        if not rest:
+            found = True
+            return value
+        if isinstance(value, list | tuple | np.ndarray):
+            return [pick(each, rest) for each in value]
+        if isinstance(value, Mapping) and not found and len(rest) == 1:
+            known.update(dict.fromkeys(map(str, value)))
+        return pick(value[rest[0]], rest[1:]) if isinstance(value, Mapping) and rest[0] in value else None
+
+    chosen = [pick(value, path) for value in values]
+    if path and not found:
+        raise no_field(".".join([column, *path[:-1]]), path[-1], list(known))
+    return chosen
+
+
+def only_paths(value: Any, paths: Sequence[Sequence[str]]) -> Any:
+    """Return a Python object without the fields that lie on none of the paths."""
+    if not all(paths):
+        return value
+    if isinstance(value, list):
+        return [only_paths(each, paths) for each in value]
+    if not isinstance(value, dict):
+        return value
+    inner = {name: [path[1:] for path in paths if path[0] == name] for name in value}
+    return {name: only_paths(value[name], rest) for name, rest in inner.items() if rest}
 
 
 def folded(name: str) -> str:
@@ -159,7 +267,7 @@ class TextColumns(Columns):
 
     def type_of(self, name: str) -> pa.DataType:
         column, fields = self.path(name)
-        return nested.type_at(pa.string(), fields, column)
+        return type_at(pa.string(), fields, column)
 
     def sample(self, name: str) -> pa.Array:
         place = self._places[name]

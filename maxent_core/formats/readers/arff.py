@@ -9,16 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
-from maxent_core.formats.baskets.items import tidy, tidy_text
+from maxent_core.formats.baskets.items import count_gaps, not_one_hot, presence, tidy, tidy_text
 from maxent_core.formats.baskets.layouts import Lines
 from maxent_core.formats.baskets.lists import QUOTED, split_literals, unquoted
-from maxent_core.formats.baskets.marks import count_gaps, not_one_hot, presence
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.choose import choose_reading, id_column
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, TextColumns, item_places, place_of
-from maxent_core.formats.detection.names import is_id_name
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, TextColumns, is_id_name, item_places, place_of
 from maxent_core.formats.inputs import WHOLE_ROW, Batch, Reading
 from maxent_core.formats.options import CATEGORIES, ONE_HOT, ReadOptions
 from maxent_core.formats.readers import text_rows

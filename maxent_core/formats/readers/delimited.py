@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
 from maxent_core.formats.detection.columns import place_of
 from maxent_core.formats.inputs import BATCH_VALUES, WHOLE_ROW, Batch
 from maxent_core.formats.readers import text_rows

@@ -13,14 +13,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
 from maxent_core.formats.baskets.layouts import is_wide
 from maxent_core.formats.bytes.text import Text
-from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, folded, listing, path_of, plain_type
+from maxent_core.formats.detection.columns import (
+    SAMPLE_ROWS,
+    folded,
+    listing,
+    only_paths,
+    path_of,
+    picked,
+    plain_type,
+    values_at,
+)
 from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.readers import text_rows
@@ -161,7 +169,7 @@ class JsonLines:
                 raise MaxentError(
                     f"{part} has the key {min(late)!r}, which its first lines lack. Give every line all keys."
                 )
-            yield [_tidied(nested.values_at(arrays.one_array(table[name]), fields, name)) for name, fields in paths]
+            yield [_tidied(values_at(arrays.one_array(table[name]), fields, name)) for name, fields in paths]
 
 
 def _schema(records: list[dict[str, Any]], table: RecordColumns, columns: tuple[str, ...]) -> pa.Schema:
@@ -169,7 +177,7 @@ def _schema(records: list[dict[str, Any]], table: RecordColumns, columns: tuple[
     paths: dict[str, list[list[str]]] = {}
     for column, fields in map(table.path, columns):
         paths.setdefault(column, []).append(fields)
-    wanted = {name: [nested.only_paths(record.get(name), own) for record in records] for name, own in paths.items()}
+    wanted = {name: [only_paths(record.get(name), own) for record in records] for name, own in paths.items()}
     return pa.schema(
         {name: plain_type(to_array(values, f"{name!r} in {table.source}").type) for name, values in wanted.items()}
     )
@@ -180,7 +188,7 @@ def _is_no_basket(record: dict[str, Any], options: ReadOptions) -> bool:
     if not options.items_col:
         return bool(options.named_columns) or "items" not in record
     column, fields = path_of(options.items_col, list(record), "The JSON object")
-    (items,) = nested.picked([record[column]], fields, column)
+    (items,) = picked([record[column]], fields, column)
     return isinstance(items, list) and any(isinstance(item, list) for item in items)
 
 

@@ -1,5 +1,6 @@
-"""Baskets that the driver holds: a table, a matrix, or a list or dict of baskets."""
+"""Baskets that the driver holds: a table, a matrix, a Matrix Market file, or a list or dict of baskets."""
 
+import io
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,16 +10,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from maxent_core.base.arrays import is_list, lists_of
+from maxent_core.base.frames import is_pandas
 from maxent_core.errors import MaxentError
-from maxent_core.formats.arrays import is_list, lists_of
 from maxent_core.formats.baskets.condition import Condition
 from maxent_core.formats.baskets.layouts import OneHot
+from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import period_in
-from maxent_core.formats.detection.names import is_column_name
+from maxent_core.formats.detection.columns import is_column_name, period_in
 from maxent_core.formats.inputs import Batch, Input, Reading, into_tasks, task_bytes
-from maxent_core.formats.limits import MAX_MEMORY_BYTES
-from maxent_core.formats.options import CATEGORIES, LINES, ONE_HOT, TEXT_OPTIONS, ReadOptions
+from maxent_core.formats.options import CATEGORIES, LINES, MAX_MEMORY_BYTES, ONE_HOT, TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.readers.python_tables import (
     ArrowColumns,
     MemoryColumns,
@@ -28,8 +29,9 @@ from maxent_core.formats.readers.python_tables import (
     is_collection,
     records_of,
 )
-from maxent_core.formats.traced import TracedOptions
-from maxent_core.frame_kinds import is_pandas
+from maxent_core.formats.trace import TracedOptions
+
+_CURE = "Save its entries as order lines, and give --basket-cols, --item-col and --value-col"
 
 
 def check_fits_memory(size: int, source: object, cure: str) -> None:
@@ -175,3 +177,19 @@ def memory_input(source: Any, options: ReadOptions) -> Input:
 def _is_flags(rows: list[Any]) -> bool:
     widths = {len(row) if isinstance(row, list) else 0 for row in rows}
     return len(widths) == 1 and widths.pop() > 2 and all(value in (0, 1) for row in rows for value in row)
+
+
+def matrix_market_input(texts: list[Text], options: ReadOptions, described: dict[str, Any]) -> Input:
+    import scipy.io
+
+    if len(texts) > 1:
+        raise MaxentError(f"{described['source']} has a Matrix Market file and also others. Name that one file.")
+    options.refuse(("separator", "header", "skip_lines", "keep_blank_lines"), "Matrix Market")
+    (text,) = texts
+    try:
+        rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO("\n".join([*text.head(), ""]).encode()))
+        check_fits_memory(8 * entries + 4 * (rows + columns), text, _CURE)
+        matrix = scipy.io.mmread(io.BytesIO(b"".join(text.passages(Counter()))))
+    except (ValueError, IndexError, OverflowError) as error:
+        raise MaxentError(f"{text} is not valid Matrix Market ({error}). Correct it.") from None
+    return matrix_input(matrix, replace(options, layout=options.layout or ONE_HOT), described, first_number=1)

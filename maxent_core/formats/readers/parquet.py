@@ -1,31 +1,49 @@
-"""Parquet files, read by row group so that their order is kept."""
+"""Parquet files, read by row group so that their order is kept, and the types that Spark's reader gives them."""
 
 import functools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from maxent_core.base.arrays import is_list
 from maxent_core.errors import MaxentError
-from maxent_core.formats.arrays import is_list
 from maxent_core.formats.baskets.layouts import OneHot, Transposed, is_wide
 from maxent_core.formats.bytes.files import DataFile
-from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, odd_columns, path_of, place_of, plain_type
-from maxent_core.formats.detection.names import is_index_name
-from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, Reading, into_tasks, task_bytes
+from maxent_core.formats.detection.columns import (
+    SAMPLE_ROWS,
+    Columns,
+    is_index_name,
+    odd_columns,
+    path_of,
+    place_of,
+    plain_type,
+    type_at,
+    values_at,
+)
+from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, Part, Reading, into_tasks, task_bytes
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
-from maxent_core.formats.readable import readable, readable_type
+from maxent_core.formats.readers.arrow_types import readable, readable_type
+from maxent_core.formats.sql.types import DATE, FLOAT, MOMENT, TEXT, WHOLE, cast
 
 _PACKING = 3  # text is about this many times the size of the same baskets in Parquet
+
+_FOLDER_TYPES = {
+    WHOLE: r"[-+]?\d{1,18}",
+    FLOAT: r"[-+]?(\d{1,18}|\d+\.\d*|\.\d+)([eE][-+]?\d+)?",
+    DATE: r"\d{4}-\d\d-\d\d",
+    MOMENT: r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d)?)?",
+}
 
 
 def open_parquet(stored: Any) -> pq.ParquetFile:
@@ -77,7 +95,7 @@ class ParquetPart:
                     yield [
                         pa.repeat(pa.scalar(self.constants[name], pa.string()), len(batch))
                         if name in self.constants
-                        else readable(nested.values_at(batch[name], fields, name))
+                        else readable(values_at(batch[name], fields, name))
                         for name, fields in paths
                     ]
 
@@ -100,7 +118,7 @@ class _ParquetColumns(Columns):
 
     def type_of(self, name: str) -> pa.DataType:
         column, fields = self.path(name)
-        return readable_type(nested.type_at(self._types[column], fields, column))
+        return readable_type(type_at(self._types[column], fields, column))
 
     def sample(self, name: str) -> pa.Array:
         if name not in self._types and not pa.types.is_nested(self.type_of(name)):
@@ -165,3 +183,21 @@ def parquet_input(
         parts += [ParquetPart(file, _folder_columns(file, root), number, count) for number in range(count)]
     description = {"source": source, "format": "parquet", **reading.layout.describe()}
     return Input(into_tasks(parts, size), reading, description)
+
+
+def spark_typing(parts: Sequence[Part], columns: Sequence[str]) -> dict[str, Callable[[pa.Array], pa.Array]]:
+    """Spark infers the type of a column in folders' names, and its own INT96 time stamps are instants."""
+    files = [part for part in parts if isinstance(part, ParquetPart)]
+    with files[0].file.stored() as stored:
+        schema = open_parquet(stored).schema
+        instants = {column.path for column in map(schema.column, range(len(schema))) if column.physical_type == "INT96"}
+    typing = {name: partial(pc.cast, target_type=pa.timestamp("us", "UTC"), safe=False) for name in instants}
+    for name in files[0].constants:
+        texts = pa.array({part.constants.get(name) for part in files}, TEXT)
+        fitting = (
+            kind
+            for kind, pattern in _FOLDER_TYPES.items()
+            if pc.all(pc.match_substring_regex(texts, f"^({pattern})$")).as_py()
+        )
+        typing[name] = partial(cast, kind=next(fitting, TEXT))
+    return {name: convert for name, convert in typing.items() if name in columns}

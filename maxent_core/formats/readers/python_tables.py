@@ -10,9 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.detection import nested
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, matching
-from maxent_core.formats.readable import readable
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, matching, picked, values_at
+from maxent_core.formats.readers.arrow_types import readable
 
 _NOT_CONVERTED = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
 
@@ -88,8 +87,8 @@ class MemoryColumns(Columns):
         column, fields = self.path(name)
         values = self.values(self._places[column])
         if isinstance(values, pa.Array):
-            return readable(nested.values_at(values, fields, column))
-        return to_array(nested.picked(values, fields, column) if fields else values, f"{name!r} in {self.source}")
+            return readable(values_at(values, fields, column))
+        return to_array(picked(values, fields, column) if fields else values, f"{name!r} in {self.source}")
 
     def type_of(self, name: str) -> pa.DataType:
         return self.column(name).type

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy_text
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.header import check_baskets

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import tidy, tidy_text
-from maxent_core.formats.limits import MAX_LINE_BYTES
+from maxent_core.formats.options import MAX_LINE_BYTES
 
 _STAND_IN = "\x1e"
 

@@ -1,15 +1,15 @@
 """One last check on the baskets that were read, whatever their format. Each warning has its evidence and its cure."""
 
-from maxent_core.formats.review import losses, names, shape, values
+from maxent_core.formats.review import names, shape, values
 from maxent_core.formats.review.evidence import Evidence
 
 
 def review(seen: Evidence) -> list[str]:
     """Return the warnings, or refuse an input of which over half was lost."""
     found = [
-        losses.lost_rows(seen),
-        losses.lost_items(seen),
-        losses.blank_lines(seen),
+        values.lost_rows(seen),
+        values.lost_items(seen),
+        values.blank_lines(seen),
         # One misreading has several of these signs, and the first that shows says most about it.
         shape.categories_as_lines(seen)
         or names.list_syntax(seen)

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base import arrays
 from maxent_core.errors import number_of
-from maxent_core.formats import arrays
 from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, flag_with, separator_name

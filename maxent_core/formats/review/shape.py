@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 from maxent_core.errors import number_of
-from maxent_core.formats.baskets.marks import presence
+from maxent_core.formats.baskets.items import presence
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, flag_with
 from maxent_core.formats.review.evidence import Evidence

@@ -8,7 +8,7 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.helper import ensure_list
 
-from maxent_core.formats.sql.tree import Call, Column, Node, Unsupported
+from maxent_core.formats.sql.types import Call, Column, Node, Unsupported
 
 _ONE, _TWO = ("this",), ("this", "expression")
 _CALLS: dict[type[exp.Expr], tuple[str, tuple[str, ...]]] = {

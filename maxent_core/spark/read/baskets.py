@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from maxent_core import option_fields
-from maxent_core.formats import arrays
+from maxent_core.base import arrays
+from maxent_core.base.frames import is_spark_frame
+from maxent_core.base.options import build, names_of, refuse_unknown, shows_keywords
 from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, read_item_map
-from maxent_core.frame_kinds import is_spark_frame
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.keywords import ReadKeywords
-from maxent_core.pipeline.sources import Prepared, Source, open_input, padded, prepare
+from maxent_core.pipeline.read.sources import Prepared, Source, open_input, padded, prepare
 from maxent_core.progress import log
 from maxent_core.spark.failures import plain_errors
 
@@ -31,8 +31,7 @@ _SURVEY = pa.schema({"numbers": pa.bool_(), "skipped": pa.string()})
 def open_prepared(spark: "SparkSession", prepared: Prepared, most_rows: int | None = None) -> Source:
     """`most_rows` limits what is read of a table or a DataFrame, for a preview."""
     from maxent_core.spark.engine import SparkEngine
-    from maxent_core.spark.read.frames import open_frame, read_table
-    from maxent_core.spark.read.item_map import collect_item_map
+    from maxent_core.spark.read.frames import collect_item_map, open_frame, read_table
     from maxent_core.spark.read.paths import read_path
     from maxent_core.spark.read.where import open_filtered
 
@@ -74,7 +73,7 @@ def _holds_numbers(source: Source) -> bool:
     return all(numbers for numbers, _ in surveys)
 
 
-@option_fields.shows_keywords(ReadKeywords, ReadOptions)
+@shows_keywords(ReadKeywords, ReadOptions)
 def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[ReadKeywords]") -> "DataFrame":
     """Read baskets into a DataFrame with the array column `items`, and each column of `control_for` as text.
 
@@ -85,8 +84,8 @@ def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[R
 
     from maxent_core.spark.frame import dataframe_of
 
-    option_fields.refuse_unknown(options, option_fields.names_of(ReadOptions))
-    prepared = prepare(source, option_fields.build(ReadOptions, options))
+    refuse_unknown(options, names_of(ReadOptions))
+    prepared = prepare(source, build(ReadOptions, options))
     opened = open_prepared(spark, prepared)
     log.info("Reading %s", opened)
     as_numbers = opened.untyped and _holds_numbers(opened)

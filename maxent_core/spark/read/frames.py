@@ -1,4 +1,4 @@
-"""Baskets in a Spark DataFrame or a catalog table."""
+"""Baskets, itemsets and item maps in a Spark DataFrame or a catalog table."""
 
 import functools
 from collections import Counter
@@ -13,23 +13,31 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import ArrayType, CharType, DataType, MapType, StructType, TimestampType, VarcharType
 
+from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.item_map import ItemMap
+from maxent_core.formats.baskets.chunks import ItemMap
+from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.layouts import OrderLines
-from maxent_core.formats.baskets.periods import Period
-from maxent_core.formats.detection import nested
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing, path_of
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing, path_of, type_at
 from maxent_core.formats.inputs import Batch, Reading
-from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.itemsets import itemsets_column, text_layout
+from maxent_core.formats.options import MAX_MAP_ROWS, ReadOptions
+from maxent_core.formats.plan import is_path, map_is_table, map_options
 from maxent_core.pipeline.engine import Frame
-from maxent_core.pipeline.sources import ChunkStep, OrderLinesSource, Source
+from maxent_core.pipeline.read.sources import ChunkStep, OrderLinesSource, Source
 from maxent_core.spark.failures import first_line, plain_errors
 from maxent_core.spark.frame import SparkFrame
-from maxent_core.spark.read.names import quote_column, quote_table
 from maxent_core.spark.read.order_lines import join_order_lines
+from maxent_core.spark.read.paths import read_path
+from maxent_core.spark.tables import quote_column, quote_table
 
 _MOST_DAYS = 100_000
+
+Batches = Callable[[Iterator[pa.RecordBatch], Counter[str]], Iterator[Batch]]
+"""Makes a reading's batches from a partition of a DataFrame, and counts what was skipped on the way there."""
+
+SOURCE = "The DataFrame of itemsets"
 
 
 def _arrow_type(kind: DataType) -> pa.DataType:
@@ -73,7 +81,7 @@ class FrameColumns(Columns):
 
     def type_of(self, name: str) -> pa.DataType:
         column, fields = self.path(name)
-        return nested.type_at(self._types[column], fields, column)
+        return type_at(self._types[column], fields, column)
 
     @functools.cached_property
     def _head(self) -> dict[str, tuple[Any, ...]]:
@@ -87,10 +95,6 @@ class FrameColumns(Columns):
         if name not in self._types and not pa.types.is_nested(kind):
             return pa.array([value for (value,) in select(self._frame, (name,)).take(SAMPLE_ROWS)], kind)
         return pa.array([] if pa.types.is_nested(kind) else self._head.get(name, []), kind)
-
-
-Batches = Callable[[Iterator[pa.RecordBatch], Counter[str]], Iterator[Batch]]
-"""Makes a reading's batches from a partition of a DataFrame, and counts what was skipped on the way there."""
 
 
 def _columns(batches: Iterator[pa.RecordBatch], skipped: Counter[str]) -> Iterator[Batch]:
@@ -181,3 +185,33 @@ def open_frame(
         frame = frame.limit(most_rows)
         description = description | ({"cut_short": True} if frame.count() == most_rows else {})
     return source_of(frame, reading, {**description, **reading.layout.describe()})
+
+
+def itemsets_in(frame: DataFrame) -> tuple[Frame, pa.DataType]:
+    table = FrameColumns(SOURCE, frame)
+    lists = [name for name in table.names if arrays.is_list(table.type_of(name))]
+    column = itemsets_column(table.names, lists, SOURCE)
+    kind = table.type_of(column)
+    if column in lists and not pa.types.is_nested(kind.value_type):
+        return SparkFrame(select(frame, (column,)).toDF("items")), kind.value_type
+    if kind != pa.string():
+        raise MaxentError(f"{SOURCE} has {kind} in {column!r}. Give each itemset as an array of numbers or of text.")
+    reading = Reading.plain(text_layout(column, table.sample(column).to_pylist()), untyped=True)
+    return FrameSource(select(frame, (column,)), reading, {}).frame(), kind
+
+
+def collect_item_map(spark: SparkSession, options: ReadOptions) -> ItemMap:
+    frame = options.item_map
+    source = frame if is_path(frame) else "the DataFrame"
+    if is_path(frame):
+        frame = read_table(spark, frame, "--item-map") if map_is_table(options) else read_path(spark, frame)[0]
+    table = FrameColumns(f"--item-map {source}", frame)
+    columns = choose_reading(table, map_options(options)).layout.columns
+    pairs = select(frame, columns).distinct().take(MAX_MAP_ROWS + 1)
+    if len(pairs) > MAX_MAP_ROWS:
+        raise MaxentError(
+            f"--item-map {source} has more than {MAX_MAP_ROWS:,} keys, which the driver would have to hold. Join the "
+            "names to the input with Spark instead."
+        )
+    batch = [pa.array([pair[place] for pair in pairs], table.type_of(name)) for place, name in enumerate(columns)]
+    return ItemMap.of([batch], source)

@@ -9,13 +9,11 @@ from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, SparkSession
 
+from maxent_core.base.locations import Location, Unreachable, glob_escaped, locate, unreachable
 from maxent_core.errors import MaxentError
-from maxent_core.formats.bytes.files import find_files, identified, not_as_planned
-from maxent_core.formats.bytes.table_logs import LOGS, StoredTable, table_at
-from maxent_core.locations import Location, Unreachable, glob_escaped, locate, unreachable
-from maxent_core.spark.executors import check_executors
+from maxent_core.formats.bytes.files import LOGS, StoredTable, find_files, identified, not_as_planned, table_at
+from maxent_core.spark.executors import check_executors, files_under
 from maxent_core.spark.failures import first_line
-from maxent_core.spark.listing import files_under
 
 MOST_CHECKSUMS = 64
 

@@ -10,8 +10,8 @@ from pyspark.sql import SparkSession
 from maxent_core.formats.baskets.chunks import drain
 from maxent_core.formats.baskets.condition import converted
 from maxent_core.formats.inputs import Batch, Input
-from maxent_core.pipeline.sources import Source
-from maxent_core.pipeline.where import as_plain, text_kinds
+from maxent_core.pipeline.read.sources import Source
+from maxent_core.pipeline.read.where import as_plain, text_kinds
 from maxent_core.spark.engine import SparkEngine
 from maxent_core.spark.frame import dataframe_of
 from maxent_core.spark.read.frames import filtered, source_of

@@ -11,7 +11,7 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import open_results
 from maxent_core.findings.themes.pairs import NoPairs, read_pairs
 from tests.conftest import CHECKOUT
 from tests.findings.themes.planted import BEST, recovered

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from maxent_core.findings.themes import growing
-from maxent_core.findings.themes.graph import PRIOR, Company
+from maxent_core.findings.themes import search
 from maxent_core.findings.themes.pairs import Pairs
+from maxent_core.findings.themes.search import PRIOR, Company
 from maxent_core.findings.yardstick import Yardstick
 
 
@@ -55,7 +55,7 @@ def slow_sets(observed, expected, stored, allowed, seeds, more, margin, cost):
         tried |= seed
         members, ever = seed, set(seed)
         for moves in itertools.count(2):
-            must_grow = gain(members) <= 0 and moves < growing.PATIENCE
+            must_grow = gain(members) <= 0 and moves < search.PATIENCE
             near = [item for item in free - members if stored[item, list(ever)].any()]
             options = [members | {item} for item in near if fits(item, list(members))]
             options += [members - {item} for item in members if len(members) > 2 and not must_grow]
@@ -80,7 +80,7 @@ def test_sets_grow_as_their_twin_has_it(more, margin):
         graph = company.graph(company.scaled)
         departs = (pairs.observed > margin * company.scaled) == more
         seeds = random.permutation(np.column_stack([pairs.a, pairs.b])[allowed[pairs.a] & allowed[pairs.b] & departs])
-        sets, ratios, gains = growing.grow_sets(graph, allowed, seeds.astype(np.int32), more, margin, 3.0)
+        sets, ratios, gains = search.grow_sets(graph, allowed, seeds.astype(np.int32), more, margin, 3.0)
 
         matrices = [dense(pairs, values, graph.weights) for values in (pairs.observed, company.scaled)]
         stored = dense(pairs, 1, np.zeros(len(allowed))) > 0

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import maxent_core
-from maxent_core.api.opening import open_results
+from maxent_core.api.results import open_results
 from maxent_core.findings.themes.find import find_themes
-from maxent_core.findings.themes.graph import Company
 from maxent_core.findings.themes.pairs import read_pairs
+from maxent_core.findings.themes.search import Company
 from tests.benchmarks.calibration import read, traded
 from tests.findings.themes.planted import BEST, PLAIN, planted, recovered
 

@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from maxent_core.base.locations import locate
 from maxent_core.cli.preview import preview
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.condition import Condition, converted, note_misfits
 from maxent_core.formats.options import ReadOptions
-from maxent_core.locations import locate
-from maxent_core.pipeline.sources import prepare
+from maxent_core.pipeline.read.sources import prepare
 from maxent_core.results.record import read_record
 from maxent_core.spark.read import open_prepared
 from tests.formats.reading import advice_in, as_csv, warnings_of

@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from maxent_core.errors import MaxentError
-from maxent_core.pipeline.itemsets import prepare_itemsets, read_itemsets
+from maxent_core.pipeline.read.itemsets import prepare_itemsets, read_itemsets
 from maxent_core.spark.engine import SparkEngine
 
 

@@ -10,7 +10,7 @@ import pytest
 import maxent_core
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.sql.expression import Expression
-from maxent_core.pipeline.sources import prepare
+from maxent_core.pipeline.read.sources import prepare
 from maxent_core.spark.read import open_prepared
 from tests.formats import sql_cases
 from tests.formats.reading import as_csv, read

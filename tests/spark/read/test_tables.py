@@ -2,7 +2,7 @@
 
 import pytest
 
-from maxent_core.locations import locate
+from maxent_core.base.locations import locate
 from maxent_core.results.record import read_record
 from maxent_core.spark.read import read_baskets
 from tests.formats.test_tables import BASKETS, FLAGS, MELTED, SITE_LINES

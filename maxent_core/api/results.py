@@ -1,0 +1,90 @@
+"""Open results from wherever the caller has them, and give rows back as pandas DataFrames."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from maxent_core.base.frames import is_pandas, is_pandas_on_spark, is_spark_frame
+from maxent_core.base.locations import locate
+from maxent_core.base.options import in_python_terms
+from maxent_core.errors import MaxentError, number_of
+from maxent_core.progress import log
+from maxent_core.results.opening import carried_record, open_folder, open_pandas
+from maxent_core.results.record import RunRecord, read_record
+from maxent_core.results.table import Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pyspark.sql import DataFrame
+
+ResultsSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | DataFrame"
+
+_TYPES = {
+    **dict.fromkeys(("items", "antecedent", "consequent", "direction", "examples", "kind"), "object"),
+    **dict.fromkeys(("size", "support", "old_support", "new_support", "observed"), "int64"),
+    **dict.fromkeys(("theme", "discoveries", "groups", "ungrouped"), "int64"),
+    "concentrated": "bool",
+}
+"""Every other column holds doubles."""
+
+
+def open_results(results: ResultsSource) -> Results:
+    """Open a results folder, or a pandas or Spark DataFrame of one run."""
+    if isinstance(results, str | os.PathLike):
+        return open_folder(results)[0]
+    if is_spark_frame(results):
+        from maxent_core.spark.results import open_spark
+
+        return open_spark(results)
+    return open_pandas(_pandas_frame(results))
+
+
+@in_python_terms
+def run_record(results: ResultsSource) -> RunRecord:
+    """Return what was run on what, and what came of it: the fields of `_run.json`, as attributes.
+
+    `results` is a results folder, or the DataFrame that `mine` or `rank` returned.
+    """
+    if isinstance(results, str | os.PathLike):
+        return read_record(locate(results))
+    record = carried_record(vars(results) if is_spark_frame(results) else _pandas_frame(results).attrs)
+    if record is None:
+        raise MaxentError(
+            "This DataFrame carries no run record: only the one that mine or rank returned does. Give that one, or "
+            "the results folder. The records of an --output-table T are in the table T_runs."
+        )
+    return record
+
+
+def _pandas_frame(results: Any) -> "pd.DataFrame":
+    if is_pandas_on_spark(results):
+        raise MaxentError("This is a pandas-on-Spark DataFrame. Give its .to_spark() instead.")
+    if not is_pandas(results) or results.ndim != 2:
+        raise MaxentError(f"Give a results folder, or a pandas or Spark DataFrame; got a {type(results).__name__}.")
+    return results
+
+
+def typed_frame(rows: Sequence[Any], columns: Sequence[str]) -> "pd.DataFrame":
+    """A row has its values in the order of `columns`, or by their names."""
+    import pandas as pd
+
+    frame = pd.DataFrame(list(rows), range(len(rows)), list(columns))
+    return frame.astype({name: _TYPES.get(name, "float64") for name in columns})
+
+
+def as_frame(rows: Sequence[Any], columns: Sequence[str], heading: str) -> "pd.DataFrame":
+    """Return these fields of the rows."""
+    frame = typed_frame([[getattr(row, name) for name in columns] for row in rows], columns)
+    frame.attrs["heading"] = heading
+    return frame
+
+
+def warn_of(remarks: Sequence[str]) -> None:
+    for remark in remarks:
+        log.warning("%s", remark)
+
+
+def warn_if_cut(listed: int, matching: int, noun: str) -> None:
+    """For a list that only the default `top` limits."""
+    if matching > listed:
+        log.warning("%s", f"These are the first {listed:,} of {number_of(matching, noun)}. Give `top` for more.")

@@ -1,0 +1,139 @@
+"""The commands that start a run: `mine`, `rank` and `discover`."""
+
+import itertools
+import os
+import re
+import shlex
+import shutil
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from maxent_core.api.discover import check_tracing, open_run, report_place, save_page, sum_up
+from maxent_core.api.runs import run_on_engine
+from maxent_core.api.trace import WayBack
+from maxent_core.base.options import build, names_of
+from maxent_core.cli.arguments import InputPlace, LaunchOptions, ReportPlace
+from maxent_core.errors import MaxentError
+from maxent_core.findings.options import DigestTracing, ShowOptions
+from maxent_core.pipeline.job import OPTIONS, Job
+from maxent_core.pipeline.options import EMBEDDED, EngineOptions, OutputOptions
+from maxent_core.pipeline.read.sources import prepare
+from maxent_core.progress import log
+from maxent_core.report.summary import summarize
+from maxent_core.report.text.digest import WIDTH, digest_text, worded
+from maxent_core.results.record import RunRecord
+from maxent_core.spark.session import job_session
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+NARROWEST, WIDEST = 80, 140
+LONGEST_STEM = 50
+
+
+def run_job(command: str, values: dict[str, Any], default_engine: str | None) -> str:
+    job = job_of(command, values, default_engine)
+    with ExitStack() as sessions:
+        _, record = run_as_command(job, values, sessions)
+    if build(LaunchOptions, values).json:
+        return record.to_json()
+    summary = f"{summarize(record)}\nResults: {place_of(job)}"
+    if job.folder is None:  # only Spark could read them back
+        return summary
+    from maxent_core.report.text.lists import show
+
+    return f"{summary}\n\n{show(place_of(job), ShowOptions(top=10))}"
+
+
+def job_of(command: str, values: dict[str, Any], default_engine: str | None) -> Job:
+    options = {name: values[name] for name in names_of(*OPTIONS[command]) if name in values}
+    return Job.of(command, values.get("input"), options | {"engine": options.get("engine") or default_engine})
+
+
+def run_as_command(job: Job, values: dict[str, Any], sessions: ExitStack) -> tuple[Callable[[], Any], RunRecord]:
+    """Return a function that gives the results, and their record. Spark, if it is started, ends with `sessions`."""
+    master = build(LaunchOptions, values).master
+    session, spark_because = spark_for_command(job.engine, master, sessions)
+    prepared = prepare(values.get("input"), job.reading)
+    if not (job.output.output or job.output.output_table):
+        raise MaxentError("The results need a place. Give --output DIR, or --output-table TABLE with --run-id ID.")
+
+    return run_on_engine(prepared, job, spark_because, lambda: session(job.uses_catalog))
+
+
+def spark_for_command(
+    engine: str | None, master: str | None, sessions: ExitStack
+) -> tuple[Callable[[bool], "SparkSession"], str | None]:
+    """Return what starts Spark, given whether a catalog is needed, and the command's own reason to take it, if any."""
+    if engine == EMBEDDED and master:
+        raise MaxentError("--master is for Spark. Leave it out, or give --engine spark.")
+
+    def session(catalog: bool) -> "SparkSession":
+        log.info("Starting Spark")
+        return sessions.enter_context(job_session(master, catalog))
+
+    return session, "for --master" if master else None
+
+
+def place_of(job: Job) -> str:
+    return job.output.output or f"table {job.output.output_table}, run {job.output.run_id}"
+
+
+def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
+    output, asked = build(OutputOptions, values), build(ReportPlace, values).report
+    name = _free_name(_stem(values.get("input"), values.get("input_table")), output.overwrite)
+    if not (output.output or output.output_table):
+        values = values | {"output": name}
+    job = job_of("discover", values, default_engine)
+    page = report_place(job, values.get("input"), asked)
+    check_tracing(job, values.get("input"), tracing := build(DigestTracing, values))
+    with ExitStack() as sessions:
+        read, record = run_as_command(job, values, sessions)
+        results = open_run(job, read)
+        digest = sum_up(results, tracing, way_back(values, record.engine, sessions))
+        lines = [f"Results: {place_of(job)}"]
+        try:
+            lines.append(f"Report: {_near(save_page(results, digest, page or f'{name}.html', job))}")
+        except MaxentError as error:
+            if asked:
+                raise
+            # As in a scheduler's read-only folder. The results are stored, and a retry would fare no better.
+            log.warning("There is no report. %s", error)
+    if build(LaunchOptions, values).json:
+        return record.to_json()
+    if job.folder and digest.themes and digest.themes.rows:
+        lines.append(f"Every theme: maxent-itemsets themes {shlex.quote(place_of(job))}")
+    return "\n".join([digest_text(worded(digest), _width()), "", *lines])
+
+
+def _stem(source: str | None, table: str | None) -> str:
+    """Name the input in a word that is safe in any shell: sales for data/sales.csv.gz or for the table shop.sales."""
+    if source is None:
+        name = str(table).rpartition(".")[2]
+    else:
+        named = [part for part in re.split(r"[/\\]", source) if re.search(r"\w", part.partition(".")[0])]
+        name = re.sub(r"(\.[A-Za-z][A-Za-z0-9]*){1,2}$", "", named[-1]) if named else ""
+    return re.sub(r"[^\w.]+", "-", name)[:LONGEST_STEM].strip("-._") or "baskets"
+
+
+def _free_name(stem: str, overwrite: bool) -> str:
+    """Return a name in the current folder for the results, and with .html for the report."""
+    names = (f"{stem}-results" + f"-{number}" * (number > 1) for number in itertools.count(1))
+    return next(name for name in names if overwrite or not any(map(os.path.lexists, (name, f"{name}.html"))))
+
+
+def _near(path: str) -> str:
+    return path.removeprefix(os.getcwd().replace(os.sep, "/") + "/")
+
+
+def _width() -> int:
+    return min(max(shutil.get_terminal_size().columns - 1, NARROWEST - 1), WIDEST) if sys.stdout.isatty() else WIDTH
+
+
+def way_back(values: dict[str, Any], default_engine: str | None, sessions: ExitStack) -> WayBack:
+    """Spark, if it is started, ends with `sessions`."""
+    place, engine = build(InputPlace, values), build(EngineOptions, values).engine or default_engine
+    session, spark_because = spark_for_command(engine, place.master, sessions)
+    return WayBack(session, place.input, None, engine, spark_because)

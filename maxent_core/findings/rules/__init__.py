@@ -1,1 +1,0 @@
-"""Association rules from findings, and suggestions from rules."""

@@ -1,0 +1,151 @@
+"""Findings and the digest's lines with what their baskets say of them, and one itemset's groups in order."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from maxent_core.findings.options import BY_WORTH, DigestTracing, FindingOptions, TraceOptions
+from maxent_core.findings.themes.pairs import Theme
+from maxent_core.findings.top import COLUMNS, Finding, Findings, select_findings
+from maxent_core.results.table import Results, hashable
+from maxent_core.results.trace import Breakdown, Trail, Trails
+
+FEW_GROUPS = 2
+OUT_OF_PROPORTION = 2
+
+TYPICAL = 4
+"""A theme is traced by the surest pair among this many of its most typical members."""
+MOST_PERIODS = 400
+
+
+class Traced(NamedTuple):
+    """`is_concentrated` says that the finding rests on one or two groups."""
+
+    finding: Finding
+    trail: Trail
+    is_concentrated: bool
+
+    @property
+    def top_share(self) -> float:
+        return self.trail.largest[0].support / self.trail.support if self.trail.largest else math.nan
+
+    @property
+    def extra_worth(self) -> float:
+        support = self.finding.support
+        return self.trail.worth * (1 - self.finding.expected / support) if support else math.nan
+
+    def values(self) -> dict[str, Any]:
+        own = {"top_share": self.top_share, "extra_worth": self.extra_worth, "concentrated": self.is_concentrated}
+        return self.finding._asdict() | self.trail._asdict() | own
+
+
+@dataclass(frozen=True)
+class TracedFindings:
+    """`rows` are those of `findings`, in the order that was asked for."""
+
+    findings: Findings
+    trails: Trails
+    rows: list[Traced]
+    options: TraceOptions
+
+    @classmethod
+    def of(cls, findings: Findings, trails: Trails, options: TraceOptions) -> "TracedFindings":
+        rows = traced_rows(findings.rows, trails)
+        if options.order == BY_WORTH:
+            rows.sort(key=lambda row: -row.extra_worth if row.finding.support else math.inf)
+        return cls(findings, trails, rows, options)
+
+    @property
+    def columns(self) -> list[str]:
+        by, worth = bool(self.options.by), bool(self.options.worth)
+        added = ["groups", "top_share"] * by + ["worth", "extra_worth"] * worth + ["ungrouped", "concentrated"] * by
+        return [*COLUMNS, "examples", *added]
+
+
+def traced_rows(findings: list[Finding], trails: Trails) -> list[Traced]:
+    pairs = zip(findings, trails.itemsets, strict=True)
+    return [Traced(finding, trail, _is_concentrated(finding, trail, trails.whole.support)) for finding, trail in pairs]
+
+
+def _is_concentrated(finding: Finding, trail: Trail, baskets: int) -> bool:
+    """Whether one or two groups have over half as many of its baskets as there are beyond the expected.
+
+    A group that has most of all baskets has most of any itemset's, so theirs must also be twice their due.
+    """
+    for count in range(1, FEW_GROUPS + 1):
+        held = sum(share.support for share in trail.largest[:count])
+        due = finding.support * sum(share.baskets for share in trail.largest[:count]) / baskets
+        if 2 * held > finding.support - finding.expected > 0 and held >= OUT_OF_PROPORTION * due:
+            return True
+    return False
+
+
+def in_order(breakdown: Breakdown) -> pa.Table:
+    """Periods ascend. Of other groups, those that contribute most come first. Baskets of none come last."""
+    table = breakdown.table.sort_by("group")
+    if breakdown.by_period:
+        return table
+    return table.take(np.lexsort((-contributions(table), table["group"].is_null().to_numpy())))
+
+
+def contributions(table: pa.Table) -> np.ndarray:
+    """How far each group's support is from its expected, or above its share of the whole support, if that is more.
+
+    A customer who always buys both items is just as expected, and yet may be all there is to the finding. The values
+    are rounded, so that an order does not hang on a last digit.
+    """
+    baskets, support, expected = (table[name].to_numpy() for name in ("baskets", "support", "expected"))
+    return np.maximum(np.abs(support - expected), support - baskets * (support.sum() / baskets.sum())).round(6)
+
+
+def contributing_most(table: pa.Table, most: int) -> tuple[pa.Table, pa.Table, pa.Table]:
+    """Return the `most` groups that contribute most, in their order here, then the others, and the baskets of none."""
+    is_named = table["group"].is_valid().to_numpy()
+    named = table.filter(pa.array(is_named))
+    shares = contributions(table)[is_named]
+    order = np.argsort(-shares, kind="stable")
+    if len(named) > most:  # then those that contribute nothing are not worth a line
+        most = min(most, max(1, int(np.count_nonzero(shares))))
+    return named.take(np.sort(order[:most])), named.take(order[most:]), table.filter(pa.array(~is_named))
+
+
+def key_of(row: Theme | Finding) -> Hashable:
+    return row.theme if isinstance(row, Theme) else tuple(map(hashable, row.items))
+
+
+def findings_to_trace(results: Results, themes: list[Theme], findings: list[Finding]) -> dict[Hashable, Finding]:
+    """A theme is no itemset, and few baskets hold all of it. So one of its pairs stands for it."""
+    chosen = {key_of(finding): finding for finding in findings}
+    if items := [item for theme in themes for item in theme.items[:TYPICAL]]:
+        options = FindingOptions(size=2, direction="more", top=len(items) ** 2)
+        for pair in select_findings(results.within(items), options, intervals=False).rows:
+            for theme in themes:
+                if all(item in theme.items[:TYPICAL] for item in pair.items):
+                    chosen.setdefault(key_of(theme), pair)
+    return chosen
+
+
+@dataclass(frozen=True)
+class TracedDigest:
+    """`rows` go by the `key_of` their line."""
+
+    options: DigestTracing
+    trails: Trails
+    rows: dict[Hashable, Traced]
+
+    @classmethod
+    def of(cls, findings: dict[Hashable, Finding], trails: Trails, options: DigestTracing) -> "TracedDigest":
+        return cls(options, trails, dict(zip(findings, traced_rows(list(findings.values()), trails), strict=True)))
+
+    @property
+    def has_every_period(self) -> bool:
+        return self.trails.by_period and self.trails.whole.groups == len(self.trails.whole.largest)
+
+    def by_period(self, row: Traced) -> list[tuple[str, int, int]]:
+        """Return each period in order, with the itemset's support there and its baskets."""
+        supports = {share.group: share.support for share in row.trail.largest}
+        return [(own.group, supports.get(own.group, 0), own.baskets) for own in sorted(self.trails.whole.largest)]

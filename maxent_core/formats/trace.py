@@ -1,0 +1,125 @@
+"""What going back to the baskets reads beside them: the column of --by, and what each line is worth."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.base import arrays
+from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.condition import Condition, note_misfits
+from maxent_core.formats.baskets.items import PLACEHOLDERS, as_text, is_missing
+from maxent_core.formats.baskets.layouts import Layout, OrderLines, Transposed
+from maxent_core.formats.detection.columns import Columns, listing, matching, period_in
+from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.sql.expression import Expression
+from maxent_core.formats.sql.types import Unsupported, is_number
+
+MISTYPED = "A column of --worth has a value of another kind than those at its start."
+
+
+def _own(options: ReadOptions) -> dict[str, Any]:
+    return {known.name: getattr(options, known.name) for known in fields(ReadOptions)}
+
+
+@dataclass(frozen=True)
+class TracedOptions(ReadOptions):
+    """A run's options for reading, and two that have no say in what the baskets are."""
+
+    by: str | None = None
+    worth: str | None = None
+
+    @classmethod
+    def of(cls, options: ReadOptions, by: str | None, worth: str | None) -> "TracedOptions":
+        return cls(**_own(options), by=by, worth=worth)
+
+    @property
+    def of_the_run(self) -> ReadOptions:
+        return ReadOptions(**_own(self))
+
+    def columns_among(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Return those of the names that --by or --worth mention."""
+        by = [names[place] for place in matching(period_in(self.by, names)[0], names)] if self.by else []
+        return (*by, *Condition.of(self.worth or "", names, "--worth").columns)
+
+    def refuse_columns(self, source: object) -> None:
+        if self.by or self.worth:
+            flag = "--by" if self.by else "--worth"
+            raise MaxentError(
+                f"{flag} needs a column beside the items, but {source} has only baskets of items. Leave it out, or "
+                "mine the order lines that the baskets were made from."
+            )
+        super().refuse_columns(source)
+
+    def check(self, layout: Layout) -> None:
+        if self.by and isinstance(layout, Transposed):
+            raise MaxentError("With --transpose a column is a basket, so no column can give its group. Leave out --by.")
+        if self.worth and (isinstance(layout, Transposed) or not isinstance(layout, OrderLines)):
+            raise MaxentError(
+                "--worth adds up an itemset's own lines, but this input has no line for each item of a basket. Leave "
+                "it out, or mine the order lines that the baskets were made from."
+            )
+
+
+def words_for_missing(table: Columns, column: str) -> tuple[str, ...]:
+    """A word such as NA is no value among numbers. Among names it may be one."""
+    if not (table.placeholders and arrays.is_text(table.type_of(column))):
+        return ()
+    sample = table.sample(column)
+    texts = as_text(sample.filter(pa.array(~is_missing(sample, True))))
+    fits = pc.or_(pc.match_substring_regex(texts, r"^-?[0-9.]+$"), pc.is_in(texts, pa.array(PLACEHOLDERS)))
+    return () if arrays.any_true(pc.invert(fits)) else PLACEHOLDERS
+
+
+@dataclass(frozen=True)
+class Worth:
+    """`mentions` has the columns that the expression names, and `typing` makes numbers of those that are text.
+
+    A typing that `is_guessed` from the start of the input is checked against every value.
+    """
+
+    mentions: Condition
+    expression: Expression
+    typing: Mapping[str, Callable[[pa.Array], pa.Array]] = field(default_factory=dict)
+    is_guessed: bool = False
+
+    @classmethod
+    def of(cls, sql: str, names: Sequence[str]) -> "Worth":
+        try:
+            expression = Expression.of(sql, names, "--worth")
+        except Unsupported as refusal:
+            raise _beyond_us(sql, refusal, names) from None
+        # A factor is taken for a number however it is written, and so should a column be that stands alone.
+        return cls(replace(Condition.of(sql, names, "--worth"), sql=f"{sql} * 1"), expression)
+
+    def values(self, columns: Sequence[pa.Array], rows: int) -> pa.Array:
+        """Return the worth of each line, which is NaN where it is missing."""
+        seen = dict(zip(self.mentions.columns, columns, strict=True))
+        for name, convert in self.typing.items():
+            texts, seen[name] = seen[name], convert(seen[name])
+            if self.is_guessed and seen[name].null_count > texts.null_count:
+                misfits: dict[str, str] = {}
+                note_misfits(texts.filter(seen[name].is_null()), misfits)
+                if misfits:
+                    raise MaxentError(MISTYPED)
+        try:
+            found = self.expression.values(seen, rows)
+        except Unsupported as refusal:
+            raise _beyond_us(self.expression.sql, refusal, self.mentions.names) from None
+        kind = found.type
+        if not is_number(kind):
+            raise MaxentError(
+                f"--worth {self.expression.sql!r} gives values of type {kind}, not numbers. Name columns that hold "
+                "only numbers, or write try_cast(COLUMN as double) to pass over other text."
+            )
+        return found.cast(pa.float64(), safe=False).fill_null(np.nan)
+
+
+def _beyond_us(sql: str, refusal: Unsupported, names: Sequence[str]) -> MaxentError:
+    return MaxentError(
+        f"--worth {sql!r} cannot be worked out: there is no way to {refusal.what}. Write it as arithmetic on the "
+        f"columns, which are {listing(names)}."
+    )

@@ -1,0 +1,1 @@
+"""Step 2 of a run: mine itemsets, count listed ones, and scan all pairs."""

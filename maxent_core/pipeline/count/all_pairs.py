@@ -1,0 +1,246 @@
+"""`--all-pairs`: test the rare pairs, which the width threshold leaves out, and add the surest to the results."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from maxent_core import progress
+from maxent_core.errors import MaxentError, number_of
+from maxent_core.mining.adjust import LAST_BIN, bins_of
+from maxent_core.mining.blocks import Block
+from maxent_core.mining.counted import Counted, Selection
+from maxent_core.mining.pair_classes import PairMatrix, pair_cells
+from maxent_core.mining.tally import Tally, add_tallies
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.count.mine import Scope
+from maxent_core.pipeline.count.pair_scan import Contenders, PairScan
+from maxent_core.pipeline.count.shards import Spread
+from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.read.encode import EncodedBaskets
+from maxent_core.pipeline.significance.batches import (
+    CONTROLLED,
+    COUNTED,
+    DISCOVERY_LEVEL,
+    EXACT,
+    CountedItemsets,
+    Tallies,
+    Tester,
+    chances_of,
+    named,
+)
+from maxent_core.pipeline.significance.census import Adjustments, adjusted, take_census
+from maxent_core.pipeline.significance.control import Control, fit_sizes
+from maxent_core.results.record import RunRecord
+
+MOST_MEETINGS = 2_000_000_000
+MOST_MEETINGS_EACH = 200
+"""Two items in one basket are a meeting. The limit is a total or, if more, this many for each item in a basket."""
+PAIR_BYTES = 64
+
+
+def most_meetings(scope: Scope) -> int:
+    return max(MOST_MEETINGS, MOST_MEETINGS_EACH * int(scope.dictionary.supports[scope.frequent].sum()))
+
+
+def meetings_of_items(encoded: EncodedBaskets, scope: Scope) -> np.ndarray:
+    """Return how often each item of the dictionary shares a basket with another, and refuse too many in all."""
+    keys = scope.dictionary.keys.take(scope.frequent)
+
+    def tally(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        meetings, largest = Tally(), Tally()
+        for (packed,) in tasks.rows(batches):
+            block = Block.unpack(packed)
+            slots = block.slots(keys)
+            sizes = np.diff(np.r_[0, np.cumsum((slots >= 0)[block.codes])][block.offsets])
+            others = np.bincount(block.codes, np.repeat(sizes - 1.0, np.diff(block.offsets)), len(slots))
+            meetings.add(slots[slots >= 0].astype(np.int64), others[slots >= 0].astype(np.int64))
+            largest.add(sizes.max(keepdims=True))
+        yield tasks.tallies_row({"meetings": meetings, "largest": largest})
+
+    found = tasks.collect_tallies(encoded.blocks.select("block").map(tally, tasks.TALLIES), len(encoded.block_bytes))
+    slots, counts = found["meetings"].descending()
+    meetings = np.zeros(len(scope.dictionary), np.int64)
+    meetings[scope.frequent[slots]] = counts
+    required = scope.selection.required
+    work = int(meetings[required].min() if len(required) else meetings.sum() // 2)
+    if work > (limit := most_meetings(scope)):
+        raise MaxentError(
+            f"--all-pairs would count {work:,} pairs within baskets, past the limit of {limit:,} for this input. The "
+            f"largest basket has {found['largest'].cut(0):,} items, and a basket costs the square of its size. Take "
+            "the largest baskets out of the input, as they may be lines without an order number, or keep fewer items "
+            "with --min-item-support or --top-items."
+        )
+    return meetings
+
+
+def _rows_and_columns(scope: Scope, threshold: int) -> tuple[np.ndarray, int]:
+    """Order the items so that the pairs up to this wide are those of the first few with all later ones."""
+    required, supports = scope.selection.required, scope.dictionary.supports
+    items = scope.frequent[np.lexsort((supports[scope.frequent], scope.smallest_cells(scope.frequent)))]
+    is_rare = scope.smallest_cells(items) <= threshold
+    if not len(required):
+        return items, int(is_rare.sum())
+    if not np.isin(required, items).all():
+        return items[:0], 0
+    first = required[np.argmin(scope.smallest_cells(required))]
+    partners = (items != first) & (is_rare | is_rare[items == first])
+    if len(required) == 2:
+        partners &= np.isin(items, required)
+    return np.r_[first, items[partners]], 1
+
+
+@dataclass(frozen=True)
+class RarePairs:
+    """`frame` has the pairs of which `most` may be written, in `counted`. `census` is that of all `tested` rare pairs.
+
+    `complete` gives pairs from the frame what they lack for ranking.
+    """
+
+    frame: Frame
+    tested: int
+    most: int
+    census: Tallies
+    complete: Callable[[Counted], Iterator[pa.Buffer]]
+
+    def among_tests(self, itemsets: CountedItemsets) -> CountedItemsets:
+        """Count them as hypotheses, and in the census."""
+        hypotheses = dict(itemsets.hypotheses or {})
+        hypotheses[2] = hypotheses.get(2, 0) + self.tested
+        unlisted = add_tallies(add_tallies(defaultdict(Tally), itemsets.unlisted), self.census)
+        return replace(itemsets, hypotheses=hypotheses, unlisted=unlisted)
+
+    def among_results(
+        self, itemsets: CountedItemsets, census: Tallies, adjustments: Adjustments, record: RunRecord
+    ) -> CountedItemsets:
+        """Add the surest of those that are discoveries, and count them in `census`."""
+        test = CONTROLLED if record.controlled_for else EXACT
+        histogram = self.census[named(test, 2)]
+        if not histogram.above(0):
+            return itemsets
+        adjust, most = adjustments[test][2], self.most
+        found = adjust.discoveries(histogram, DISCOVERY_LEVEL)
+        record.rare_pairs_left_out = max(0, found - most)
+        if not (written := min(found, most)):
+            return itemsets
+        census["sizes"].add(np.array([2]), np.array([written]))
+        # Whole bins are taken down to one whose pairs, which may be many ties, meet in one task.
+        last_bin = histogram.cut(most) if found > most else adjust.first_discovery(DISCOVERY_LEVEL) - 1
+        room, complete = written - histogram.above(last_bin), self.complete
+
+        def whole_bins(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for pairs in _unpacked(batches):
+                yield tasks.row(COUNTED, counted=pairs.where(bins_of(getattr(pairs, test)) > last_bin).pack())
+
+        def best_of_last(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            contenders = Contenders(test, room)
+            for pairs in _unpacked(batches):
+                contenders.add(pairs.where(bins_of(getattr(pairs, test)) == last_bin))
+            yield from (tasks.row(COUNTED, counted=pairs.pack()) for pairs in contenders.pairs())
+
+        def completed(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for pairs in _unpacked(batches):
+                marked = replace(pairs, is_rare=np.ones(len(pairs), bool))
+                yield from (tasks.row(COUNTED, counted=packed) for packed in complete(marked))
+
+        chosen = [self.frame.map(whole_bins, COUNTED)]
+        if room:
+            chosen.append(self.frame.map(best_of_last, COUNTED).deal(1).map(best_of_last, COUNTED))
+        frame = itemsets.frame
+        for own in chosen:
+            frame = frame.union(own.map(completed, COUNTED).select("counted"))
+        return replace(itemsets, frame=frame, size=itemsets.size + PAIR_BYTES * written)
+
+
+def _unpacked(batches: Iterator[pa.RecordBatch]) -> Iterator[Counted]:
+    return filter(len, (Counted.unpack(packed) for packed, *_ in tasks.rows(batches)))
+
+
+@dataclass(frozen=True)
+class AllPairs:
+    engine: Engine
+    spread: Spread
+    scope: Scope
+    meetings: np.ndarray
+    control: Control
+
+    def rare_pairs(self, threshold: int, correction: str) -> RarePairs | None:
+        """Test the pairs that are no wider than the threshold, if there are any."""
+        tester = self.control.batcher.tester
+        scan = self._scan(threshold, tester, self.scope.options.max_rare_pairs)
+        if scan is None:
+            return None
+        if self.control.groups is not None:
+            return self._within_groups(scan, correction)
+        frame, census = self._scanned("rare_pairs", scan, "rare pair")
+        return RarePairs(
+            frame, int(scan.matrix.later.sum()), self.scope.options.max_rare_pairs, census, self._completion(tester)
+        )
+
+    def _scan(self, threshold: int, tester: Tester, most: int) -> PairScan | None:
+        scope, encoded = self.scope, self.spread.encoded
+        positions, rows = _rows_and_columns(scope, threshold)
+        if (rows := min(rows, len(positions) - 1)) < 1:
+            return None
+        supports, keys = scope.dictionary.supports[positions], scope.dictionary.keys.take(positions)
+        # An item that is bought alone meets none, but may be found to avoid as many as it should meet.
+        expected = (supports[:rows] * (supports.sum() / scope.baskets)).astype(np.int64)
+        occurring = np.maximum(self.meetings[positions[:rows]], expected)
+        input_facts = encoded.baskets, encoded.fingerprint, scope.min_support
+        return PairScan(PairMatrix(supports, rows), occurring, keys, positions, *input_facts, tester, most)
+
+    def _scanned(self, name: str, scan: PairScan, noun: str) -> tuple[Frame, Tallies]:
+        """Run the scan, or take it from a killed run."""
+        pairs, makers = int(scan.matrix.later.sum()), self.engine.cores
+        frame = self.engine.finished(name)
+        progress.log.info("All pairs: %s %s", number_of(pairs, noun), "resumed from scratch" if frame else "to test")
+        with progress.bar("All pairs", pairs, "pairs"):
+            if frame is None:
+                frame, makers = scan.run(self.spread.blocks_by_task(), self.spread.encoded)
+                frame = self.engine.keep(name, frame)
+            return frame.select("counted"), tasks.collect_tallies(frame, makers, "census")
+
+    def _completion(self, tester: Tester) -> Callable[[Counted], Iterator[pa.Buffer]]:
+        supports, baskets, batcher = self.scope.dictionary.supports, self.scope.baskets, self.control.batcher
+
+        def complete(pairs: Counted) -> Iterator[pa.Buffer]:
+            from maxent_core.models.exact import tilted_test
+
+            cells = pair_cells(supports[pairs.itemsets[:, 0]], supports[pairs.itemsets[:, 1]], pairs.support, baskets)
+            if tester.sizes:
+                offsets = tester.offsets(cells)
+                pairs = replace(pairs, controlled_expected=tilted_test(cells, offsets)[1], controlled_offset=offsets)
+            return batcher.cut(replace(pairs, cells=cells))
+
+        return complete
+
+    def _within_groups(self, scan: PairScan, correction: str) -> RarePairs:
+        """Only the pairs that are discoveries without the groups are counted in them. The others have p = 1."""
+        control, encoded = self.control, self.spread.encoded
+        screen = replace(scan.tester, sizes=control.sizes and fit_sizes(self.engine, encoded, None))
+        everything = self._scan(encoded.baskets, screen, 0)
+        assert everything is not None
+        _, census = self._scanned("all_pairs", everything, "pair")
+        adjust = adjusted(census, screen.main_test, {2: int(everything.matrix.later.sum())}, correction).get(2)
+        first_bin = adjust.first_discovery(DISCOVERY_LEVEL) if adjust else LAST_BIN + 1
+        scan = replace(scan, tester=screen, most=None, first_bin=first_bin)
+        frame, census = self._scanned("rare_pairs", scan, "rare pair")
+
+        complete = self._completion(control.batcher.tester)
+        count = census[named(screen.main_test, 2)].above(first_bin - 1)
+
+        def with_cells(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for pairs in _unpacked(batches):
+                yield from (tasks.row(COUNTED, counted=own) for own in complete(replace(pairs, controlled_log_p=None)))
+
+        screened = frame.map(with_cells, COUNTED).select("counted")
+        pairs = CountedItemsets(screened, PAIR_BYTES * count, self.scope.dictionary, Selection(), {2: count})
+        pairs = control.within_groups(self.engine, encoded, pairs, rare=True)
+        in_groups = take_census(pairs, Tester(exact_test=True), self.engine.cores)[named(CONTROLLED, 2)]
+        census = defaultdict(Tally, {name: census[name] for name in (named(EXACT, 2), named(chances_of(EXACT), 2))})
+        census[named(CONTROLLED, 2)] = in_groups
+        return RarePairs(
+            pairs.frame, int(scan.matrix.later.sum()), self.scope.options.max_rare_pairs, census, control.batcher.cut
+        )

@@ -1,0 +1,60 @@
+"""What `discover` leaves open until the baskets are read: whether to control for their size, and to test all pairs."""
+
+from dataclasses import replace
+
+from maxent_core.errors import MaxentError, number_of
+from maxent_core.formats.options import BASKET_SIZE, CATEGORIES
+from maxent_core.pipeline.count import all_pairs
+from maxent_core.pipeline.count.mine import Scope
+from maxent_core.pipeline.job import Job
+from maxent_core.pipeline.options import DiscoverSearch
+from maxent_core.pipeline.read.encode import EncodedBaskets
+from maxent_core.results.record import RunRecord, warn
+
+FEWEST_ITEMS = 10
+"""To control for basket size. Among n items, a real effect of one pair shifts all others by about 2 / n² of itself."""
+
+
+def adapted(job: Job, encoded: EncodedBaskets, record: RunRecord) -> Job:
+    """Return the job with both settled. What the user asked for by name stands, and so does any other command's job."""
+    search, reading = job.search, job.reading
+    if not isinstance(search, DiscoverSearch):
+        return job
+    if not reading.controls_size:
+        if reason := _against_sizes(encoded, record):
+            warn(record, f"Basket size is not controlled for, as {reason}.")
+        else:
+            reading = replace(reading, control_for=(BASKET_SIZE, *reading.control_for))
+    if search.all_pairs is None:
+        search = replace(search, all_pairs=search.asks_for_pairs)
+        if search.all_pairs and (reason := _against_all_pairs(encoded, search)):
+            warn(record, f"Only the pairs of the commoner items are tested, as {reason}.")
+            search = replace(search, all_pairs=False)
+    record.options |= {"control_for": list(reading.control_for), "all_pairs": search.all_pairs}
+    return replace(job, search=search, reading=reading)
+
+
+def _against_sizes(encoded: EncodedBaskets, record: RunRecord) -> str | None:
+    sizes = encoded.basket_sizes.as_dict()
+    if len(sizes) == 1:
+        return f"every basket has {number_of(next(iter(sizes)), 'item')}"
+    if record.input.get("layout") == CATEGORIES:
+        return "in a table of categories it only counts the filled cells"
+    if (items := len(encoded.dictionary)) < FEWEST_ITEMS:
+        return f"with only {number_of(items, 'item')} it would explain real effects away"
+    return None
+
+
+def _against_all_pairs(encoded: EncodedBaskets, search: DiscoverSearch) -> str | None:
+    sizes = encoded.basket_sizes.as_dict()
+    meetings = sum(baskets * (size * (size - 1) // 2) for size, baskets in sizes.items())
+    if meetings <= all_pairs.MOST_MEETINGS:
+        return None
+    scope = Scope.of(encoded, search)
+    if meetings <= all_pairs.most_meetings(scope):
+        return None
+    try:  # Only a pass over the baskets tells how many of the meetings are between items that the options keep.
+        all_pairs.meetings_of_items(encoded, scope)
+    except MaxentError:
+        return f"the baskets hold too many pairs to count them all: the largest has {max(sizes):,} items"
+    return None

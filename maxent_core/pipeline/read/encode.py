@@ -1,0 +1,171 @@
+"""Parse the input once into a frame of blocks and the driver's dictionary, and check it for signs of a misreading."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from maxent_core import progress
+from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
+from maxent_core.formats.options import MAX_DISTINCT_ITEMS, MAX_GROUPS, ReadOptions
+from maxent_core.formats.review import review
+from maxent_core.formats.review.evidence import Evidence, Traits, sentence
+from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints
+from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.tally import Tally, pack_tallies
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.read.sources import Source
+from maxent_core.pipeline.tasks import NUMBER, PACKED
+from maxent_core.results.record import RunRecord, warn
+
+ENCODED = pa.schema(
+    {"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, "fingerprint": NUMBER, "traits": pa.string()}
+)
+
+
+@dataclass(frozen=True)
+class EncodedBaskets:
+    """`blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
+
+    `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
+    `noted` has the counts that are only for the last check.
+    """
+
+    blocks: Frame
+    block_bytes: dict[int, int]
+    baskets: int
+    basket_sizes: Tally
+    groups: Tally
+    fingerprint: int
+    dictionary: Dictionary
+    skipped: dict[str, int]
+    noted: dict[str, int]
+    traits: Traits
+    cores: int
+
+    @property
+    def shards(self) -> int:
+        """Counting splits the baskets into this many shards, each small enough for one task."""
+        size = sum(self.block_bytes.values())
+        shards = math.ceil(size / tasks.TASK_BYTES)
+        return shards if shards <= self.cores else tasks.enough_tasks(size, tasks.TASK_BYTES, self.cores)
+
+    @property
+    def parts(self) -> int:
+        """Counting splits the itemsets into this many parts, so that shards times parts fills the cores."""
+        shards = self.shards
+        return 1 if shards % self.cores == 0 else math.ceil(self.cores / shards)
+
+    def blocks_by_task(self, parts: int) -> Frame:
+        """Return (task, block), where task = shard · parts + part: each shard's blocks once for each part."""
+        ids, sizes = np.array(list(self.block_bytes.items())).T
+        starts = (np.cumsum(sizes) - sizes) / sizes.sum()
+        shards, firsts = np.unique((starts * self.shards).astype(np.int64), return_index=True)
+        routes = zip(ids[firsts].tolist(), (shards * parts).tolist(), strict=True)
+        return self.blocks.routed("id", {first: range(task, task + parts) for first, task in routes})
+
+
+def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
+    """Yield a partition's blocks, then one row of its totals."""
+    tallies: defaultdict[str, Tally] = defaultdict(Tally)
+    skipped: Counter[str] = Counter()
+    block_bytes, fingerprints, traits = [], [], Traits()
+    for chunk in chunks:
+        skipped.update(chunk.skipped)
+        if not len(chunk.baskets):
+            continue
+        traits.add(chunk.baskets)
+        block = Block.of(chunk.baskets, chunk.groups)
+        packed = block.pack()
+        yield tasks.row(ENCODED, block=packed)
+        block_bytes.append(len(packed))
+        fingerprints.append(block.fingerprint)
+        tallies["sizes"].add(*np.unique(np.diff(block.offsets), return_counts=True))
+        if block.groups is not None and block.group_codes is not None:
+            _check_groups(tallies["groups"].add(block.groups, np.bincount(block.group_codes)).at_least())
+        _check_distinct(tallies["items"].add(block.items, block.supports()).at_least())
+        progress.advance(block.baskets)
+    tallies["skipped"].add(pa.array(list(skipped), pa.string()), np.array(list(skipped.values()), np.int64))
+    yield tasks.row(
+        ENCODED,
+        tallies=pack_tallies(tallies),
+        block_bytes=pack({"sizes": np.array(block_bytes, np.int64)}),
+        fingerprint=add_fingerprints(fingerprints),
+        traits=traits.to_json(),
+    )
+
+
+def _check_distinct(items: int) -> None:
+    if items > MAX_DISTINCT_ITEMS:
+        raise MaxentError(
+            f"The input has more than {MAX_DISTINCT_ITEMS:,} distinct items. If an id or a time is among them, "
+            "leave it out with --ignore-cols or name the items with --item-col."
+        )
+
+
+def _check_groups(groups: int) -> None:
+    if groups > MAX_GROUPS:
+        raise MaxentError(
+            f"--control-for makes more than {MAX_GROUPS:,} groups. If the column is an id or a time, control for a "
+            "coarser one, such as the store or the month."
+        )
+
+
+def encode(engine: Engine, source: Source) -> EncodedBaskets:
+    parsed = engine.keep("blocks", source.map_chunks(_encode, ENCODED).numbered())
+    totals = sorted(parsed.select("fingerprint", "id", "block_bytes", "traits").collect(), key=lambda total: total[1])
+    tallies = tasks.collect_tallies(parsed, len(totals))
+    skipped = {name: count for name, count in tallies["skipped"].as_dict().items() if count}
+    noted = {name: skipped.pop(name) for name in list(skipped) if name.startswith(NOTED)}
+    baskets = tallies["sizes"].above(-1)
+    keys, supports = tallies["items"].distinct()
+    if not len(keys):
+        cause = "only empty baskets" if baskets else "no baskets"
+        passed_over = "".join(f", and {count:,} {name}" for name, count in skipped.items())
+        raise MaxentError(f"{source.description['source']} has {cause}{passed_over}. Check the input and its filters.")
+    _check_distinct(len(keys))
+    _check_groups(len(tallies["groups"].distinct()[0]))
+
+    block_bytes: dict[int, int] = {}
+    for _, last, packed, _ in totals:
+        sizes = as_numpy(unpack(packed)["sizes"]).tolist()
+        block_bytes.update(enumerate(sizes, last - len(sizes)))
+    as_numbers = source.untyped and whole_numbers(keys)
+    return EncodedBaskets(
+        blocks=parsed.select("block", "id"),
+        block_bytes=block_bytes,
+        baskets=baskets,
+        basket_sizes=tallies["sizes"],
+        groups=tallies["groups"],
+        fingerprint=add_fingerprints(fingerprint for fingerprint, *_ in totals),
+        dictionary=Dictionary.sorted(keys.cast(pa.int64()) if as_numbers else keys, keys, supports),
+        skipped=skipped,
+        noted=noted,
+        traits=Traits.merged(traits for *_, traits in totals),
+        cores=engine.cores,
+    )
+
+
+def evidence_of(encoded: EncodedBaskets, source: Source, options: ReadOptions) -> Evidence:
+    items, sizes = encoded.dictionary, encoded.basket_sizes.as_dict()
+    skipped = encoded.skipped | encoded.noted
+    return Evidence(items.keys, items.supports, sizes, skipped, encoded.traits, source.description, options)
+
+
+def unmapped_items(encoded: EncodedBaskets, source: Source) -> dict[str, int]:
+    """Return what the input's description says of the items that an item map has no name for."""
+    return {"unmapped_items": len(source.item_map.unmapped(encoded.dictionary.keys))} if source.item_map else {}
+
+
+def review_input(encoded: EncodedBaskets, source: Source, options: ReadOptions, record: RunRecord) -> None:
+    seen = evidence_of(encoded, source, options)
+    record.input = record.input | unmapped_items(encoded, source) | {"reading": sentence(seen)}
+    if (without_key := sentence(seen, with_key=False)) != record.input["reading"]:
+        record.input["reading_without_key"] = without_key
+    for warning in review(seen):
+        warn(record, warning)

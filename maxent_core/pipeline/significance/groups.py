@@ -1,0 +1,277 @@
+"""The groups of `--control-for`: number them, sort the baskets by them, and test the itemsets within them."""
+
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core import progress
+from maxent_core.errors import MaxentError, number_of
+from maxent_core.mining.blocks import INPUT_CHANGED, Block
+from maxent_core.mining.by_group import GroupedBaskets, distinct_subsets, movable_tables
+from maxent_core.mining.counted import Counted, Selection
+from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.models.basket_size import SizeModel, item_supports
+from maxent_core.models.cells import bounds
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.count.shards import over_shards
+from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.read.encode import EncodedBaskets
+from maxent_core.pipeline.significance.batches import COUNTED, Batcher, CountedItemsets
+from maxent_core.pipeline.tasks import NUMBER, PACKED
+
+MOST_TABLES = 1_000_000_000
+"""The limit on groups times itemsets."""
+MOST_CELLS = 1 << 25
+"""The limit on the cells of one itemset in all groups, which one task holds."""
+SMALL_GROUP = 10
+SHARDS = pa.schema({"task": NUMBER, "baskets": PACKED})
+GOLDEN_RATIO = 0.6180339887498949
+
+BUNDLES = pa.schema({"counted": PACKED, "task": NUMBER, "bundle": PACKED, "subsets": PACKED, "bytes": NUMBER})
+"""A row has `counted` itemsets that need no groups, or a `bundle` with its `subsets`, or the `bytes` of a partition's
+supports by group."""
+BUNDLE_CELLS = 1 << 19
+BUNDLE_SUPPORTS = 1 << 22
+"""A bundle's subsets times the groups."""
+PARTS_PER_CORE = 4
+
+Share = tuple[pa.Buffer | None, list[tuple[int, np.ndarray]]]
+"""A bundle's packed itemsets, from the first shard only, and a shard's supports by group, from its first group on."""
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Group g has the key `keys[g]` and `baskets[g]` baskets. Larger ones come first.
+
+    Those of one basket are left out, since their tables cannot move. `total` counts them too.
+    """
+
+    columns: tuple[str, ...]
+    keys: pa.Array
+    baskets: np.ndarray
+    total: int
+
+    @classmethod
+    def of(cls, encoded: EncodedBaskets, columns: tuple[str, ...]) -> "Groups":
+        keys, baskets = encoded.groups.distinct()
+        order = as_numpy(pc.sort_indices(keys))
+        order = order[np.argsort(-baskets[order], kind="stable")][: (baskets > 1).sum()]
+        return cls(columns, keys.take(order), baskets[order], len(keys))
+
+    def __len__(self) -> int:
+        return len(self.baskets)
+
+    def __str__(self) -> str:
+        return f"--control-for {' '.join(self.columns)} makes {number_of(self.total, 'group')}"
+
+    def testable(self, size: int) -> int:
+        """Count the groups that can test an itemset of this size: that takes a basket in half of its cells."""
+        return int((self.baskets >= 1 << (size - 1)).sum())
+
+    def doubt(self, baskets: int) -> str | None:
+        """Say why these groups may not be what the user meant."""
+        if self.total == 1:
+            return f"{self}: all baskets have the same value there, so it explains nothing."
+        small = baskets - int(self.baskets[self.baskets >= SMALL_GROUP].sum())
+        if 2 * small <= baskets:
+            return None
+        return (
+            f"{self}, and {small / baskets:.0%} of the baskets are in groups of fewer than {SMALL_GROUP}. Baskets are "
+            f"compared only within a group, so {'little' if len(self) else 'nothing'} can be tested. If the column is "
+            "an id, control for a coarser one, such as the store; if it is a time, for a period, as in "
+            "COLUMN:month."
+        )
+
+    def check_room(self, itemsets: int, cure: str) -> None:
+        """`cure` has a place for the number of itemsets that would do."""
+        if len(self) * itemsets > MOST_TABLES:
+            raise MaxentError(
+                f"{self}. Testing {itemsets:,} itemsets in the {len(self):,} that have two baskets or more would pass "
+                f"the limit of {MOST_TABLES:,} groups times itemsets. Control for a coarser column, or "
+                f"{cure.format(MOST_TABLES // len(self))}."
+            )
+
+    def check_size(self, size: int) -> None:
+        if self.testable(size) << size > MOST_CELLS:
+            raise MaxentError(
+                f"{self}, too many for an itemset of {size} items: its tables would have over {MOST_CELLS:,} cells. "
+                "Control for a coarser column, or keep to smaller itemsets."
+            )
+
+    def baskets_of(self, block: Block) -> GroupedBaskets:
+        """Return the block's baskets that are in these groups. Items keep the block's numbers."""
+        assert block.groups is not None and block.group_codes is not None
+        numbers = as_numpy(pc.index_in(block.groups, value_set=self.keys).fill_null(-1))[block.group_codes]
+        whole = GroupedBaskets(numbers, block.offsets, block.codes)
+        return whole if numbers.min() >= 0 else whole.take(np.flatnonzero(numbers >= 0))
+
+    def shards(self, encoded: EncodedBaskets, items: pa.Array) -> Frame:
+        """Return a row of SHARDS for each shard, with its baskets by ascending group, as positions in `items`.
+
+        A group lies in as few shards as its size allows, so what the shards count hardly grows with their number.
+        """
+        shards, starts = encoded.shards, np.cumsum(self.baskets) - self.baskets
+        each = self.baskets.sum() / shards
+
+        def scatter(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for (packed,) in tasks.rows(batches):
+                block = Block.unpack(packed)
+                own = self.baskets_of(block).renumbered(block.slots(items))
+                spread = (np.arange(len(own.groups)) + block.fingerprint % 1009) * GOLDEN_RATIO % 1
+                places = starts[own.groups] + spread * self.baskets[own.groups]
+                shard = np.minimum(places // each, shards - 1).astype(np.int64)
+                for task in np.unique(shard).tolist():
+                    yield tasks.row(SHARDS, task=task, baskets=own.take(np.flatnonzero(shard == task)).pack())
+
+        def gather(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            pieces = defaultdict(list)
+            for task, packed in tasks.rows(batches):
+                pieces[task].append(GroupedBaskets.unpack(packed))
+            for task, own in pieces.items():
+                yield tasks.row(SHARDS, task=task, baskets=GroupedBaskets.merged(own).pack())
+
+        return encoded.blocks.select("block").map(scatter, SHARDS).shuffle(shards).map(gather, SHARDS)
+
+    def check_counted(self, baskets: np.ndarray) -> None:
+        """Check the baskets that were counted in the first groups, also where Spark recomputed lost blocks."""
+        if not np.array_equal(baskets, self.baskets[: len(baskets)]):
+            raise MaxentError(INPUT_CHANGED)
+
+
+@dataclass(frozen=True)
+class _GroupTester:
+    """What the tasks need. `items` is the length of the results' dictionary."""
+
+    groups: Groups
+    sizes: SizeModel | None
+    batcher: Batcher
+    selection: Selection
+    items: int
+    shards: int
+    parts: int
+
+    def bundle(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        """Make BUNDLES of batches. The larger a bundle, the more subsets its itemsets share."""
+        waiting: defaultdict[int, list[Counted]] = defaultdict(list)
+        supports = 0
+
+        def flush(size: int) -> Iterator[pa.RecordBatch]:
+            nonlocal supports
+            whole = Counted.concatenated(waiting.pop(size))
+            columns = self.groups.testable(size) + self.shards
+            for part, (own, subsets) in enumerate(_cut(whole, columns), zlib.crc32(whole.itemsets[0].tobytes())):
+                supports += len(subsets) * columns
+                yield tasks.row(BUNDLES, task=part % self.parts, bundle=own.pack(), subsets=pack({"subsets": subsets}))
+
+        for (packed,) in tasks.rows(batches):
+            counted = self.selection.select(Counted.unpack(packed))
+            if counted.cells is not None and counted.size > 1:
+                # A table that cannot move in all the baskets cannot move in some of them.
+                movable = np.less(*bounds(counted.cells)) & (self.groups.testable(counted.size) > 0)
+                if movable.any():
+                    self.groups.check_size(counted.size)
+                    waiting[counted.size].append(counted.where(movable))
+                    if sum(map(len, waiting[counted.size])) << counted.size >= BUNDLE_CELLS:
+                        yield from flush(counted.size)
+                counted = counted.where(~movable)
+                counted = counted.controlled(np.zeros(len(counted)), counted.support.astype(float))
+                progress.advance(len(counted))
+            if len(counted):
+                yield tasks.row(BUNDLES, counted=counted.pack())
+        for size in sorted(waiting):
+            yield from flush(size)
+        yield tasks.row(BUNDLES, bytes=4 * supports)
+
+    def count(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[int, Share]]:
+        """Yield each bundle's id, with the share of the shard that it met."""
+        shards, waiting = {}, []
+        for task, baskets, bundle, subsets, number in tasks.rows(batches):
+            if baskets is None:
+                waiting.append((task, number, bundle, subsets))
+            else:
+                shards[task] = baskets
+        own = {task: GroupedBaskets.unpack(shards[task]) for task in {row[0] for row in waiting} & set(shards)}
+        for task, number, bundle, packed in waiting:
+            subsets = as_numpy(unpack(packed)["subsets"])
+            testable = self.groups.testable(subsets.shape[1])
+            found = [own[task].supports(subsets, self.items, testable)] if task in own else []
+            yield number, (bundle if task < self.parts else None, found)
+
+    def test_all(self, bundles: Iterable[tuple[int, Iterable[Share]]]) -> Iterator[pa.RecordBatch]:
+        for _, shares in bundles:
+            yield from self._test(list(shares))
+
+    def _test(self, shares: list[Share]) -> Iterator[pa.RecordBatch]:
+        """Add up the supports, and yield the bundle as COUNTED."""
+        from maxent_core.models.grouped import grouped_test
+
+        counted = Counted.unpack(next(bundle for bundle, _ in shares if bundle is not None))
+        subsets, places = distinct_subsets(counted.itemsets)
+        kind = np.min_scalar_type(-1 - int(self.groups.baskets[0]))
+        supports = np.zeros((len(subsets) + 1, self.groups.testable(counted.size)), kind)
+        for first, partial in (piece for _, found in shares for piece in found):
+            supports[:, first : first + partial.shape[1]] += partial.astype(kind)
+        self.groups.check_counted(supports[0])
+        overall, done, results = item_supports(np.asarray(counted.cells)), 0, []
+        for edges, groups, cells in movable_tables(supports, places):
+            offsets = np.zeros(len(cells))
+            if self.sizes:
+                owners = done + np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+                offsets = self.sizes.group_offsets(cells, groups, overall[owners])
+            results.append(grouped_test(cells, offsets, edges))
+            done += len(edges) - 1
+            progress.advance(len(edges) - 1)
+        log_p, shift = np.concatenate(results, axis=1)
+        for packed in self.batcher.cut(counted.controlled(log_p, counted.support + shift)):
+            yield tasks.row(COUNTED, counted=packed)
+
+
+def _cut(counted: Counted, columns: int) -> Iterator[tuple[Counted, np.ndarray]]:
+    """Yield pieces with their subsets, whose supports in `columns` groups fit a task."""
+    subsets, _ = distinct_subsets(counted.itemsets)
+    pieces = len(subsets) * columns / BUNDLE_SUPPORTS
+    if pieces <= 1 or len(counted) == 1:
+        yield counted, subsets
+    else:
+        for piece in counted.pieces(math.ceil(len(counted) / (2 * pieces))):
+            yield from _cut(piece, columns)
+
+
+def control_within_groups(
+    engine: Engine,
+    encoded: EncodedBaskets,
+    itemsets: CountedItemsets,
+    groups: Groups,
+    sizes: SizeModel | None,
+    batcher: Batcher,
+    prefix: str,
+) -> CountedItemsets:
+    """Return the itemsets with their controlled test. No task holds more than a shard of baskets.
+
+    The names of what is kept start with `prefix`.
+    """
+    shards = encoded.shards
+    parts = max(math.ceil(PARTS_PER_CORE * encoded.cores / shards), math.ceil(2 * itemsets.size / tasks.TASK_BYTES))
+    tester = _GroupTester(groups, sizes, batcher, itemsets.selection, len(itemsets.dictionary), shards, parts)
+    bundled = engine.keep(f"{prefix}to_control", itemsets.frame.map(tester.bundle, BUNDLES).numbered())
+    frame = bundled.select("counted")
+    if moved := sum(size for (size,) in bundled.select("bytes").collect()):
+        last = shards * parts
+        baskets = groups.shards(encoded, itemsets.dictionary.keys).routed(
+            "task", {shard: range(shard * parts, (shard + 1) * parts) for shard in range(shards)}
+        )
+        bundles = bundled.select("task", "bundle", "subsets", "id")
+        bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
+        adders = tasks.enough_tasks(moved + itemsets.size, tasks.TASK_BYTES, encoded.cores)
+        met = baskets.union(bundles).shuffle(last)
+        tested = engine.keep(
+            f"{prefix}controlled", over_shards(met, shards, adders, tester.count, tester.test_all, COUNTED)
+        )
+        frame = frame.union(tested.select("counted"))
+    return replace(itemsets, frame=frame, census=None)

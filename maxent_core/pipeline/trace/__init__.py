@@ -1,0 +1,1 @@
+"""Tracing: one more pass over the baskets of a finished run."""

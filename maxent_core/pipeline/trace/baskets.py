@@ -1,0 +1,275 @@
+"""Read the baskets of a finished run as it did, put a query to them by group, and check that they are the run's."""
+
+import os
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core import progress
+from maxent_core.base import arrays
+from maxent_core.base.frames import is_spark_frame
+from maxent_core.base.locations import locate, unreachable
+from maxent_core.base.options import build
+from maxent_core.errors import MaxentError, number_of
+from maxent_core.formats.baskets.condition import AmbiguousText
+from maxent_core.formats.baskets.items import Chunk
+from maxent_core.formats.baskets.keys import NO_VALUE, last_apart
+from maxent_core.formats.inputs import Input, Reading
+from maxent_core.formats.options import LINES, ORDER_LINES, TEXT_OPTIONS, ReadOptions
+from maxent_core.formats.plan import is_path
+from maxent_core.formats.start import start_of
+from maxent_core.formats.trace import MISTYPED, TracedOptions
+from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints
+from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.pipeline import tasks
+from maxent_core.pipeline.engine import Engine
+from maxent_core.pipeline.read.sources import Source
+from maxent_core.pipeline.read.where import typing_of
+from maxent_core.pipeline.tasks import NUMBER, PACKED
+from maxent_core.results.record import RunRecord, held_baskets, held_item_map
+
+_LABEL_BITS = 32
+
+Answer = TypeVar("Answer")
+SENT = pa.schema({"task": NUMBER, "counts": PACKED, "summary": PACKED, "baskets": NUMBER, "fingerprint": NUMBER})
+"""A row has `counts` for the groups of its task, or the totals of one partition of the input."""
+ANSWERS = pa.schema({"answer": PACKED, "id": NUMBER, "baskets": NUMBER, "fingerprint": NUMBER})
+ENTRY_BYTES = 96
+"""What one count of a group takes while a task adds them up."""
+ENTRIES_AT_ONCE = 1 << 19
+VALUES_TO_GUESS_FROM = 20_000
+
+
+def origin_of(
+    record: RunRecord, baskets: Any, item_map: Any, by: str | None, worth: str | None
+) -> tuple[Any, TracedOptions]:
+    """Return the input and its options. `baskets` and `item_map`, if given, stand in for the run's own."""
+    values, described = dict(record.options), record.input
+    # What `read_baskets` was given is not among the run's options, though its DataFrame remembers it.
+    if described.get("format") == "table":
+        values["input_table"] = described["source"]
+    if described.get("layout") == ORDER_LINES and not (values.get("item_col") or is_spark_frame(baskets)):
+        values |= {name: described.get(name) for name in ("basket_cols", "item_col", "value_col", "where")}
+    if item_map is not None:
+        values["item_map"] = item_map
+    elif held_item_map(record):
+        raise MaxentError("This run had an item map that was held in Python. In Python, give it again as item_map.")
+    if baskets is not None:
+        values["input_table"] = None
+        values |= {} if is_path(baskets) else dict.fromkeys(TEXT_OPTIONS)
+    elif not values.get("input_table"):
+        baskets = _path_in(record)
+    options = TracedOptions.of(build(ReadOptions, values), by, worth)
+    names_columns = described.get("header") or options.ignore_cols or options.use_cols or options.group_columns
+    if described.get("format") == "text" and described.get("layout") == LINES and not names_columns:
+        TracedOptions.of(ReadOptions(), by, worth).refuse_columns(described["source"])
+    return baskets, options
+
+
+def input_flag() -> str:
+    """The command and the functions have different names for it."""
+    return "--input" if progress.is_command.get() else "`baskets`"
+
+
+def _path_in(record: RunRecord) -> str:
+    source = str(record.input.get("source"))
+    if held_baskets(record):
+        raise MaxentError(f"This run read {source}, which no file holds. Give the same baskets as {input_flag()}.")
+    is_plain = not unreachable(source) and locate(source).is_local and not set(source) & set("*?[{")
+    if is_plain and not os.path.exists(source):
+        raise MaxentError(f"This run read {source}, which is not there now. Give its new place as {input_flag()}.")
+    return source
+
+
+@dataclass(frozen=True)
+class GroupCounts:
+    """The group `keys[groups[i]]` has `counts[i]` baskets with `labels[i]`. Entries ascend by group, and then label."""
+
+    keys: pa.Array
+    groups: np.ndarray
+    labels: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(
+        cls, keys: pa.Array, groups: np.ndarray, labels: np.ndarray, counts: np.ndarray | None = None
+    ) -> "GroupCounts":
+        """Add up the entries that agree. Without `counts` each is one basket."""
+        entries, places = np.unique(groups.astype(np.int64) << _LABEL_BITS | labels, return_inverse=True)
+        totals = np.bincount(places, counts, len(entries)).astype(np.int64)
+        return cls(keys, entries >> _LABEL_BITS, entries & ((1 << _LABEL_BITS) - 1), totals)
+
+    @classmethod
+    def merged(cls, pieces: Sequence["GroupCounts"]) -> "GroupCounts":
+        keys = pa.concat_arrays([piece.keys for piece in pieces]).dictionary_encode()
+        numbers = np.split(as_numpy(keys.indices), np.cumsum([len(piece.keys) for piece in pieces]))
+        columns = ((own[piece.groups], piece.labels, piece.counts) for piece, own in zip(pieces, numbers, strict=False))
+        return cls.of(keys.dictionary, *map(np.concatenate, zip(*columns, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def scattered(self, tasks: int) -> Iterator[tuple[int, "GroupCounts"]]:
+        """Yield each task's share. A group's task depends on its key alone."""
+        used, groups = np.unique(self.groups, return_inverse=True)
+        keys = self.keys.take(used)
+        homes = (np.fromiter(map(zlib.crc32, keys.to_pylist()), np.int64, len(keys)) % tasks)[groups]
+        order = np.argsort(homes, kind="stable")
+        for task, own in enumerate(np.split(order, np.searchsorted(homes[order], np.arange(1, tasks)))):
+            if len(own):
+                used, numbers = np.unique(groups[own], return_inverse=True)
+                yield task, GroupCounts(keys.take(used), numbers, self.labels[own], self.counts[own])
+
+    def pack(self) -> pa.Buffer:
+        numbers = {"groups": self.groups.astype(np.int32), "labels": self.labels.astype(np.int32)}
+        return pack({"keys": self.keys, **numbers, "counts": self.counts})
+
+    @classmethod
+    def unpack(cls, packed: Any) -> "GroupCounts":
+        keys, *numbers = unpack(packed).values()
+        return cls(keys, *map(as_numpy, numbers))
+
+
+@dataclass(frozen=True)
+class Visited:
+    """A chunk, whose first basket is number `first` of its partition.
+
+    `slots` has each line's place among the question's items, or -1. With --by, `groups` has each basket's key.
+    """
+
+    chunk: Chunk
+    first: int
+    slots: np.ndarray
+    groups: pa.DictionaryArray | None
+
+
+class Question(ABC):
+    """What to find out about baskets that hold some of `items`. It makes at most `entries` counts by group."""
+
+    items: pa.Array
+    entries: int
+
+    @abstractmethod
+    def count(self, chunks: Iterator[Visited]) -> Iterator[GroupCounts | pa.Buffer]:
+        """Yield counts by group, and at most one summary of the partition."""
+
+    @abstractmethod
+    def answer(self, counts: GroupCounts | None, summaries: Iterator[tuple[int, pa.Buffer]]) -> pa.Buffer | None:
+        """Answer for some groups, given all their counts, and for some partitions, given their ids and summaries."""
+
+
+def with_worth_typed(engine: Engine, planned: Input | None, work: Callable[[Any], Answer]) -> Answer:
+    """Call `work` with the input, once it is known what the columns of text that --worth names stand for.
+
+    The start of the input nearly always tells. Only where it proves wrong is all of it scanned, as for --where.
+    """
+    if planned is None or (worth := planned.reading.worth) is None:
+        return work(planned)
+    reading = planned.reading
+    whole = replace(planned, reading=replace(reading, worth=None, condition=worth.mentions))
+
+    def typed(scanned: Input) -> Input:
+        own = replace(worth, typing=typing_of(engine, scanned, whole), is_guessed=scanned is not whole)
+        return replace(planned, reading=replace(reading, worth=own))
+
+    try:
+        return work(typed(start_of(whole, VALUES_TO_GUESS_FROM)))
+    except Exception as error:  # Spark wraps what a task raises
+        if not isinstance(error, AmbiguousText) and MISTYPED not in str(error):
+            raise
+    progress.log.info("%s Reading all of it first", MISTYPED)
+    return work(typed(whole))
+
+
+def _slots(lines: pa.Array, wanted: pa.Array) -> np.ndarray:
+    lines = arrays.encoded(lines)
+    distinct = lines.dictionary.dictionary_encode()
+    places = Dictionary(distinct.dictionary, distinct.dictionary, np.zeros(0)).positions(wanted)
+    slots = np.full(len(distinct.dictionary) + 1, -1)
+    slots[places] = np.where(places >= 0, np.arange(len(wanted)), -1)
+    return slots[arrays.to_numpy(distinct.indices.fill_null(-1))][arrays.to_numpy(lines.indices)]
+
+
+def _groups(chunk: Chunk, reading: Reading) -> tuple[pa.Array | None, pa.DictionaryArray | None]:
+    """Return the keys of the run's own groups, and those of --by."""
+    if reading.by is None:
+        return chunk.groups, None
+    if chunk.groups is None:  # as the baskets that --total-baskets adds
+        return None, pa.repeat(NO_VALUE, len(chunk.baskets)).dictionary_encode()
+    own, by = last_apart(chunk.groups, len(reading.group_columns))
+    is_missing = pc.is_in(by, pa.array(reading.missing_by, pa.binary()))
+    return own, pc.if_else(is_missing, NO_VALUE, by).dictionary_encode()
+
+
+def revisit(engine: Engine, source: Source, record: RunRecord, question: Question) -> tuple[list[Any], dict[int, int]]:
+    """Return the tasks' answers, and by the id of each partition the number of baskets before it.
+
+    Each group is added up by one task, and there are as many tasks as it takes to keep each one's counts few.
+    """
+    reading = source.reading
+    adders = tasks.enough_tasks(ENTRY_BYTES * question.entries * bool(reading.by), tasks.TASK_BYTES, engine.cores)
+
+    def read(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
+        baskets, fingerprint, summary = 0, 0, None
+
+        def visited() -> Iterator[Visited]:
+            nonlocal baskets, fingerprint
+            for chunk in (chunk for chunk in chunks if len(chunk.baskets)):
+                own, by = _groups(chunk, reading)
+                fingerprint = add_fingerprints([fingerprint, Block.of(chunk.baskets, own).fingerprint])
+                yield Visited(chunk, baskets, _slots(chunk.baskets.flatten(), question.items), by)
+                baskets += len(chunk.baskets)
+                progress.advance(len(chunk.baskets))
+
+        for found in question.count(visited()):
+            if isinstance(found, GroupCounts):
+                yield from (tasks.row(SENT, task=task, counts=own.pack()) for task, own in found.scattered(adders))
+            else:
+                summary = found
+        yield tasks.row(SENT, task=fingerprint % adders, summary=summary, baskets=baskets, fingerprint=fingerprint)
+
+    def add(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        pieces: list[GroupCounts] = []
+        summaries, waiting = [], 0
+        for _, counts, summary, baskets, fingerprint, number in tasks.rows(batches):
+            if counts is None:
+                summaries += [] if summary is None else [(number, summary)]
+                yield tasks.row(ANSWERS, id=number, baskets=baskets, fingerprint=fingerprint)
+                continue
+            pieces.append(GroupCounts.unpack(counts))
+            if (waiting := waiting + len(pieces[-1])) > ENTRIES_AT_ONCE:
+                pieces, waiting = [GroupCounts.merged(pieces)], 0
+        if (answer := question.answer(GroupCounts.merged(pieces) if pieces else None, iter(summaries))) is not None:
+            yield tasks.row(ANSWERS, answer=answer)
+
+    progress.log.info("Reading %s", source)
+    with progress.bar("Tracing", record.baskets, "baskets"):
+        rows = source.map_chunks(read, SENT).numbered().shuffle(adders).map(add, ANSWERS).collect()
+    totals = sorted(total for answer, *total in rows if answer is None)
+    starts = np.cumsum([0, *(baskets for _, baskets, _ in totals)]).tolist()
+    fingerprint = f"{add_fingerprints(own for *_, own in totals):016x}"
+    if starts[-1] != record.baskets:
+        raise not_the_runs(source, f"it has {number_of(starts[-1], 'basket')}, and the run had {record.baskets:,}")
+    if record.fingerprint not in (None, fingerprint):
+        raise not_the_runs(source, "there are as many, but their items or groups differ")
+    answers = [answer for answer, *_ in rows if answer is not None]
+    return answers, {number: start for (number, *_), start in zip(totals, starts, strict=False)}
+
+
+def not_the_runs(source: Source, cause: str) -> MaxentError:
+    return MaxentError(
+        f"The baskets of {source.description['source']} are not those of this run: {cause}. Give the baskets "
+        f"that the run read as {input_flag()}, or mine these."
+    )
+
+
+def reader_of(reading: Reading, place: int) -> Callable[[str | None], Any]:
+    """Keys are text. Return what gives a value of the column at this place of a batch its own type again."""
+    is_whole = pa.types.is_integer(reading.types[place])
+    return lambda text: int(text) if is_whole and text is not None else text

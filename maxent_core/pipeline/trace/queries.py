@@ -1,0 +1,235 @@
+"""The two queries of tracing: the examples, groups and worth of some itemsets, and one itemset's test in each group."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from maxent_core.base import arrays
+from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.keys import NO_VALUE, columns_in, values_in
+from maxent_core.formats.baskets.layouts import OrderLines, Transposed
+from maxent_core.formats.inputs import Reading
+from maxent_core.mining.packing import as_numpy, pack, pack_batch, unpack, unpack_batch
+from maxent_core.models.measures import CELLS_LIMIT
+from maxent_core.pipeline.engine import Engine
+from maxent_core.pipeline.read.sources import Source
+from maxent_core.pipeline.trace.baskets import GroupCounts, Question, Visited, not_the_runs, reader_of, revisit
+from maxent_core.results.record import RunRecord
+from maxent_core.results.trace import Breakdown, Share, Trail, Trails
+
+EXAMPLES = 5
+SUPPORT, WORTH, GROUPS, UNGROUPED, UNVALUED = range(5)
+_NUMBER = pa.int64()
+_EXAMPLES = pa.schema({"itemset": _NUMBER, "length": _NUMBER, "key": pa.binary(), "id": _NUMBER, "row": _NUMBER})
+"""Shorter keys come first, which puts numbers in their order. Baskets without keys go by partition and row."""
+_LARGEST = pa.schema({"itemset": _NUMBER, "less": _NUMBER, "key": pa.binary(), "baskets": _NUMBER})
+"""`less` is minus the itemset's support in the group, so that the largest come first."""
+
+CELLS_AT_ONCE = 1 << 20
+
+
+def _places(itemsets: np.ndarray) -> np.ndarray:
+    """Number the entries of each itemset from 0, given that they ascend."""
+    return np.arange(len(itemsets)) - np.searchsorted(itemsets, itemsets)
+
+
+def _first_of_each(tables: Iterable[pa.Table], most: int) -> pa.Table:
+    table = pa.concat_tables(tables)
+    table = table.sort_by([(name, "ascending") for name in table.column_names])
+    return table.filter(pa.array(_places(table["itemset"].to_numpy()) < most))
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """`sums` is (5, itemsets + 1), with the empty itemset last."""
+
+    sums: np.ndarray
+    examples: pa.Table
+    largest: pa.Table
+
+    def pack(self) -> pa.Buffer:
+        tables = {"examples": self.examples, "largest": self.largest}
+        rows = {
+            name: pa.StructArray.from_arrays(list(map(arrays.one_array, table.columns)), table.column_names)
+            for name, table in tables.items()
+        }
+        return pack({"sums": self.sums, **rows})
+
+    @classmethod
+    def unpack(cls, packed: Any, partition: int | None = None) -> "_Summary":
+        sums, *rows = unpack(packed).values()
+        examples, largest = (pa.Table.from_batches([pa.RecordBatch.from_struct_array(own)]) for own in rows)
+        if partition is not None:
+            examples = examples.set_column(3, "id", pa.array(np.full(len(examples), partition)))
+        return cls(as_numpy(sums), examples, largest)
+
+
+@dataclass(frozen=True)
+class _Tracer(Question):
+    """Itemset i has the items `members[edges[i]:edges[i + 1]]`. `shares` of its groups are kept."""
+
+    items: pa.Array
+    entries: int
+    edges: np.ndarray
+    members: np.ndarray
+    shares: int
+
+    def nothing(self) -> _Summary:
+        return _Summary(np.zeros((5, len(self.edges))), _EXAMPLES.empty_table(), _LARGEST.empty_table())
+
+    def merged(self, one: _Summary, other: _Summary) -> _Summary:
+        examples = _first_of_each([one.examples, other.examples], EXAMPLES)
+        return _Summary(one.sums + other.sums, examples, _first_of_each([one.largest, other.largest], self.shares))
+
+    def count(self, chunks: Iterator[Visited]) -> Iterator[GroupCounts | pa.Buffer]:
+        # Imported here so that Spark's driver never loads numba.
+        from maxent_core.mining.trace import matches
+
+        whole, width = self.nothing(), len(self.edges)
+        for visited in chunks:
+            chunk, sums, examples = visited.chunk, np.zeros((5, width)), [whole.examples]
+            keys = pa.repeat(b"", len(chunk.baskets)) if chunk.keys is None else chunk.keys
+            lengths = pc.binary_length(keys).cast(_NUMBER)
+            order = as_numpy(
+                pc.sort_indices(pa.table([lengths, keys], ["0", "1"]), [("0", "ascending"), ("1", "ascending")])
+            ).astype(np.int64)
+            offsets = arrays.offsets_of(arrays.lengths_of(chunk.baskets))
+            spans = np.column_stack([offsets[order], offsets[order + 1]])
+            worths = np.zeros(len(visited.slots)) if chunk.worths is None else as_numpy(chunk.worths.flatten())
+            unvalued = ~np.isfinite(worths)
+            worths[unvalued] = 0
+            sums[[SUPPORT, UNVALUED], -1] = len(keys), np.count_nonzero(unvalued & (visited.slots >= 0))
+            if visited.groups is not None:
+                names, groups = visited.groups.dictionary, as_numpy(visited.groups.indices)
+                yield GroupCounts.of(names, groups, np.full(len(groups), width - 1))
+            for places, itemsets, worth in matches(spans, visited.slots, worths, self.edges, self.members):
+                rows = order[places]
+                wanted = np.flatnonzero(sums[SUPPORT, itemsets] < EXAMPLES)
+                wanted = wanted[np.argsort(itemsets[wanted], kind="stable")]
+                wanted = wanted[_places(itemsets[wanted]) < EXAMPLES]
+                own = rows[wanted]
+                columns = [itemsets[wanted], lengths.take(own), keys.take(own), 0 * own, visited.first + own]
+                examples.append(pa.table(columns, schema=_EXAMPLES))
+                sums[SUPPORT] += np.bincount(itemsets, minlength=width)
+                sums[WORTH] += np.bincount(itemsets, worth, width)
+                if visited.groups is not None:
+                    yield GroupCounts.of(names, groups[rows], itemsets)
+            whole = replace(whole, sums=whole.sums + sums, examples=_first_of_each(examples, EXAMPLES))
+        yield whole.pack()
+
+    def answer(self, counts: GroupCounts | None, summaries: Iterator[tuple[int, pa.Buffer]]) -> pa.Buffer:
+        parts = (_Summary.unpack(packed, partition) for partition, packed in summaries)
+        return reduce(self.merged, parts, self.nothing() if counts is None else self._of_groups(counts)).pack()
+
+    def _of_groups(self, counts: GroupCounts) -> _Summary:
+        found, width = self.nothing(), len(self.edges)
+        is_group = as_numpy(pc.not_equal(counts.keys, NO_VALUE))[counts.groups]
+        found.sums[UNGROUPED] = np.bincount(counts.labels[~is_group], counts.counts[~is_group], width)
+        groups, itemsets, supports = (own[is_group] for own in (counts.groups, counts.labels, counts.counts))
+        found.sums[GROUPS] = np.bincount(itemsets, minlength=width)
+        baskets = np.bincount(groups, supports * (itemsets == width - 1), len(counts.keys)).astype(np.int64)
+        ranks = as_numpy(pc.rank(counts.keys, sort_keys="ascending"))
+        order = np.lexsort((ranks[groups], -supports, itemsets))
+        kept = order[_places(itemsets[order]) < self.shares]
+        columns = [itemsets[kept], -supports[kept], counts.keys.take(groups[kept]), baskets[groups[kept]]]
+        return replace(found, largest=pa.table(columns, schema=_LARGEST))
+
+
+def _key(key: bytes, reading: Reading) -> Any:
+    """A key of several columns is a tuple."""
+    values = values_in(key)
+    if not isinstance(reading.layout, Transposed):
+        values = [reader_of(reading, place)(value) for place, value in enumerate(values)]
+    return values[0] if len(values) == 1 else tuple(values)
+
+
+def trace_itemsets(
+    engine: Engine,
+    source: Source,
+    record: RunRecord,
+    itemsets: Sequence[Sequence[Any]],
+    supports: Sequence[int],
+    shares: int,
+) -> Trails:
+    """`supports` are those that the run found. Each trail gets its `shares` largest groups."""
+    slots: dict[Any, int] = {}
+    members = np.array([slots.setdefault(item, len(slots)) for items in itemsets for item in items], np.int64)
+    items = pa.array(list(slots), None if slots else source.item_type)
+    tracer = _Tracer(items, record.baskets + sum(supports), np.cumsum([0, *map(len, itemsets)]), members, shares)
+    answers, starts = revisit(engine, source, record, tracer)
+    whole, reading = reduce(tracer.merged, map(_Summary.unpack, answers)), source.reading
+    trails = [
+        Trail(int(support), [], worth, int(groups), int(ungrouped), [])
+        for support, worth, groups, ungrouped, _ in whole.sums.T.tolist()
+    ]
+    for trail, support in zip(trails, supports, strict=False):
+        if trail.support != support:
+            raise not_the_runs(source, f"an itemset with a support of {support:,} is in {trail.support:,} of them")
+    has_keys = isinstance(reading.layout, OrderLines)
+    for itemset, _, key, partition, row in zip(*whole.examples.to_pydict().values(), strict=True):
+        trails[itemset].examples.append(_key(key, reading) if has_keys else starts[partition] + row + 1)
+    for itemset, less, key, baskets in zip(*whole.largest.to_pydict().values(), strict=True):
+        (group,) = values_in(key)
+        trails[itemset].largest.append(Share(int(group or 0) if reading.by_number else group, -less, baskets))
+    return Trails(trails[:-1], trails[-1], has_keys, reading.by_period, int(whole.sums[UNVALUED, -1]))
+
+
+@dataclass(frozen=True)
+class _Tables(Question):
+    """A basket's label is its cell."""
+
+    items: pa.Array
+    entries: int
+
+    def count(self, chunks: Iterator[Visited]) -> Iterator[GroupCounts]:
+        for visited in chunks:
+            assert visited.groups is not None
+            cells = np.zeros(len(visited.groups), np.int64)
+            owners = np.repeat(np.arange(len(cells)), arrays.lengths_of(visited.chunk.baskets))
+            for slot in range(len(self.items)):
+                cells[owners[visited.slots == slot]] |= 1 << slot
+            yield GroupCounts.of(visited.groups.dictionary, as_numpy(visited.groups.indices), cells)
+
+    def answer(self, counts: GroupCounts | None, summaries: Iterator[tuple[int, pa.Buffer]]) -> pa.Buffer | None:
+        # Imported here so that Spark's driver never loads numba.
+        from maxent_core.models.all_subsets import fit_all_subsets
+        from maxent_core.models.exact import exact_log_p
+
+        if counts is None:
+            return None
+        width = 1 << len(self.items)
+        baskets = np.bincount(counts.groups, counts.counts).astype(np.int64)
+        support = np.bincount(counts.groups, counts.counts * (counts.labels == width - 1)).astype(np.int64)
+        expected, log_p = support.astype(float), np.zeros(len(baskets))
+        # Unless half of its cells have a basket, a table is fixed by its subsets.
+        movable = np.flatnonzero(np.bincount(counts.groups) >= width // 2)
+        step = max(1, CELLS_AT_ONCE // width)
+        for groups in (movable[first : first + step] for first in range(0, len(movable), step)):
+            own, cells = np.isin(counts.groups, groups), np.zeros((len(groups), width), np.int64)
+            cells[np.searchsorted(groups, counts.groups[own]), counts.labels[own]] = counts.counts[own]
+            expected[groups], log_p[groups] = fit_all_subsets(cells).expected, exact_log_p(cells)
+        (names,) = columns_in(counts.keys, 1)
+        columns = {"group": names, "baskets": baskets, "support": support, "expected": expected, "log_p": log_p}
+        return pack_batch(pa.RecordBatch.from_pydict(columns))
+
+
+def break_down(engine: Engine, source: Source, record: RunRecord, items: Sequence[Any]) -> Breakdown:
+    """The groups come in no order."""
+    answers, _ = revisit(engine, source, record, _Tables(pa.array(items), record.baskets))
+    table = pa.Table.from_batches(map(unpack_batch, answers))
+    if source.reading.by_number:
+        table = table.set_column(0, "group", table["group"].cast(pa.int64()))
+    return Breakdown(table, source.reading.by_period)
+
+
+def check_size(items: Sequence[Any]) -> None:
+    if not 2 <= len(items) <= CELLS_LIMIT:
+        raise MaxentError(
+            f"--by tests an itemset in each group, which takes from 2 to {CELLS_LIMIT} items; got {len(items)}. For "
+            "the groups of any other itemset, use trace."
+        )

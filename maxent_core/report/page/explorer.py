@@ -1,0 +1,130 @@
+"""The data from which the page's script opens a theme and looks up an item. Each part has its share of the page."""
+
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jinja2 import Template
+from jinja2.utils import htmlsafe_json_dumps
+
+from maxent_core.findings.companions import Companions, closest_pairs, commonest, companions_of, strongest_pairs
+from maxent_core.findings.grid import Grid, theme_grid
+from maxent_core.findings.naming import item_label
+from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs, Theme, Themes
+
+THEME_BYTES, LOOKUP_BYTES = 1_000_000, 2_300_000
+SHORTEST_THEME, SHORTEST_ITEM = 400, 16  # bytes; they bound how many are worth working out
+CLOSEST_PAIRS, MAPPED_MEMBERS, NAMED_MEMBERS = 8, 16, 2000
+COMPANIONS, FEWEST_COMPANIONS = 8, 2
+
+
+def fitted(write: Callable[[int], str], most: int, room: int, fewest: int = 0) -> tuple[str, int]:
+    """Return the text for a count of up to `most` that takes at most `room` bytes, or for `fewest`, with that count."""
+    count = most
+    while (size := len((text := write(count)).encode())) > room and count > fewest:
+        count = max(fewest, int(count * min(0.9, room / size)))
+    return text, count
+
+
+class Packed(NamedTuple):
+    """`text` is safe in a page. It holds the first `kept` of `total`."""
+
+    text: str
+    kept: int
+    total: int
+
+
+class Explorer(NamedTuple):
+    """`kinds` are those of the listed themes.
+
+    The `lookup` has up to so many `companions` for an item, and as many that it avoids. Its rarest has `least_support`.
+    """
+
+    themes: Packed
+    kinds: list[str]
+    lookup: Packed
+    companions: int
+    least_support: int
+    has_strength: bool
+
+
+def explorer_of(themes: Themes, level: float, listing: Template) -> Explorer:
+    """`listing` writes the list of themes, given `rows` and their `data`."""
+    pairs = themes.pairs
+    strongest = strongest_pairs(pairs, level)
+    closest = closest_pairs(themes, strongest, CLOSEST_PAIRS)
+    first = themes.rows[: THEME_BYTES // SHORTEST_THEME]
+    opened = [_opened(themes, theme, closest[theme.theme], level) for theme in first]
+    listed = fitted(
+        lambda count: listing.render(rows=first[:count], data=_json(opened[:count])), len(first), THEME_BYTES
+    )
+
+    items = commonest(pairs, np.arange(len(pairs.items)), LOOKUP_BYTES // SHORTEST_ITEM)
+    lookup = _lookup(pairs, companions_of(pairs, strongest), items)
+    # Every item with a few companions serves better than some items with many.
+    text, each = fitted(lambda each: lookup(len(items), each), COMPANIONS, LOOKUP_BYTES, FEWEST_COMPANIONS)
+    count = len(items)
+    if len(text.encode()) > LOOKUP_BYTES:
+        text, count = fitted(lambda count: lookup(count, each), count, LOOKUP_BYTES, 1)
+    has_strength = not np.isnan(pairs.strength).all()
+    least = int(pairs.supports[items[count - 1]])
+    kinds = [kind for kind in (TOGETHER, APART, ALONE) if any(theme.kind == kind for theme in first[: listed[1]])]
+    return Explorer(
+        Packed(*listed, len(themes.rows)), kinds, Packed(text, count, len(pairs.items)), each, least, has_strength
+    )
+
+
+def _opened(themes: Themes, theme: Theme, closest: list[int], level: float) -> dict[str, Any]:
+    pairs = themes.pairs
+    members = [pairs.numbers[item] for item in theme.items[:NAMED_MEMBERS]]
+    grid = theme_grid(themes, theme, MAPPED_MEMBERS, level)
+    named = {*members, *grid.numbers.tolist(), *pairs.a[closest].tolist(), *pairs.b[closest].tolist()}
+    return {
+        "kind": theme.kind,
+        "size": theme.size,
+        "discoveries": theme.discoveries,
+        "members": members,
+        "names": {number: item_label(pairs.items[number]) for number in named},
+        "closest": _columns(pairs, np.array(closest, int)),
+        "map": {"items": grid.numbers.tolist(), "reach": grid.reach, "cells": _cells(grid)},
+    }
+
+
+def _cells(grid: Grid) -> list[tuple[Any, ...]]:
+    """Row, column, observed, expected, doublings and whether it is a discovery, for each stored pair once."""
+    above = np.nonzero(np.triu(~np.isnan(grid.observed)))
+    observed, discovered = grid.observed[above].astype(int), grid.discovered[above].astype(int)
+    columns = [*above, observed, _rounded(grid.expected[above]), grid.doublings[above].round(2), discovered]
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _lookup(pairs: Pairs, companions: Companions, items: np.ndarray) -> Callable[[int, int], str]:
+    """Return what writes the first so many of these items, with so many companions of each kind."""
+    names = [item_label(pairs.items[number]) for number in items.tolist()]
+    counts = {"supports": pairs.supports, "more": companions.more, "less": companions.less, "stored": companions.stored}
+
+    def write(count: int, each: int) -> str:
+        kept, places = items[:count], companions.places[companions.ranks < each]
+        places = places[np.isin(pairs.a[places], kept) & np.isin(pairs.b[places], kept)]
+        known = {name: values[kept].tolist() for name, values in counts.items()}
+        return _json(
+            {"numbers": kept.tolist(), "names": names[:count], **known, "each": each, "pairs": _columns(pairs, places)}
+        )
+
+    return write
+
+
+def _columns(pairs: Pairs, places: np.ndarray) -> list[list[Any]]:
+    columns = pairs.a[places], pairs.b[places], pairs.observed[places], _rounded(pairs.expected[places])
+    return [column.tolist() for column in columns]
+
+
+def _rounded(expected: np.ndarray) -> np.ndarray:
+    """To four figures, and to one decimal at least: enough to write the number and a factor of it."""
+    scales = 10 ** np.clip(3 - np.floor(np.log10(np.maximum(expected, 1e-12))), 1, None)
+    return np.round(expected * scales) / scales
+
+
+def _json(data: Any) -> str:
+    return htmlsafe_json_dumps(data, json.dumps, ensure_ascii=False, separators=(",", ":"))

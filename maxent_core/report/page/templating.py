@@ -1,0 +1,113 @@
+"""The page's templates, the filters with which they write numbers and names, and the chart that they draw."""
+
+import math
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import jinja2
+
+from maxent_core.errors import number_of
+from maxent_core.findings.naming import item_label, itemset_label
+from maxent_core.findings.top import Finding, Findings
+from maxent_core.findings.yardstick import RISK, TINY
+from maxent_core.report import wording
+from maxent_core.report.plots import network
+from maxent_core.report.plots.style import tone_of
+from maxent_core.report.summary import survival_text
+from maxent_core.report.text.digest import line_of
+from maxent_core.report.wording import PREDICTORS, heading, prediction
+
+MOST_NAMED, NAMED_COLUMNS = 12, 88
+
+PLOTTED_FINDINGS = 10
+MOST_TICKS = 5
+
+
+def page_templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("maxent_core.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals.update(
+        most_named=MOST_NAMED,
+        predictors=PREDICTORS,
+        risk=RISK,
+        line_height=network.LINE_HEIGHT,
+        font_size=network.FONT_SIZE,
+        joint=network.JOINT,
+    )
+    templates.filters.update(
+        count="{:,}".format,
+        doublings=_doublings,
+        effect=_effect,
+        number_of=number_of,
+        key=_sort_key,
+        leading=_leading,
+        line=line_of,
+        factor=wording.factor_text,
+        percent=wording.percent_text,
+        prediction=prediction,
+        fates=survival_text,
+        tone=tone_of,
+        itemset=itemset_label,
+        item=item_label,
+        expected=wording.expected_text,
+        p=wording.p_text,
+        q=wording.q_text,
+    )
+    return templates
+
+
+def _leading(items: list[Any]) -> list[Any]:
+    """The items that name a theme: about a line of them, and three at least. A last one is never left to a count."""
+    widths = accumulate(wording.display_width(item_label(item)) + 4 for item in items[:MOST_NAMED])
+    count = max(3, sum(width <= NAMED_COLUMNS for width in widths))
+    return items if len(items) <= count + 1 else items[:count]
+
+
+def _sort_key(value: float | None) -> str:
+    """A number that JavaScript reads, or nothing, which sorts last either way."""
+    return "" if value is None or math.isnan(value) else repr(float(max(-1e308, min(value, 1e308))))
+
+
+def _doublings(finding: Finding) -> float:
+    """From expected to observed. Without the basket that `ratio` adds, so that it is never below the strength."""
+    if finding.direction == "equal":
+        return 0
+    return math.log2(max(finding.support, TINY) / max(finding.expected, TINY))
+
+
+def _effect(finding: Finding) -> str:
+    """With as many digits as the strength beside it, or rounding could put it below that."""
+    if finding.direction == "equal":
+        return "as expected"
+    if not finding.support:
+        return "never"
+    return f"{wording.factor_text(2 ** abs(_doublings(finding)))}\N{MULTIPLICATION SIGN} {finding.direction}"
+
+
+class Chart(NamedTuple):
+    """Each row has its tone. The axis runs from 0 to `end` baskets, with a tick at every `step`."""
+
+    caption: str
+    rows: list[tuple[Finding, str]]
+    step: int
+    end: float
+
+    @property
+    def ticks(self) -> range:
+        return range(0, int(self.end) + 1, self.step)
+
+    def place(self, baskets: float) -> str:
+        return f"{baskets / self.end:.2%}"
+
+
+def chart_of(findings: Findings) -> Chart:
+    shown = findings.first(PLOTTED_FINDINGS)
+    end = max(max(1, row.support, row.expected, row.high or 0) for row in shown.rows)
+    decade = 10 ** max(0, math.floor(math.log10(end / MOST_TICKS)))
+    step = next(step * decade for step in (1, 2, 5, 10) if step * decade * MOST_TICKS >= end)
+    return Chart(heading(shown), [(row, tone_of(shown, row)) for row in shown.rows], step, end)

@@ -1,0 +1,111 @@
+"""A run's record in words: the summary of the command, and the sentences that the digest and the page share."""
+
+import re
+
+from maxent_core.errors import number_of
+from maxent_core.findings.naming import agreeing
+from maxent_core.findings.overviews import Survival
+from maxent_core.results.record import RunRecord
+
+MOST_NAMED = 20
+NOTABLE_EXCESS = 1.1
+_PLURAL = r"(?<=[a-rt-z]{2})s\b"
+
+
+def _skipped(count: int, kind: str) -> str:
+    """Kinds are in the plural, as in "order lines without a basket"."""
+    return f"{count:,} {re.sub(_PLURAL, '', kind, count=1) if count == 1 else kind}"
+
+
+def controls_in_words(record: RunRecord) -> str:
+    """Name what a run controlled for, as in "basket size and store (30 groups)"."""
+    columns = [name for name in record.controlled_for if name != "basket-size"]
+    *others, last = ["basket size"] * (len(columns) < len(record.controlled_for)) + columns
+    groups = f" ({number_of(record.groups, 'group')})" if record.groups else ""
+    return f"{', '.join(others)}{' and ' * bool(others)}{last}{groups}"
+
+
+def basket_size_advice(record: RunRecord) -> str | None:
+    """Say so where basket size may be behind the findings of a run that did not control for it."""
+    if (record.pair_excess or 0) <= NOTABLE_EXCESS or "basket-size" in record.controlled_for:
+        return None
+    return (
+        f"Baskets hold {record.pair_excess:.2f} times the pairs that independent items would give, so many findings "
+        "may only show that big baskets hold more of everything. Give --control-for basket-size to see which are left."
+    )
+
+
+def source_name(record: RunRecord) -> str:
+    """The input's name, without its folders."""
+    return re.split(r"[/\\]", str(record.input.get("source", "")).rstrip("/"))[-1]
+
+
+def passed_over(record: RunRecord) -> list[str]:
+    lines = []
+    if record.skipped:
+        lines.append("Skipped: " + ", ".join(_skipped(count, kind) for kind, count in record.skipped.items()))
+    if unmapped := record.input.get("unmapped_items"):
+        lines.append(f"Not in --item-map, so left as they are: {number_of(unmapped, 'item')}")
+    return lines
+
+
+def coverage(record: RunRecord) -> list[str]:
+    """Say what the run did not look at, and what it found and did not write."""
+    lines = []
+    if record.unpaired_items:
+        lines.append(
+            f"The width threshold leaves {record.unpaired_items:,} of the {number_of(record.distinct_items, 'item')} "
+            "out of every pair. Give --all-pairs to test those too."
+        )
+    if record.rare_pairs_left_out:
+        lines.append(
+            f"Left out: {number_of(record.rare_pairs_left_out, 'discovery')} among the rare pairs, past the "
+            f"{record.options['max_rare_pairs']:,} surest. Raise --max-rare-pairs to keep more."
+        )
+    return lines
+
+
+def summarize(record: RunRecord) -> str:
+    sizes = ", ".join(f"{count:,} of size {size}" for size, count in record.itemsets_by_size.items())
+    lines = [
+        f"{number_of(record.itemsets, 'itemset')} from {number_of(record.baskets, 'basket')} "
+        f"of {number_of(record.distinct_items, 'item')}" + (f": {sizes}" if sizes else "")
+    ]
+    if reading := record.input.get("reading"):
+        lines.append(reading)
+    if record.width_threshold is not None:
+        chosen = " (chosen)" if record.options.get("width_threshold") is None else ""
+        support = f", minimum support {record.min_support:,}" if record.min_support else ""
+        lines.append(f"Width threshold {record.width_threshold}{chosen}{support}")
+    if record.options.get("all_pairs") and record.paired_items:
+        lines.append(f"All pairs of {number_of(record.paired_items, 'item')} tested")
+    lines += passed_over(record)
+    if missing := record.missing_items:
+        more = f" and {len(missing) - MOST_NAMED:,} more, all in the run record" if len(missing) > MOST_NAMED else ""
+        lines.append(f"Not in the data, so of support 0: {', '.join(map(repr, missing[:MOST_NAMED]))}{more}")
+    if record.past_limit:
+        past = ", ".join(f"{name} for {count:,}" for name, count in record.past_limit.items())
+        lines.append(f"Null past their size limits: {past}")
+    if record.correction:
+        lines.append(
+            f"{number_of(record.discoveries or 0, 'discovery')} at q < 0.05 among "
+            f"{number_of(record.hypotheses or 0, 'test')} ({record.correction})"
+        )
+    if record.controlled_for:
+        found = number_of(record.controlled_discoveries or 0, "discovery")
+        lines.append(f"{found} after controlling for {controls_in_words(record)}")
+    lines += coverage(record)
+    if advice := basket_size_advice(record):
+        lines.append(advice)
+    return "\n".join(lines)
+
+
+def survival_text(survival: Survival) -> str:
+    fates = [f"{survival.survives:,} {agreeing(survival.survives, 'survive')} it"]
+    if survival.reversed:
+        fates.append(f"{survival.reversed:,} {agreeing(survival.reversed, 'change')} direction")
+    return (
+        f"Of the {number_of(survival.plain, 'discovery')} without the control, {', '.join(fates)} and "
+        f"{survival.explained:,} {agreeing(survival.explained, 'are')} explained away. "
+        f"The control brings {number_of(survival.revealed, 'other')} to light."
+    )

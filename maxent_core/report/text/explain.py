@@ -1,0 +1,108 @@
+"""One itemset in full: its bounds, each model's verdict and family, and its cells."""
+
+import json
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from maxent_core.errors import number_of
+from maxent_core.findings.absence import Absence
+from maxent_core.findings.explain import fitted_cells, look_up, telling_cells
+from maxent_core.findings.naming import item_text, itemset_label
+from maxent_core.findings.yardstick import CONTROLLED, EXACT, Yardstick, controls_of
+from maxent_core.models.measures import CHOSEN_SETS
+from maxent_core.report.wording import command_text, expected_text, factor_text, p_text, q_text, text_table
+from maxent_core.results.schema import INTERVAL
+from maxent_core.results.table import Results, Row
+
+MOST_CELLS = 64
+
+
+def describe(results: Results, names: Sequence[Any]) -> str:
+    """Lay out the itemset with these items, or say why the results may lack it."""
+    found = look_up(results, names)
+    if isinstance(found, Absence):
+        return "\n".join(_absence(found, names, results))
+    return "\n\n".join("\n".join(lines) for lines in _paragraphs(found, results) if lines)
+
+
+def _absence(absence: Absence, names: Sequence[Any], results: Results) -> list[str]:
+    listed = json.dumps(absence.items, ensure_ascii=False, default=item_text)
+    source = str(results.record.input.get("source", "INPUT")) if results.record else "INPUT"
+    commands = [
+        f"printf '%s\\n' {shlex.quote(listed)} > itemsets.txt",
+        f"maxent-itemsets rank {shlex.quote(source)} --itemsets itemsets.txt --output ranked",
+    ]
+    return [
+        f"{itemset_label(names)} is not in these results.",
+        *absence.reasons,
+        "",
+        "rank scores any itemset. Give it the input options of this run as well:",
+        *(f"  {command_text(command)}" for command in commands),
+    ]
+
+
+def _support(row: Row, results: Results) -> list[str]:
+    baskets = results.record.baskets if results.record else sum(row["cells"] or [])
+    lines = [f"In {row['support']:,} of {number_of(baskets, 'basket') if baskets else 'the baskets'}."]
+    if row["lower_bound"] is not None:
+        lower, upper = int(row["lower_bound"]), int(row["upper_bound"])
+        derivable = ", so it is derivable" if lower == upper else ""
+        lines.append(f"Its subsets allow a support from {lower:,} to {upper:,}{derivable}.")
+    if row.get(INTERVAL[0]) is not None:
+        lines.append(
+            "The 95% interval of its support is {} to {}.".format(*(expected_text(row[end]) for end in INTERVAL))
+        )
+    tests = {"Exact test against all subsets": Yardstick("all_subsets", "all_subsets_expected", EXACT, "q_value")}
+    if controls := controls_of(results):
+        tests[f"Controlled for {controls}"] = Yardstick("all_subsets", *CONTROLLED, controls)
+    return lines + [
+        f"{name}: {_verdict(row, test)}." for name, test in tests.items() if row.get(test.log_p) is not None
+    ]
+
+
+def _verdict(row: Row, test: Yardstick) -> str:
+    parts = [f"p {p_text(row[test.log_p])}", f"q {q_text(row.get(test.q or ''))}"]
+    if row.get(test.expected) is not None:
+        parts.append(f"expected {expected_text(row[test.expected])}")
+    if (strength := test.strength_of(row)) is not None:
+        parts.append(f"strength {factor_text(strength)}")
+    return ", ".join(parts)
+
+
+def _paragraphs(row: Row, results: Results) -> list[list[str]]:
+    models = results.models
+    ranked = [model for model in models if row[f"{model}_rank"] is not None]
+    verdicts = [["model", "expected", "rank (nats)", "dof", "p"]]
+    for model in ranked:
+        expected, rank, dof, log_p = (row[f"{model}_{name}"] for name in ("expected", "rank", "dof", "log_p"))
+        verdicts.append([model, expected_text(expected), f"{rank:.3g}", f"{int(dof):,}", p_text(log_p)])
+    notes = []
+    if unranked := [model for model in models if model not in ranked]:
+        notes.append(f"With {row['size']} items it is too large for {', '.join(unranked)}.")
+    for model in (model for model in ranked if model in CHOSEN_SETS and row["size"] > 2):
+        chosen = " ".join(f"{{{itemset_label(_members(row, mask))}}}" for mask in row[CHOSEN_SETS[model]])
+        notes.append(f"{model} knows the single items {f'and {chosen}' if chosen else 'only'}.")
+    up_to = results.record.options.get("subsets_up_to") if results.record else None
+    cells = ["Its cells are too many to be stored."] if row["cells"] is None else _cells(row, ranked, up_to)
+    return [[itemset_label(row["items"])], _support(row, results), text_table(verdicts) if ranked else [], notes, cells]
+
+
+def _members(row: Row, mask: int) -> list[Any]:
+    return [item for bit, item in enumerate(row["items"]) if mask >> bit & 1]
+
+
+def _cells(row: Row, models: list[str], up_to: int | None) -> list[str]:
+    fits = {model: fit for model in models if (fit := fitted_cells(row, model, up_to)) is not None}
+    shown = telling_cells(row["cells"], list(fits.values()), MOST_CELLS)
+    lead = "Baskets by which of these items they hold, observed and expected:"
+    if len(shown) < len(row["cells"]):
+        which = "are furthest from a model" if fits else "hold most"
+        lead = f"The {len(shown)} of {len(row['cells']):,} cells that {which}:"
+    rows = [["holds", "observed", *fits]]
+    for cell in sorted(shown, key=lambda mask: (-mask.bit_count(), mask)):
+        holds = itemset_label(_members(row, cell)) if cell else "(none)"
+        rows.append([holds, f"{row['cells'][cell]:,}", *(expected_text(fit[cell]) for fit in fits.values())])
+    unfitted = [model for model in models if model not in fits]
+    missing = [f"The expected cells of {', '.join(unfitted)} cannot be rebuilt from the results."] if unfitted else []
+    return [lead, "", *text_table(rows), *missing]
