@@ -8,12 +8,23 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
+from maxent_core.errors import printable_lines
+
 log = logging.getLogger("maxent_core")
 
 is_command: ContextVar[bool] = ContextVar("is_command", default=False)
 _draws_bars: ContextVar[bool] = ContextVar("draws_bars", default=False)
 _bar: ContextVar[Any] = ContextVar("bar", default=None)
 _advancing = threading.Lock()
+
+
+def _escape_controls(record: logging.LogRecord) -> bool:
+    """Keep a control character in a user's text from reaching the terminal, whoever handles the log."""
+    record.msg, record.args = printable_lines(record.getMessage()), ()
+    return True
+
+
+log.addFilter(_escape_controls)
 
 
 class _Lines(logging.Handler):

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, Literal
 from maxent_core import progress
 from maxent_core.api.results import as_frame, open_results, typed_frame
 from maxent_core.api.runs import run_in_python
-from maxent_core.api.trace import WayBack
+from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
 from maxent_core.base.options import build, shows_keywords, with_keywords
 from maxent_core.base.saving import free_target
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest, digest_of
-from maxent_core.findings.options import AS_DATA, DigestTracing, FindingOptions, ReportOptions
+from maxent_core.findings.options import AS_DATA, DigestTraceOptions, FindingOptions, ReportOptions
 from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import COLUMNS, select_discoveries
 from maxent_core.formats.plan import is_path
-from maxent_core.formats.trace import TracedOptions
+from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.keywords import MineKeywords
 from maxent_core.pipeline.read.sources import prepare
@@ -80,12 +80,12 @@ def discover(
     with progress.shown():
         job = Job.of("discover", baskets, {**options, "engine": engine})
         page = report_place(job, baskets, report)
-        tracing = build(DigestTracing, {"by": by, "worth": worth, "show_ids": show_ids})
-        check_tracing(job, baskets, tracing)
+        tracing = build(DigestTraceOptions, {"by": by, "worth": worth, "show_ids": show_ids})
+        check_trace_options(job, baskets, tracing)
         read, record = run_in_python(job, baskets, spark)
         results = read()
         opened = open_run(job, lambda: results)
-        digest = sum_up(opened, tracing, WayBack.in_python(baskets, job.reading.item_map, spark, record.engine))
+        digest = sum_up(opened, tracing, Tracer.in_python(baskets, job.reading.item_map, spark, record.engine))
         surest = select_discoveries(opened, FindingOptions(top=AS_DATA))
         findings = as_frame(surest.rows, COLUMNS, heading(surest))
         saved = page and save_page(opened, digest, page, job)
@@ -117,17 +117,17 @@ def open_run(job: Job, read: Callable[[], Any]) -> Results:
     return open_results(job.output.output if job.folder and job.output.output else read())
 
 
-def check_tracing(job: Job, baskets: Any, tracing: DigestTracing) -> None:
+def check_trace_options(job: Job, baskets: Any, tracing: DigestTraceOptions) -> None:
     """Refuse a --by or --worth that cannot work before the run, where the input can be planned without Spark."""
     if tracing.by or tracing.worth:
-        prepare(baskets, TracedOptions.of(job.reading, tracing.by, tracing.worth))
+        prepare(baskets, TraceReadOptions.of(job.reading, tracing.by, tracing.worth))
 
 
-def sum_up(results: Results, tracing: DigestTracing, way: WayBack) -> Digest:
+def sum_up(results: Results, tracing: DigestTraceOptions, tracer: Tracer) -> Digest:
     progress.log.info("Finding themes")
     with progress.bar("Finding themes", None, "themes"):
         digest = digest_of(results)
-    return way.digest(results, digest, tracing) if tracing.is_asked else digest
+    return tracer.digest(results, digest, tracing) if tracing.is_asked else digest
 
 
 def save_page(results: Results, digest: Digest, place: str, job: Job) -> str:

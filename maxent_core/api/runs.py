@@ -7,9 +7,8 @@ from maxent_core import progress
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.locations import locate
 from maxent_core.base.options import shows_keywords
-from maxent_core.embedded.engine import TooLarge
 from maxent_core.embedded.run import input_bytes, needs_spark, run_embedded
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, NeedsSpark
 from maxent_core.formats.plan import is_path
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.keywords import MineKeywords, RankKeywords
@@ -77,13 +76,13 @@ def run_on_engine(
 def on_engine(
     prepared: Prepared, job: Job, spark_because: str | None, embedded: Callable[[], Done], on_spark: Callable[[], Done]
 ) -> Done:
-    """Do the work on the engine that suits it, and on Spark after all if it proves too large for the embedded one."""
+    """Do the work on the engine that suits it, and on Spark after all if the embedded one proves unable."""
     engine, reason = pick_engine(prepared, job, spark_because)
     log.info("Engine: %s, %s", engine, reason)
     if engine == EMBEDDED:
         try:
             return embedded()
-        except TooLarge as refusal:
+        except NeedsSpark as refusal:
             if job.engine or not has_pyspark():
                 raise
             log.info("%s. Starting again on Spark", refusal.cause)

@@ -1,4 +1,4 @@
-"""`trace` and `breakdown` for Python programs and notebooks, and the way back to the baskets that commands share."""
+"""`trace` and `breakdown` for Python programs and notebooks, and the tracer back to the baskets that commands share."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,11 +10,11 @@ from maxent_core.api.results import ResultsSource, open_results, typed_frame, wa
 from maxent_core.api.runs import check_session, on_engine
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, names_of, refuse_unknown, shows_keywords
-from maxent_core.embedded.run import revisit_embedded
+from maxent_core.embedded.run import trace_embedded
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest
 from maxent_core.findings.naming import find_items
-from maxent_core.findings.options import BY_WORTH, DigestTracing, TraceKeywords, TraceOptions
+from maxent_core.findings.options import BY_WORTH, DigestTraceOptions, TraceKeywords, TraceOptions
 from maxent_core.findings.top import Finding, select_findings
 from maxent_core.findings.trace import (
     FEW_GROUPS,
@@ -24,7 +24,7 @@ from maxent_core.findings.trace import (
     findings_to_trace,
     in_order,
 )
-from maxent_core.formats.trace import TracedOptions
+from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.read.sources import Source, prepare
@@ -33,7 +33,7 @@ from maxent_core.pipeline.trace.queries import break_down, check_size, trace_ite
 from maxent_core.report.text.trace import remarks_on, traced_heading
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
-from maxent_core.results.trace import Breakdown, Trails
+from maxent_core.results.trace import Breakdown, Traces
 from maxent_core.spark.read import prepare_again
 from maxent_core.spark.session import get_session
 
@@ -46,7 +46,7 @@ Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
-class WayBack:
+class Tracer:
     """How to reach a run's baskets. `session` is called, with whether a catalog is needed, only if Spark is."""
 
     session: Callable[[bool], "SparkSession"]
@@ -56,15 +56,15 @@ class WayBack:
     spark_because: str | None = None
 
     @classmethod
-    def in_python(cls, baskets: Any, item_map: Any, spark: "SparkSession | None", engine: str | None) -> "WayBack":
+    def in_python(cls, baskets: Any, item_map: Any, spark: "SparkSession | None", engine: str | None) -> "Tracer":
         check_session(engine, spark)
         given = spark or (baskets.sparkSession if is_spark_frame(baskets) else None)
         because = "as a session was given" if given else None
         return cls(lambda catalog: given or get_session(None, catalog), baskets, item_map, engine, because)
 
-    def trails(
+    def traces(
         self, results: Results, findings: Sequence[Finding], by: str | None, worth: str | None, shares: int = FEW_GROUPS
-    ) -> Trails:
+    ) -> Traces:
         itemsets, supports = [row.items for row in findings], [row.support for row in findings]
         return self._ask(
             results, by, worth, partial(trace_itemsets, itemsets=itemsets, supports=supports, shares=shares)
@@ -74,12 +74,12 @@ class WayBack:
         findings = select_findings(
             results, replace(options, order="surprise") if options.order == BY_WORTH else options
         )
-        return TracedFindings.of(findings, self.trails(results, findings.rows, options.by, options.worth), options)
+        return TracedFindings.of(findings, self.traces(results, findings.rows, options.by, options.worth), options)
 
-    def digest(self, results: Results, digest: Digest, options: DigestTracing) -> Digest:
+    def digest(self, results: Results, digest: Digest, options: DigestTraceOptions) -> Digest:
         findings = findings_to_trace(results, digest.together.rows, [*digest.pairs.rows, *digest.larger.rows])
-        trails = self.trails(results, list(findings.values()), options.by, options.worth, MOST_PERIODS)
-        return replace(digest, traced=TracedDigest.of(findings, trails, options))
+        traces = self.traces(results, list(findings.values()), options.by, options.worth, MOST_PERIODS)
+        return replace(digest, traced=TracedDigest.of(findings, traces, options))
 
     def breakdown(self, results: Results, names: Sequence[Any], by: str) -> Breakdown:
         items, unknown = find_items(names, results.distinct_items())
@@ -99,18 +99,18 @@ class WayBack:
         source, options = origin_of(record, self.baskets, self.item_map, by, worth)
         if is_spark_frame(source):  # it may have come from `read_baskets`
             origin = prepare_again(source, options.of_the_run)
-            source, options = origin.source, TracedOptions.of(origin.options, by, worth)
+            source, options = origin.source, TraceReadOptions.of(origin.options, by, worth)
         prepared = prepare(source, options)
         # The engine is picked as for a run on this input that writes nothing.
         job = replace(Job.of("mine", None, {"engine": self.engine}), reading=options)
 
         def on_spark() -> Answer:
             spark = self.session(job.uses_catalog)
-            from maxent_core.spark.run import revisit_on_spark
+            from maxent_core.spark.run import trace_on_spark
 
-            return revisit_on_spark(spark, prepared, lambda engine, opened: ask(engine, opened, record))
+            return trace_on_spark(spark, prepared, lambda engine, opened: ask(engine, opened, record))
 
-        embedded = partial(revisit_embedded, prepared, job, lambda engine, opened: ask(engine, opened, record))
+        embedded = partial(trace_embedded, prepared, job, lambda engine, opened: ask(engine, opened, record))
         return on_engine(prepared, job, self.spark_because, embedded, on_spark)
 
 
@@ -135,10 +135,10 @@ def trace(
     `item_map` if the run's was no file. Baskets that are not the run's are an error.
     """
     refuse_unknown(options, names_of(TraceOptions))
-    chosen, way = build(TraceOptions, options), WayBack.in_python(baskets, item_map, spark, engine)
+    chosen, tracer = build(TraceOptions, options), Tracer.in_python(baskets, item_map, spark, engine)
     with progress.shown():
-        traced = way.traced(open_results(results), chosen)
-    warn_of([*remarks_on(traced.trails, chosen.by), *traced.findings.remarks])
+        traced = tracer.traced(open_results(results), chosen)
+    warn_of([*remarks_on(traced.traces, chosen.by), *traced.findings.remarks])
     frame = typed_frame([row.values() for row in traced.rows], traced.columns)
     frame.attrs["heading"] = traced_heading(traced)
     return frame
@@ -167,7 +167,7 @@ def breakdown(
     if by is None:
         raise MaxentError("--by names the column whose values make the groups. Give one.")
     with progress.shown():
-        found = WayBack.in_python(baskets, item_map, spark, engine).breakdown(open_results(results), listed(items), by)
+        found = Tracer.in_python(baskets, item_map, spark, engine).breakdown(open_results(results), listed(items), by)
     table = in_order(found)
     frame = table.to_pandas()
     if table["group"].null_count and pa.types.is_integer(table["group"].type):  # doubles would round long ids

@@ -9,8 +9,42 @@ import pyarrow.compute as pc
 _LIST_VIEWS = tuple(getattr(pa, name) for name in ("ListViewType", "LargeListViewType") if hasattr(pa, name))  # from 16
 
 
-def to_numpy(array: pa.Array) -> np.ndarray:
-    return np.asarray(array.to_numpy(zero_copy_only=False))
+def to_numpy(values: pa.Array | pa.ChunkedArray, kind: type | None = None, copy: bool = False) -> np.ndarray:
+    """Return Arrow values as a NumPy array, cast to `kind` (int or float) if that is given.
+
+    Lists of one length become rows. Null numbers become NaN, which fails comparisons as a null does on Spark.
+    Without `copy` the array may share Arrow's memory, and so may be read-only or unaligned.
+    """
+    values = one_array(values)
+    if pa.types.is_fixed_size_list(values.type):
+        return to_numpy(values.flatten(), kind, copy).reshape(len(values), values.type.list_size)
+    if kind is not None:
+        values = values.cast(pa.from_numpy_dtype(np.float64 if kind is float else np.int64), safe=kind is int)
+    # pyarrow's own conversion imports pandas, which takes longer than all of `show`. So numbers go by their buffers.
+    if pa.types.is_floating(values.type) and values.null_count:
+        return np.where(to_numpy(values.is_null()), np.nan, _buffer_of(values))
+    if pa.types.is_boolean(values.type) and not values.null_count:
+        return _buffer_of(values.cast(pa.uint8())).view(np.bool_)
+    is_number = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
+    array = _buffer_of(values) if is_number and not values.null_count else values.to_numpy(zero_copy_only=False)
+    return np.array(array) if copy else array
+
+
+def _buffer_of(numbers: pa.Array) -> np.ndarray:
+    """View the memory of an array of numbers, whatever stands there for a null."""
+    letter = "f" if pa.types.is_floating(numbers.type) else "i" if pa.types.is_signed_integer(numbers.type) else "u"
+    dtype = np.dtype(f"{letter}{numbers.type.bit_width // 8}")
+    if not len(numbers):
+        return np.empty(0, dtype)
+    return np.frombuffer(numbers.buffers()[1], dtype, len(numbers), numbers.offset * dtype.itemsize)
+
+
+def to_arrow(values: np.ndarray) -> pa.Array:
+    """Return NumPy numbers or masks as an Arrow array, without importing pandas."""
+    if values.dtype == bool:
+        return to_arrow(values.view(np.uint8)).cast(pa.bool_())
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, data])
 
 
 def any_true(marks: pa.Array) -> bool:
@@ -143,35 +177,3 @@ def one_array(values: pa.Array | pa.ChunkedArray) -> pa.Array:
     if values.num_chunks == 1:
         return values.chunk(0)
     return pa.concat_arrays(values.chunks) if values.num_chunks else pa.array([], values.type)
-
-
-def to_doubles(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
-    """Nulls arrive as NaN, which fails comparisons as a null does on Spark."""
-    column = _whole(column.cast(pa.float64(), safe=False))
-    values = _view(column, np.float64)
-    return (
-        np.where(_view(pc.is_null(column).cast(pa.uint8()), np.bool_), np.nan, values) if column.null_count else values
-    )
-
-
-def to_integers(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
-    """For a column without nulls."""
-    return _view(_whole(column.cast(pa.int64())), np.int64)
-
-
-def to_arrow(values: np.ndarray) -> pa.Array:
-    """For numbers and masks."""
-    if values.dtype == bool:
-        return to_arrow(values.view(np.uint8)).cast(pa.bool_())
-    data = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, data])
-
-
-def _whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-
-
-def _view(column: pa.Array, dtype: type) -> np.ndarray:
-    if not len(column):
-        return np.empty(0, dtype)
-    return np.frombuffer(column.buffers()[1], dtype, column.offset + len(column))[column.offset :]

@@ -2,7 +2,7 @@
 
 numba's own cache refuses to work without a writable folder or from a zip, shares an unlocked index between
 processes, and misses a change to a callee in another file. This one keeps a single file per signature,
-replaced atomically and stamped with all the code and constants that went into it. It takes names that are private to
+replaced atomically and stamped with a hash of the sources that went into it. It takes names that are private to
 numba, which is why setup.py bounds numba's release.
 """
 
@@ -12,6 +12,7 @@ import gc
 import hashlib
 import os
 import pickle
+import re
 import stat
 import sys
 import tempfile
@@ -34,13 +35,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from maxent_core.base.machine import user_cache
 from maxent_core.errors import MaxentError
 from maxent_core.progress import log
-from maxent_core.stamp import digest, stamp_of
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise MaxentError("NUMBA_DISABLE_JIT is set, but the kernels emit vector code and run only compiled. Unset it.")
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 QUIET_WAIT_SECONDS, MOST_WAIT_SECONDS = 10, 60
+# The one form in which this package's modules import each other at their top. A test holds them to it.
+_IMPORT = re.compile(r"^from (maxent_core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _njit: Any = numba.njit  # its annotations leave out the options and attributes used here
 _out_of_patience = threading.Event()
 _waiting: list[Callable[[], None]] = []
@@ -142,27 +144,50 @@ def _wait_for(lock: IO[bytes]) -> None:
         time.sleep(0.02)
 
 
+@functools.cache
+def _source_of(module: str) -> str:
+    """Return a module's source, also from a zip. One that has none gets a text that matches no earlier stamp."""
+    with contextlib.suppress(AttributeError, ImportError, KeyError):
+        loader: Any = sys.modules[module].__loader__
+        if (source := loader.get_source(module)) is not None:
+            return str(source)
+    return os.urandom(16).hex()
+
+
+@functools.cache
+def _stamp_of(module: str) -> bytes:
+    """Hash the source of a module, and of every module of this package that it imports, directly or not."""
+    sources, waiting = {}, [module]
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name] = _source_of(name)
+            for stem, names in _IMPORT.findall(sources[name]):
+                # What is imported from a package may be a module.
+                members = (f"{stem}.{member}" for member in re.findall(r"\w+", names))
+                waiting += [stem, *filter(sys.modules.__contains__, members)]
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).digest()
+
+
 class StampedCache(NullCache):
     """The compiled signatures of one kernel. Whatever goes wrong with a file, the kernel is just compiled."""
 
     def __init__(self, dispatcher: Any) -> None:
         self.dispatcher = dispatcher
         self.name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"
+        # Taken as the module is imported, since its files may change while the process lives.
+        self.stamp = _stamp_of(dispatcher.py_func.__module__)
         self._until_compiled: list[contextlib.ExitStack] = []
 
-    @functools.cached_property
-    def stamp(self) -> bytes:
-        return stamp_of(self.dispatcher).encode()
-
     def _seal(self, stored: bytes) -> bytes:
-        """It covers the machine code too, as damaged code would load and then crash the process."""
+        """Return the checksum of the stamp and the machine code. Damaged code would load, and then crash."""
         return hashlib.sha256(self.stamp + stored).hexdigest().encode()
 
     def _file(self, signature: Any, codegen: Any) -> Path | None:
         folder = cache_folder()
         checked = os.environ.get("NUMBA_BOUNDSCHECK")
         platform = (sys.version, numba.__version__, np.__version__, OPTIONS, checked, codegen.magic_tuple())
-        return folder and folder / f"{self.name}-{digest((str(signature), platform))}.nbc"
+        variant = hashlib.sha256(repr((str(signature), platform)).encode()).hexdigest()[:20]
+        return folder and folder / f"{self.name}-{variant}.nbc"
 
     def _read(self, file: Path | None) -> bytes | None:
         with contextlib.suppress(OSError):

@@ -1,18 +1,17 @@
-"""What this process has to run on: cores, memory, a cache folder, its libraries and its Python.
+"""What this process has to run on: cores, memory, a cache folder, its libraries and its Python."""
 
-`python -m` looks in that folder first, and would run a `numbers.py` or `random.py` that lies beside the user's data.
-"""
-
+import math
 import os
 import shlex
 import sys
+from collections.abc import Iterator
 from importlib import import_module
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from maxent_core.errors import MaxentError
 
 ASSUMED_MEMORY = 16 << 30
-_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 HAS_SAFE_PATH = sys.version_info >= (3, 11)
 # Stands in for PYTHONSAFEPATH, and takes the arguments `-m MODULE ...`.
@@ -23,16 +22,55 @@ _RUN_MODULE = (
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the cores that this process may run on, or fewer if a CPU quota would not keep them all busy."""
+    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for group in _control_groups("cpu"):
+        quota = _numbers_in(group / "cpu.max") or [
+            *_numbers_in(group / "cpu.cfs_quota_us"),
+            *_numbers_in(group / "cpu.cfs_period_us"),
+        ]
+        if len(quota) == 2:
+            microseconds, period = quota
+            found = min(found, math.ceil(microseconds / period))
+    return found
 
 
 def memory() -> int:
-    """Return bytes: the machine's, or its container's limit. Where the system does not say, ASSUMED_MEMORY."""
+    """Return the bytes of the machine's memory, or of a lower limit on this process.
+
+    Where the system does not say, it is ASSUMED_MEMORY.
+    """
     found = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else ASSUMED_MEMORY
-    for limit in map(Path, _MEMORY_LIMITS):
-        if limit.is_file() and (allowed := limit.read_text().strip()).isdigit():
-            found = min(found, int(allowed))
+    for group in _control_groups("memory"):
+        found = min([found, *_numbers_in(group / "memory.max"), *_numbers_in(group / "memory.limit_in_bytes")])
     return found
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """Yield the folders of this process's cgroup and of all above it, in version 2 and in version 1.
+
+    A container has its limits at the top. Slurm and systemd set them further down.
+    """
+    yield from (CGROUPS, CGROUPS / controller)
+    for line in _text_of(OWN_CGROUPS).splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            top = CGROUPS / controller if controllers else CGROUPS
+            own = PurePosixPath(path.lstrip("/"))
+            yield from (top / group for group in (own, *own.parents))
+
+
+def _numbers_in(file: Path) -> list[int]:
+    """Read a cgroup's file of limits. It gives none if it is absent, or says "max" or -1 for no limit."""
+    words = _text_of(file).split()
+    return list(map(int, words)) if all(map(str.isdigit, words)) else []
+
+
+def _text_of(file: Path) -> str:
+    try:
+        return file.read_text(errors="surrogateescape")
+    except OSError:
+        return ""
 
 
 def user_cache() -> Path | None:
@@ -42,6 +80,7 @@ def user_cache() -> Path | None:
 
 
 def check_pyarrow() -> None:
+    """Explain the one mismatch that pip lets through: pyarrow does not declare which NumPy it works with."""
     try:
         import_module("pyarrow")
     except ImportError as error:
@@ -62,7 +101,11 @@ def python_environment() -> dict[str, str]:
 
 
 def python_command() -> list[str]:
-    """Return what goes before `-m MODULE`."""
+    """Return what goes before `-m MODULE` to start this Python again, importing nothing from the working folder.
+
+    `python -m` looks there first, and would run a `numbers.py` or `random.py` that lies beside the user's data.
+    Python 3.10 has no switch for that, so on Windows, which runs no shell script, Spark's workers still import from it.
+    """
     return [sys.executable] if HAS_SAFE_PATH else [sys.executable, "-c", _RUN_MODULE]
 
 

@@ -30,7 +30,7 @@ _QUOTED = r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*")(?!\w)"""
 # Users' own text, commands for a shell, and the flags of spark-submit.
 _KEPT = rf"{_QUOTED}|^\s*maxent-itemsets .*|--(?:archives|conf|master|py-files)\b"
 _FLAG = r"(?<![\w/.-])--(?P<no>no-)?(?P<name>[a-z]+(?:-[a-z]+)*)(?![\w/-])(?: \([a-z_]+(?:=False)?\))?"
-_NEXT = rf"(?P<next>[ =](?P<word>{_QUOTED}|(?!--)[^\s'\"`(]*[^\s'\"`().,;:]))?"
+_NEXT = rf"(?P<next>[ =](?:\$(?='))?(?P<word>{_QUOTED}|(?!--)[^\s'\"`(]*[^\s'\"`().,;:]))?"
 _FORM = r"  \S.*[^.]"  # an indented line that is no sentence: it has flags and their values, and nothing between
 
 _caller: ContextVar[Choices | None] = ContextVar("caller", default=None)
@@ -158,6 +158,11 @@ def listed(value: Any) -> tuple[Any, ...]:
     if isinstance(value, Mapping):
         raise ValueError("a list")
     return tuple(value) if isinstance(value, Iterable) else (value,)
+
+
+def list_member(word: str) -> str:
+    """Write a word so that `listed` takes it as one member, also between others."""
+    return word if listed(f"{word},{word}") == (word, word) else '"' + word.replace('"', '""') + '"'
 
 
 def with_keywords(message: str, choices: Choices) -> str:

@@ -14,7 +14,7 @@ from maxent_core.errors import MaxentError, near_match
 from maxent_core.findings.options import (
     ChangeOptions,
     CsvOptions,
-    DigestTracing,
+    DigestTraceOptions,
     ReportOptions,
     RuleOptions,
     ShowOptions,
@@ -91,7 +91,7 @@ COMMANDS = {
     "discover": Command(
         "go from baskets to a digest on one screen, and a report",
         _INPUT,
-        (*OPTIONS["discover"], DigestTracing, ReportPlace, LaunchOptions),
+        (*OPTIONS["discover"], DigestTraceOptions, ReportPlace, LaunchOptions),
     ),
     "preview": Command("show how an input is read, without mining it", _INPUT, (ReadOptions, TableLaunchOptions)),
     "mine": Command("mine itemsets and rank them", _INPUT, (*OPTIONS["mine"], LaunchOptions)),

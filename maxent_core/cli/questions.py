@@ -7,7 +7,7 @@ from maxent_core.api.results import open_results
 from maxent_core.base.options import build, listed
 from maxent_core.base.saving import free_target, save
 from maxent_core.cli.arguments import GroupOptions, TableOptions
-from maxent_core.cli.runs import way_back
+from maxent_core.cli.runs import tracer_of
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.findings.options import ChangeOptions, CsvOptions, RuleOptions, ThemeOptions, TraceOptions
 from maxent_core.report.text.trace import breakdown_text, trace_csv, trace_text
@@ -52,7 +52,7 @@ def run_trace(values: dict[str, Any], default_engine: str | None) -> str:
     options, saving, results = build(TraceOptions, values), build(CsvOptions, values), open_results(values["results"])
     target = free_target(saving.csv, saving.overwrite, "--csv") if saving.csv else None
     with ExitStack() as sessions:
-        traced = way_back(values, default_engine, sessions).traced(results, options)
+        traced = tracer_of(values, default_engine, sessions).traced(results, options)
     lines = trace_text(traced)
     if target is not None:
         save(target, [trace_csv(traced)], "--csv")
@@ -68,5 +68,5 @@ def run_breakdown(values: dict[str, Any], default_engine: str | None) -> str:
     results, names = open_results(values["results"]), listed(values["items"])
     described = describe(results, names)
     with ExitStack() as sessions:
-        found = way_back(values, default_engine, sessions).breakdown(results, names, by)
+        found = tracer_of(values, default_engine, sessions).breakdown(results, names, by)
     return "\n".join([described, "", *breakdown_text(found, by)])

@@ -3,20 +3,19 @@
 import itertools
 import os
 import re
-import shlex
 import shutil
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from maxent_core.api.discover import check_tracing, open_run, report_place, save_page, sum_up
+from maxent_core.api.discover import check_trace_options, open_run, report_place, save_page, sum_up
 from maxent_core.api.runs import run_on_engine
-from maxent_core.api.trace import WayBack
+from maxent_core.api.trace import Tracer
 from maxent_core.base.options import build, names_of
 from maxent_core.cli.arguments import InputPlace, LaunchOptions, ReportPlace
-from maxent_core.errors import MaxentError
-from maxent_core.findings.options import DigestTracing, ShowOptions
+from maxent_core.errors import MaxentError, shell_word
+from maxent_core.findings.options import DigestTraceOptions, ShowOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.options import EMBEDDED, EngineOptions, OutputOptions
 from maxent_core.pipeline.read.sources import prepare
@@ -88,11 +87,11 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
         values = values | {"output": name}
     job = job_of("discover", values, default_engine)
     page = report_place(job, values.get("input"), asked)
-    check_tracing(job, values.get("input"), tracing := build(DigestTracing, values))
+    check_trace_options(job, values.get("input"), tracing := build(DigestTraceOptions, values))
     with ExitStack() as sessions:
         read, record = run_as_command(job, values, sessions)
         results = open_run(job, read)
-        digest = sum_up(results, tracing, way_back(values, record.engine, sessions))
+        digest = sum_up(results, tracing, tracer_of(values, record.engine, sessions))
         lines = [f"Results: {place_of(job)}"]
         try:
             lines.append(f"Report: {_near(save_page(results, digest, page or f'{name}.html', job))}")
@@ -104,7 +103,7 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     if build(LaunchOptions, values).json:
         return record.to_json()
     if job.folder and digest.themes and digest.themes.rows:
-        lines.append(f"Every theme: maxent-itemsets themes {shlex.quote(place_of(job))}")
+        lines.append(f"Every theme: maxent-itemsets themes {shell_word(place_of(job))}")
     return "\n".join([digest_text(worded(digest), _width()), "", *lines])
 
 
@@ -132,8 +131,8 @@ def _width() -> int:
     return min(max(shutil.get_terminal_size().columns - 1, NARROWEST - 1), WIDEST) if sys.stdout.isatty() else WIDTH
 
 
-def way_back(values: dict[str, Any], default_engine: str | None, sessions: ExitStack) -> WayBack:
+def tracer_of(values: dict[str, Any], default_engine: str | None, sessions: ExitStack) -> Tracer:
     """Spark, if it is started, ends with `sessions`."""
     place, engine = build(InputPlace, values), build(EngineOptions, values).engine or default_engine
     session, spark_because = spark_for_command(engine, place.master, sessions)
-    return WayBack(session, place.input, None, engine, spark_because)
+    return Tracer(session, place.input, None, engine, spark_because)

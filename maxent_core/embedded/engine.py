@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from maxent_core.base import arrays, machine
 from maxent_core.embedded.threads import run_all, until_stopped
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, NeedsSpark
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import ID_BITS, Engine, Frame, Function, Step, Work
 from maxent_core.pipeline.options import EMBEDDED
@@ -27,12 +27,8 @@ Compute = Callable[[Sequence[Partition]], list[list[pa.RecordBatch]]]
 """Makes the batches of all partitions, side by side."""
 
 
-class TooLarge(MaxentError):
-    """The run needs Spark."""
-
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause}. Give --engine spark, which has no such limit.")
-        self.cause = cause
+class TooLarge(NeedsSpark):
+    """The input, or the memory that the run takes, is past the embedded engine's limit."""
 
 
 class Allowance:

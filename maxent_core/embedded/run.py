@@ -1,8 +1,7 @@
 """Run a job in this process, into a folder or a pandas DataFrame."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 import pyarrow as pa
@@ -14,7 +13,6 @@ from maxent_core.embedded.engine import EmbeddedEngine, LocalFrame, TooLarge
 from maxent_core.errors import MaxentError
 from maxent_core.formats.inputs import Input
 from maxent_core.formats.plan import is_path, plan
-from maxent_core.formats.sql.types import Unsupported
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.precompile import compiling_side_by_side
@@ -54,31 +52,22 @@ def needs_spark(prepared: Prepared, job: Job) -> str | None:
     return next((name for name, is_used in needs.items() if is_used), None)
 
 
-def run_embedded(prepared: Prepared, job: Job) -> tuple[Callable[[], "pd.DataFrame"], RunRecord]:
-    """Return a function that gives the results, so that those in a folder are read only on demand, and their record."""
-    with _within_reach(prepared, job):
-        return _run(prepared, job)
+def trace_embedded(prepared: Prepared, job: Job, ask: Callable[[Engine, Source], Answer]) -> Answer:
+    """Put a query to the baskets of a finished run."""
+    _refuse_spark_only(prepared, job)
+    engine = EmbeddedEngine()
+    planned, first_rows = _split_for(engine.cores, prepared), prepared.options.first_rows
+    return with_worth_typed(engine, planned, lambda typed: ask(engine, open_input(engine, typed, first_rows)))
 
 
-def revisit_embedded(prepared: Prepared, job: Job, ask: Callable[[Engine, Source], Answer]) -> Answer:
-    """Put a question to the baskets of a finished run."""
-    with _within_reach(prepared, job):
-        engine = EmbeddedEngine()
-        planned, first_rows = _split_for(engine.cores, prepared), prepared.options.first_rows
-        return with_worth_typed(engine, planned, lambda typed: ask(engine, open_input(engine, typed, first_rows)))
-
-
-@contextmanager
-def _within_reach(prepared: Prepared, job: Job) -> Iterator[None]:
+def _refuse_spark_only(prepared: Prepared, job: Job) -> None:
     if need := needs_spark(prepared, job):
         raise MaxentError(f"The embedded engine has no support for {need}. Give --engine spark.")
-    try:
-        yield
-    except Unsupported as refusal:
-        raise TooLarge(refusal.cause) from None
 
 
-def _run(prepared: Prepared, job: Job) -> tuple[Callable[[], "pd.DataFrame"], RunRecord]:
+def run_embedded(prepared: Prepared, job: Job) -> tuple[Callable[[], "pd.DataFrame"], RunRecord]:
+    """Run the job. Return a function that gives the results, which are read only on demand, and their record."""
+    _refuse_spark_only(prepared, job)
     engine = EmbeddedEngine()
     planned = _split_for(engine.cores, prepared)
 

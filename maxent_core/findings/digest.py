@@ -13,9 +13,9 @@ from maxent_core.findings.shortlist import has_strength
 from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, NoPairs, Theme, Themes, read_pairs
 from maxent_core.findings.top import Finding, select_findings
 from maxent_core.findings.trace import TracedDigest
-from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import Yardstick, choose_yardstick
 from maxent_core.formats.options import CATEGORIES
-from maxent_core.results.record import RunRecord
+from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.schema import INTERVAL
 from maxent_core.results.table import Formula, Results, hashable
 

@@ -13,7 +13,7 @@ from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import reworded
 from maxent_core.findings.shortlist import ratio
 from maxent_core.findings.themes.pairs import ALONE, NoPairs, Pairs, Theme, Themes, read_pairs
-from maxent_core.findings.yardstick import RISK
+from maxent_core.results.record import RISK
 from maxent_core.results.table import Results
 
 USUAL_ITEMS, CIRCLE, MOST_ITEMS = 60, 21, 200

@@ -1,6 +1,5 @@
 """How a user names items, and how remarks name them in turn."""
 
-import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -8,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-# Controls, line breaks, changes of writing direction, and code points that XML and UTF-8 refuse.
-UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+from maxent_core.errors import printable
+
 LONGEST_NAME = 80
 MOST_OFFERED = 5
 
@@ -19,12 +18,6 @@ def item_text(item: Any) -> str:
     if isinstance(item, float) and not item.is_integer() and abs(item) < 1e38 and float(np.float32(item)) == item:
         return str(np.float32(item))  # a 32-bit 0.1 arrives as 0.10000000149011612
     return item.hex() if isinstance(item, bytes | bytearray) else str(item)
-
-
-def printable(text: str, longest: int) -> str:
-    """Escape what a terminal would act on, and end a text that is cut with an ellipsis."""
-    cut = text if len(text) <= longest else f"{text[: longest - 1]}…"
-    return UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), cut)
 
 
 def item_label(item: Any) -> str:
@@ -73,9 +66,3 @@ def _number_named(name: str, numbers: dict[float, float]) -> float | None:
     except ValueError:
         return None
     return numbers.get(value, numbers.get(float(np.float32(value))) if abs(value) < 1e38 else None)
-
-
-def agreeing(count: int, words: str) -> str:
-    """Put the verb that starts `words` in the singular where the count is 1."""
-    verb, space, rest = words.partition(" ")
-    return {"are": "is", "have": "has"}.get(verb, f"{verb}s") + space + rest if count == 1 else words

@@ -1,4 +1,4 @@
-"""The options of every question. This module loads no numerical library, so that the command starts quickly."""
+"""The options of every question. The command reads them all as it starts, so this module imports little."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any, Literal, TypedDict
 from maxent_core.base.options import Parser, listed, one_of, option, redeclared, switch, text, whole
 from maxent_core.errors import MaxentError
 from maxent_core.mining.adjust import CORRECTIONS
+from maxent_core.results.record import RISK
 
 ORDERS = ("surprise", "effect", "strength")
 BY_WORTH = "worth"
@@ -99,7 +100,7 @@ class TraceOptions(FindingOptions):
 
 
 @dataclass(frozen=True)
-class DigestTracing:
+class DigestTraceOptions:
     """What to ask of the baskets behind the digest's lines."""
 
     by: str | None = by_option("say how many groups of this column, such as customers, have each line of the digest")
@@ -154,7 +155,9 @@ class RuleOptions(FindingOptions):
     """Which rules to list."""
 
     size: int | None = option(None, whole(2), "K", "only rules of K items, the consequent included")
-    max_q: float | None = reworded("max_q", "only findings with a q-value of at most Q (otherwise 0.05); 1 takes all")
+    max_q: float | None = reworded(
+        "max_q", f"only findings with a q-value of at most Q (otherwise {RISK}); 1 takes all"
+    )
     order: str = reworded("order", default="strength")
     top: int | None = top_of_list()  # type: ignore[assignment]
     consequent: tuple[Any, ...] = option((), listed, "ITEM", "only rules whose consequent is one of these items")
@@ -208,7 +211,7 @@ class ChangeOptions(FilterOptions):
     direction: str | None = option(
         None, one_of(*DIRECTIONS), "up|down", "only itemsets whose effect went up (or more), or down (or less)"
     )
-    max_q: float | None = reworded("max_q", "only changes with a q-value of at most Q (otherwise 0.05); 1 lists all")
+    max_q: float | None = reworded("max_q", f"only changes with a q-value of at most Q (otherwise {RISK}); 1 lists all")
     min_effect: float | None = reworded("min_effect", "only changes that are surely by a factor of at least R")
     controlled: bool = option(True, switch, "", "control for basket size where both runs did")
     top: int | None = top_of_list()  # type: ignore[assignment]
@@ -258,7 +261,7 @@ class PageOptions:
     overwrite: bool = option(False, switch, "", "replace the file if it exists")
     model: str | None = option(None, text, "MODEL", "list findings against this model, as in show")
     top: int = option(500, whole(1), "N", "list the N surest and the N strongest findings, or as many as fit the page")
-    max_q: float = reworded("max_q", "an itemset counts as a discovery where its q-value is below Q", 0.05)
+    max_q: float = reworded("max_q", "an itemset counts as a discovery where its q-value is below Q", RISK)
     title: str | None = option(None, text, "TEXT", "the page's heading (otherwise named after the input)")
     controlled: bool = option(True, switch, "", "use the controlled test where the run had --control-for")
 

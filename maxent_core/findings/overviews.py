@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maxent_core.findings.yardstick import CONTROLLED, EXACT, RISK, controls_of, without_rare_pairs
+from maxent_core.findings.yardstick import CONTROLLED, EXACT, controls_of, without_rare_pairs
+from maxent_core.results.record import RISK
 from maxent_core.results.table import Formula, Results, Row, every, known
 
 PLAIN_EXPECTED = "all_subsets_expected"

@@ -10,14 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.base.arrays import to_arrow, to_integers
-from maxent_core.errors import MaxentError, number_of
-from maxent_core.findings.naming import agreeing, find_items, itemset_label
+from maxent_core.base.arrays import to_arrow, to_numpy
+from maxent_core.errors import MaxentError, agreeing, number_of
+from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import AS_DATA, RuleOptions
 from maxent_core.findings.shortlist import NO_ITEMSETS, Quota, Shortlist, shortlist_of
 from maxent_core.findings.top import Finding, Top
-from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import Yardstick, choose_yardstick
 from maxent_core.models.measures import CELLS_LIMIT
+from maxent_core.results.record import RISK
 from maxent_core.results.schema import INTERVAL
 from maxent_core.results.streamed import StreamedResults
 from maxent_core.results.table import Formula, Results
@@ -93,13 +94,13 @@ class RuleFilter(NamedTuple):
 
     def passing(self, findings: pa.RecordBatch) -> list[pa.Array]:
         """Return, as a column, how many of each finding's rules pass."""
-        items, sizes = findings["items"].flatten(), to_integers(pc.list_value_length(findings["items"]))
+        items, sizes = findings["items"].flatten(), to_numpy(pc.list_value_length(findings["items"]), int)
         rows = np.repeat(np.arange(len(findings)), sizes)
         passing = np.ones(len(rows), bool)
         if self.consequents is not None:
-            passing &= to_integers(pc.is_in(items, value_set=pa.array(self.consequents, items.type))) > 0
+            passing &= to_numpy(pc.is_in(items, value_set=pa.array(self.consequents, items.type)), int) > 0
         if self.min_confidence is not None:
-            cells, last = to_integers(findings["cells"].flatten()), np.cumsum(1 << sizes)[rows] - 1
+            cells, last = to_numpy(findings["cells"].flatten(), int), np.cumsum(1 << sizes)[rows] - 1
             places = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows]
             with np.errstate(invalid="ignore"):
                 passing &= cells[last] / (cells[last] + cells[last - (1 << places)]) >= self.min_confidence

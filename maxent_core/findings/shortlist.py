@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from maxent_core.errors import MaxentError, number_of
+from maxent_core.errors import MaxentError, agreeing, number_of
 from maxent_core.findings.absence import items_left_out, why_unknown
-from maxent_core.findings.naming import agreeing, find_items, itemset_label
+from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.yardstick import ROUNDING, Yardstick, choose_yardstick, controls_of
 from maxent_core.results.schema import INTERVAL, interval_columns, intervals_of

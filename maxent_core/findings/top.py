@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.shortlist import Quota, ratio, shortlist_of
-from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import Yardstick, choose_yardstick
+from maxent_core.results.record import RISK
 from maxent_core.results.table import Formula, Results, Row
 
 if TYPE_CHECKING:

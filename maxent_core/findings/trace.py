@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.findings.options import BY_WORTH, DigestTracing, FindingOptions, TraceOptions
+from maxent_core.findings.options import BY_WORTH, DigestTraceOptions, FindingOptions, TraceOptions
 from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import COLUMNS, Finding, Findings, select_findings
 from maxent_core.results.table import Results, hashable
-from maxent_core.results.trace import Breakdown, Trail, Trails
+from maxent_core.results.trace import Breakdown, Trace, Traces
 
 FEW_GROUPS = 2
 OUT_OF_PROPORTION = 2
@@ -22,25 +22,25 @@ TYPICAL = 4
 MOST_PERIODS = 400
 
 
-class Traced(NamedTuple):
+class TracedFinding(NamedTuple):
     """`is_concentrated` says that the finding rests on one or two groups."""
 
     finding: Finding
-    trail: Trail
+    trace: Trace
     is_concentrated: bool
 
     @property
     def top_share(self) -> float:
-        return self.trail.largest[0].support / self.trail.support if self.trail.largest else math.nan
+        return self.trace.largest[0].support / self.trace.support if self.trace.largest else math.nan
 
     @property
     def extra_worth(self) -> float:
         support = self.finding.support
-        return self.trail.worth * (1 - self.finding.expected / support) if support else math.nan
+        return self.trace.worth * (1 - self.finding.expected / support) if support else math.nan
 
     def values(self) -> dict[str, Any]:
         own = {"top_share": self.top_share, "extra_worth": self.extra_worth, "concentrated": self.is_concentrated}
-        return self.finding._asdict() | self.trail._asdict() | own
+        return self.finding._asdict() | self.trace._asdict() | own
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,16 @@ class TracedFindings:
     """`rows` are those of `findings`, in the order that was asked for."""
 
     findings: Findings
-    trails: Trails
-    rows: list[Traced]
+    traces: Traces
+    rows: list[TracedFinding]
     options: TraceOptions
 
     @classmethod
-    def of(cls, findings: Findings, trails: Trails, options: TraceOptions) -> "TracedFindings":
-        rows = traced_rows(findings.rows, trails)
+    def of(cls, findings: Findings, traces: Traces, options: TraceOptions) -> "TracedFindings":
+        rows = traced_rows(findings.rows, traces)
         if options.order == BY_WORTH:
             rows.sort(key=lambda row: -row.extra_worth if row.finding.support else math.inf)
-        return cls(findings, trails, rows, options)
+        return cls(findings, traces, rows, options)
 
     @property
     def columns(self) -> list[str]:
@@ -66,19 +66,22 @@ class TracedFindings:
         return [*COLUMNS, "examples", *added]
 
 
-def traced_rows(findings: list[Finding], trails: Trails) -> list[Traced]:
-    pairs = zip(findings, trails.itemsets, strict=True)
-    return [Traced(finding, trail, _is_concentrated(finding, trail, trails.whole.support)) for finding, trail in pairs]
+def traced_rows(findings: list[Finding], traces: Traces) -> list[TracedFinding]:
+    pairs = zip(findings, traces.itemsets, strict=True)
+    return [
+        TracedFinding(finding, trace, _is_concentrated(finding, trace, traces.whole.support))
+        for finding, trace in pairs
+    ]
 
 
-def _is_concentrated(finding: Finding, trail: Trail, baskets: int) -> bool:
+def _is_concentrated(finding: Finding, trace: Trace, baskets: int) -> bool:
     """Whether one or two groups have over half as many of its baskets as there are beyond the expected.
 
     A group that has most of all baskets has most of any itemset's, so theirs must also be twice their due.
     """
     for count in range(1, FEW_GROUPS + 1):
-        held = sum(share.support for share in trail.largest[:count])
-        due = finding.support * sum(share.baskets for share in trail.largest[:count]) / baskets
+        held = sum(share.support for share in trace.largest[:count])
+        due = finding.support * sum(share.baskets for share in trace.largest[:count]) / baskets
         if 2 * held > finding.support - finding.expected > 0 and held >= OUT_OF_PROPORTION * due:
             return True
     return False
@@ -133,19 +136,19 @@ def findings_to_trace(results: Results, themes: list[Theme], findings: list[Find
 class TracedDigest:
     """`rows` go by the `key_of` their line."""
 
-    options: DigestTracing
-    trails: Trails
-    rows: dict[Hashable, Traced]
+    options: DigestTraceOptions
+    traces: Traces
+    rows: dict[Hashable, TracedFinding]
 
     @classmethod
-    def of(cls, findings: dict[Hashable, Finding], trails: Trails, options: DigestTracing) -> "TracedDigest":
-        return cls(options, trails, dict(zip(findings, traced_rows(list(findings.values()), trails), strict=True)))
+    def of(cls, findings: dict[Hashable, Finding], traces: Traces, options: DigestTraceOptions) -> "TracedDigest":
+        return cls(options, traces, dict(zip(findings, traced_rows(list(findings.values()), traces), strict=True)))
 
     @property
     def has_every_period(self) -> bool:
-        return self.trails.by_period and self.trails.whole.groups == len(self.trails.whole.largest)
+        return self.traces.by_period and self.traces.whole.groups == len(self.traces.whole.largest)
 
-    def by_period(self, row: Traced) -> list[tuple[str, int, int]]:
+    def by_period(self, row: TracedFinding) -> list[tuple[str, int, int]]:
         """Return each period in order, with the itemset's support there and its baskets."""
-        supports = {share.group: share.support for share in row.trail.largest}
-        return [(own.group, supports.get(own.group, 0), own.baskets) for own in sorted(self.trails.whole.largest)]
+        supports = {share.group: share.support for share in row.trace.largest}
+        return [(own.group, supports.get(own.group, 0), own.baskets) for own in sorted(self.traces.whole.largest)]

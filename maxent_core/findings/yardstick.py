@@ -6,10 +6,10 @@ from typing import Any
 
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.findings.naming import item_label
+from maxent_core.results.record import RISK
 from maxent_core.results.schema import INTERVAL
 from maxent_core.results.table import Formula, Indicator, Results, Row
 
-RISK = 0.05
 ROUNDING = 1e-6  # a support this close to its expected value is as expected
 EXACT = "exact_log_p"
 CONTROLLED = ("controlled_expected", "controlled_log_p", "controlled_q_value")

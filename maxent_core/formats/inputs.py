@@ -20,7 +20,7 @@ from maxent_core.formats.baskets.keys import agreed_groups, group_keys, shown
 from maxent_core.formats.baskets.layouts import FIRST_KEY, Categories, Layout, ListColumn, OneHot, OrderLines
 from maxent_core.formats.detection.columns import Columns, period_in, plain_type
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.trace import TracedOptions, Worth, words_for_missing
+from maxent_core.formats.trace import TraceReadOptions, Worth, words_for_missing
 
 Batch = list[pa.Array]
 Piece = TypeVar("Piece")
@@ -92,7 +92,7 @@ class Reading:
         if options.item_map is not None:
             cleaning, untyped = replace(cleaning, item_type=pa.string()), True
         cleaning = replace(cleaning, ignored=options.ignore_items)
-        traced = options if isinstance(options, TracedOptions) else None
+        traced = options if isinstance(options, TraceReadOptions) else None
         if traced:
             traced.check(layout)
         by = [traced.by] if traced and traced.by else []

@@ -2,15 +2,14 @@
 
 import codecs
 import os
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 
-from maxent_core.base.options import flag, listed, one_of, option, switch, text, whole
-from maxent_core.errors import MaxentError
+from maxent_core.base.options import flag, list_member, listed, one_of, option, switch, text, whole
+from maxent_core.errors import MaxentError, shell_word
 
 MAX_LINE_BYTES = 8 << 20
 MAX_BASKET_ITEMS = 500_000
@@ -35,10 +34,10 @@ def separator_name(separator: str) -> str:
 
 def flag_with(flag: str, names: Sequence[str]) -> str:
     """Write a flag with its values as a shell needs them. Several make one quoted text, which suits Python too."""
-    if flag.endswith("s"):
-        names = [name if listed(name) == (name,) else '"' + name.replace('"', '""') + '"' for name in names]
-    joined = ",".join(names)
-    written = shlex.quote(joined) if len(names) == 1 or "'" in joined else f"'{joined}'"
+    joined = ",".join(map(list_member, names) if flag.endswith("s") else names)
+    written = shell_word(joined)
+    if len(names) > 1 and written == joined:
+        written = f"'{joined}'"
     return f"{flag}{'=' if joined.startswith('-') else ' '}{written}"
 
 

@@ -18,7 +18,9 @@ from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.sql.expression import Expression
 from maxent_core.formats.sql.types import Unsupported, is_number
 
-MISTYPED = "A column of --worth has a value of another kind than those at its start."
+
+class MistypedWorth(MaxentError):
+    """The start of the input gave a wrong idea of what a column of --worth holds."""
 
 
 def _own(options: ReadOptions) -> dict[str, Any]:
@@ -26,14 +28,14 @@ def _own(options: ReadOptions) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class TracedOptions(ReadOptions):
+class TraceReadOptions(ReadOptions):
     """A run's options for reading, and two that have no say in what the baskets are."""
 
     by: str | None = None
     worth: str | None = None
 
     @classmethod
-    def of(cls, options: ReadOptions, by: str | None, worth: str | None) -> "TracedOptions":
+    def of(cls, options: ReadOptions, by: str | None, worth: str | None) -> "TraceReadOptions":
         return cls(**_own(options), by=by, worth=worth)
 
     @property
@@ -104,7 +106,7 @@ class Worth:
                 misfits: dict[str, str] = {}
                 note_misfits(texts.filter(seen[name].is_null()), misfits)
                 if misfits:
-                    raise MaxentError(MISTYPED)
+                    raise MistypedWorth("A column of --worth has a value of another kind than those at its start.")
         try:
             found = self.expression.values(seen, rows)
         except Unsupported as refusal:

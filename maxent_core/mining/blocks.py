@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.packing import pack, unpack
 
 _MODULUS = 1 << 63
 INPUT_CHANGED = (
@@ -98,7 +99,7 @@ class Dictionary:
             found = pc.index_in(wanted.cast(pa.string()), value_set=self.items.cast(pa.string()))
         else:
             found = pc.index_in(converted, value_set=self.items)
-        return as_numpy(found.fill_null(-1))
+        return to_numpy(found.fill_null(-1), copy=True)
 
     def positions_of_names(self, names: Sequence[Any]) -> np.ndarray:
         """Look each up by itself, so that one which is no number does not make text of the others."""
@@ -164,7 +165,7 @@ class Block:
         if groups is None:
             return cls(encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes))
         keys = groups.dictionary_encode()
-        grouping = keys.dictionary, as_numpy(keys.indices)
+        grouping = keys.dictionary, to_numpy(keys.indices, copy=True)
         return cls(
             encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes, grouping), *grouping
         )
@@ -178,7 +179,7 @@ class Block:
 
     def slots(self, wanted: pa.Array) -> np.ndarray:
         """Return, for each of the block's items, its position in `wanted`, or -1."""
-        return as_numpy(pc.index_in(self.items.cast(wanted.type), value_set=wanted).fill_null(-1))
+        return to_numpy(pc.index_in(self.items.cast(wanted.type), value_set=wanted).fill_null(-1), copy=True)
 
     def pack(self) -> pa.Buffer:
         return pack(
@@ -196,5 +197,5 @@ class Block:
     def unpack(cls, packed: Any) -> "Block":
         arrays = unpack(packed)
         offsets, codes = arrays["offsets"].to_numpy().astype(np.int64), arrays["codes"].to_numpy().astype(np.int32)
-        grouping = (arrays["groups"], as_numpy(arrays["group_codes"])) if "groups" in arrays else ()
+        grouping = (arrays["groups"], to_numpy(arrays["group_codes"], copy=True)) if "groups" in arrays else ()
         return cls(arrays["items"], offsets, codes, arrays["fingerprint"][0].as_py(), *grouping)

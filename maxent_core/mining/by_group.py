@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.base.arrays import to_numpy
+from maxent_core.mining.packing import pack, unpack
 from maxent_core.models.cells import signed_cells
 
 CELLS_AT_ONCE = 1 << 19
@@ -67,7 +68,7 @@ class GroupedBaskets:
 
     def take(self, rows: np.ndarray) -> "GroupedBaskets":
         lists = pa.LargeListArray.from_arrays(self.offsets, self.codes).take(rows)
-        return GroupedBaskets(self.groups[rows], as_numpy(lists.offsets), as_numpy(lists.values))
+        return GroupedBaskets(self.groups[rows], to_numpy(lists.offsets, copy=True), to_numpy(lists.values, copy=True))
 
     def renumbered(self, slots: np.ndarray) -> "GroupedBaskets":
         """Turn item i into slots[i], or drop it where that is -1."""
@@ -81,7 +82,7 @@ class GroupedBaskets:
 
     @classmethod
     def unpack(cls, packed: Any) -> "GroupedBaskets":
-        groups, offsets, codes = map(as_numpy, unpack(packed).values())
+        groups, offsets, codes = (to_numpy(own, copy=True) for own in unpack(packed).values())
         return cls(groups, offsets.astype(np.int64), codes.astype(np.int32))
 
     def supports(self, subsets: np.ndarray, items: int, groups: int) -> tuple[int, np.ndarray]:

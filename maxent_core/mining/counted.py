@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.base.arrays import to_numpy
+from maxent_core.mining.packing import pack, unpack
 from maxent_core.models.cells import bounds
 
 
@@ -73,7 +74,7 @@ class Counted:
 
     @classmethod
     def unpack(cls, packed: Any) -> "Counted":
-        counted = cls(**{name: as_numpy(array) for name, array in unpack(packed).items()})
+        counted = cls(**{name: to_numpy(array, copy=True) for name, array in unpack(packed).items()})
         return counted if counted.cells is None else replace(counted, cells=np.asarray(counted.cells, np.int64))
 
 

@@ -28,13 +28,6 @@ def unpack(packed: Any) -> dict[str, pa.Array]:
     return {name: column.values for name, column in zip(batch.schema.names, batch.columns, strict=True)}
 
 
-def as_numpy(array: pa.Array) -> np.ndarray:
-    """Copy an unpacked array, since Arrow's buffers are read-only and may be unaligned."""
-    if pa.types.is_fixed_size_list(array.type):
-        return as_numpy(array.flatten()).reshape(len(array), array.type.list_size)
-    return np.array(array.to_numpy(zero_copy_only=False))
-
-
 def pack_batch(batch: pa.RecordBatch) -> pa.Buffer:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, batch.schema) as writer:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.base.arrays import to_numpy
+from maxent_core.mining.packing import pack, unpack
 
 LEAST_BACKLOG = 1 << 18
 SLOTS_PER_VALUE = 8
@@ -100,5 +101,5 @@ def merge_tallies(packed: Iterable[Any]) -> defaultdict[str, Tally]:
     for arrays in map(unpack, packed):
         for name in arrays:
             if not name.startswith("#"):
-                merged[name].add(arrays[name], as_numpy(arrays[f"#{name}"]))
+                merged[name].add(arrays[name], to_numpy(arrays[f"#{name}"], copy=True))
     return merged

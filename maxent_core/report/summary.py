@@ -2,10 +2,9 @@
 
 import re
 
-from maxent_core.errors import number_of
-from maxent_core.findings.naming import agreeing
+from maxent_core.errors import agreeing, number_of
 from maxent_core.findings.overviews import Survival
-from maxent_core.results.record import RunRecord
+from maxent_core.results.record import RISK, RunRecord
 
 MOST_NAMED = 20
 NOTABLE_EXCESS = 1.1
@@ -88,7 +87,7 @@ def summarize(record: RunRecord) -> str:
         lines.append(f"Null past their size limits: {past}")
     if record.correction:
         lines.append(
-            f"{number_of(record.discoveries or 0, 'discovery')} at q < 0.05 among "
+            f"{number_of(record.discoveries or 0, 'discovery')} at q < {RISK} among "
             f"{number_of(record.hypotheses or 0, 'test')} ({record.correction})"
         )
     if record.controlled_for:

@@ -5,8 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from maxent_core.errors import number_of
-from maxent_core.findings.naming import agreeing, printable
+from maxent_core.errors import agreeing, number_of, printable
 from maxent_core.findings.top import Top
 from maxent_core.findings.yardstick import Yardstick
 

@@ -15,6 +15,8 @@ from maxent_core.progress import log
 from maxent_core.results.schema import COUNT_COLUMNS
 
 FORMAT_VERSION = 1
+RISK = 0.05
+"""An itemset with a q-value below this is a discovery."""
 RECORD_ATTRIBUTE = "maxent_run"  # where a DataFrame of results carries its record, as JSON
 RECORD_FILE = "_run.json"  # Parquet readers pass over names that start with an underscore
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
+from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.models.measures import Measures
 
@@ -57,10 +57,10 @@ def intervals_of(cells: pa.Array) -> np.ndarray:
 
     ends = np.full((2, len(cells)), np.nan)
     if cells.null_count < len(cells):
-        lengths = to_doubles(pc.list_value_length(cells))
+        lengths = to_numpy(pc.list_value_length(cells), float)
         for length in np.unique(lengths[lengths > 0]):
             chosen = lengths == length
-            tables = to_integers(cells.filter(to_arrow(chosen)).flatten())
+            tables = to_numpy(cells.filter(to_arrow(chosen)).flatten(), int)
             ends[:, chosen] = support_interval(tables.reshape(-1, int(length)))
     return ends
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
+from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.base.locations import Location
 from maxent_core.errors import MaxentError
 from maxent_core.results.record import RunRecord, parts_of
@@ -111,7 +111,7 @@ class StreamedResults(Results):
     def _by_overlap(self, items: Collection[Any], test: Callable[..., np.ndarray]) -> "StreamedResults":
         def mask(batch: pa.RecordBatch) -> np.ndarray:
             flat, sizes = _flatten(batch["items"])
-            hits = to_integers(pc.is_in(flat, value_set=pa.array(list(items), flat.type))) > 0
+            hits = to_numpy(pc.is_in(flat, value_set=pa.array(list(items), flat.type)), int) > 0
             return test(np.bincount(np.repeat(np.arange(len(sizes)), sizes)[hits], minlength=len(sizes)), sizes)
 
         return replace(self, filters=[*self.filters, (["items"], mask)])
@@ -125,7 +125,7 @@ class StreamedResults(Results):
     def tally(self, tests: Sequence[Formula]) -> dict[int, list[int]]:
         counts: dict[int, np.ndarray] = {}
         for batch in self.batches(["size", *(name for test in tests for name in test.columns)]):
-            sizes = to_integers(batch["size"])
+            sizes = to_numpy(batch["size"], int)
             rows = np.bincount(sizes)
             passed = [np.bincount(sizes[evaluate(test, batch)], minlength=len(rows)) for test in tests]
             for size in np.flatnonzero(rows).tolist():
@@ -158,7 +158,7 @@ class StreamedResults(Results):
         random = np.random.default_rng(0)
         rows: list[Sequence[Any]] = []
         for batch in self.batches(["size", *columns]):
-            sizes, inverse = np.unique(to_integers(batch["size"]), return_inverse=True)
+            sizes, inverse = np.unique(to_numpy(batch["size"], int), return_inverse=True)
             chances = np.array([shares.get(size, 0) for size in sizes.tolist()])[inverse]
             drawn = batch.filter(to_arrow(random.random(len(batch)) < chances))
             rows += zip(*(drawn[name].to_pylist() for name in columns), strict=True)
@@ -183,12 +183,12 @@ def _row_group(file: Location, metadata: pq.FileMetaData, group: int, columns: l
 
 
 def evaluate(formula: Formula, rows: pa.RecordBatch | pa.Table) -> np.ndarray:
-    columns = {name: to_doubles(rows[name]) for name in formula.columns}
+    columns = {name: to_numpy(rows[name], float) for name in formula.columns}
     return formula.of(columns.__getitem__, lambda passed: passed.astype(float))
 
 
 def _flatten(itemsets: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    return itemsets.flatten(), to_integers(pc.list_value_length(itemsets))
+    return itemsets.flatten(), to_numpy(pc.list_value_length(itemsets), int)
 
 
 def _smallest(tables: list[pa.Table], count: int, keys: Sequence[Formula]) -> pa.Table:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 
-class Share(NamedTuple):
+class GroupShare(NamedTuple):
     """`support` of the group's `baskets` hold an itemset."""
 
     group: Any
@@ -14,7 +14,7 @@ class Share(NamedTuple):
     baskets: int
 
 
-class Trail(NamedTuple):
+class Trace(NamedTuple):
     """One itemset. `ungrouped` of its baskets have no group, and `largest` are the groups that have most of them."""
 
     support: int
@@ -22,18 +22,18 @@ class Trail(NamedTuple):
     worth: float
     groups: int
     ungrouped: int
-    largest: list[Share]
+    largest: list[GroupShare]
 
 
 @dataclass(frozen=True)
-class Trails:
-    """A trail for each of the `itemsets`, and in `whole` that of the empty one, which every basket holds.
+class Traces:
+    """A trace for each of the `itemsets`, and in `whole` that of the empty one, which every basket holds.
 
     Without `has_keys`, examples are the numbers of baskets. `unvalued` lines had no worth.
     """
 
-    itemsets: list[Trail]
-    whole: Trail
+    itemsets: list[Trace]
+    whole: Trace
     has_keys: bool
     by_period: bool
     unvalued: int

@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.base.arrays import to_arrow, to_doubles
+from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.base.locations import Location
 from maxent_core.errors import MaxentError
 from maxent_core.findings.comparison.runs import ALONE, SIDES, TESTED, Alone, Counts, Joined, Run, Wanted
 from maxent_core.findings.comparison.shift import MEASURES, Lists, by_size, chances_of_shifts, shifts, with_text_items
 from maxent_core.findings.comparison.streamed import item_type
-from maxent_core.findings.yardstick import RISK
 from maxent_core.mining.adjust import bins_of
 from maxent_core.mining.tally import Tally
 from maxent_core.models.measures import CELLS_LIMIT
-from maxent_core.results.record import parts_of, read_record
+from maxent_core.results.record import RISK, parts_of, read_record
 from maxent_core.results.schema import sql_type
 from maxent_core.results.streamed import StreamedResults
 from maxent_core.spark.results import DistributedResults
@@ -150,7 +149,7 @@ def _match_counts(runs: Sequence[Run], frames: Sequence[Any]) -> list[int]:
 
 def _tested(max_p: float, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        cells, offsets = [Lists(batch[f"{side}_cells"]) for side in SIDES], to_doubles(batch["offset"])
+        cells, offsets = [Lists(batch[f"{side}_cells"]) for side in SIDES], to_numpy(batch["offset"], float)
         measures = np.zeros((len(batch), len(MEASURES)))
         bins, identical = np.full(len(batch), UNLISTED, np.int64), np.zeros(len(batch), np.int64)
         for size, rows in by_size(batch):
@@ -165,7 +164,7 @@ def _tested(max_p: float, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Reco
 def _chances(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     found: defaultdict[int, Tally] = defaultdict(Tally)
     for batch in batches:
-        cells, offsets = [Lists(batch[f"{side}_cells"]) for side in SIDES], to_doubles(batch["offset"])
+        cells, offsets = [Lists(batch[f"{side}_cells"]) for side in SIDES], to_numpy(batch["offset"], float)
         for size, rows in by_size(batch):
             old, new = (lists.of(rows, 1 << size) for lists in cells)
             found[size].update(chances_of_shifts(old, new, offsets[rows]))

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from maxent_core.errors import MaxentError
 
-_RAISED = re.compile(rf"^{re.escape(MaxentError.__module__)}\.{MaxentError.__name__}: (.+)$", re.MULTILINE)
+_RAISED = re.compile(r"^(maxent_core(?:\.\w+)+): (.+)$", re.MULTILINE)
+_DISK_FULL = re.compile("No space left on device|Disk quota exceeded")
 _NOT_INSTALLED = re.compile(r"ModuleNotFoundError: No module named '(maxent_core|numba|numpy|pandas|pyarrow)'")
 _NOT_THERE = re.compile(
     r"(?:FileNotFoundException: File|FILE_NOT_EXIST\].*? file) (file:\S+?)\.? (?:File )?does not exist"
@@ -14,9 +15,17 @@ _NOT_THERE = re.compile(
 )
 
 
+def _kinds_of(kind: type[MaxentError]) -> dict[str, type[MaxentError]]:
+    """Return an exception type and all below it, by the names that a traceback gives them."""
+    kinds = {f"{kind.__module__}.{kind.__qualname__}": kind}
+    for below in kind.__subclasses__():
+        kinds |= _kinds_of(below)
+    return kinds
+
+
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Turn Spark's report of a MaxentError in a Python worker into that MaxentError."""
+    """Turn Spark's report of a MaxentError in a Python worker into that error, and name the cure for some of its own."""
     try:
         yield
     except MaxentError:
@@ -24,8 +33,15 @@ def plain_errors() -> Iterator[None]:
     except Exception as error:
         # Classic and Connect sessions raise different types, which share only the worker's trace as text.
         report = str(error)
-        if raised := _RAISED.search(report):
-            raise MaxentError(raised[1].strip()) from None
+        kinds = _kinds_of(MaxentError)
+        for name, message in _RAISED.findall(report):
+            if kind := kinds.get(name):
+                # The message is whole, so a constructor that would word it is passed over.
+                raise kind.__new__(kind, message.strip()) from None
+        if full := _DISK_FULL.search(report):
+            raise MaxentError(
+                f"Spark cannot write ({full[0]}). Make room for the results, for --scratch and in spark.local.dir."
+            ) from None
         if missing := _NOT_INSTALLED.search(report):
             raise MaxentError(
                 f"The executors' Python cannot import {missing[1]}. Install maxent-itemsets on every node, or ship "

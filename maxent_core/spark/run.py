@@ -7,6 +7,7 @@ from typing import TypeVar
 from pyspark.sql import DataFrame, SparkSession
 
 from maxent_core.base.locations import unreachable
+from maxent_core.formats.inputs import Input
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.ranking import RankedItemsets
@@ -42,13 +43,16 @@ def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callabl
     return results, record
 
 
-def revisit_on_spark(spark: SparkSession, prepared: Prepared, ask: Callable[[Engine, Source], Answer]) -> Answer:
-    """Put a question to the baskets of a finished run."""
+def trace_on_spark(spark: SparkSession, prepared: Prepared, ask: Callable[[Engine, Source], Answer]) -> Answer:
+    """Put a query to the baskets of a finished run."""
     engine = SparkEngine(spark)
+
+    def ask_of(typed: Input | None) -> Answer:
+        with plain_errors():  # so that the caller can tell a task's error by its type
+            return ask(engine, open_prepared(spark, replace(prepared, planned=typed)))
+
     with plain_errors():
-        return with_worth_typed(
-            engine, prepared.planned, lambda typed: ask(engine, open_prepared(spark, replace(prepared, planned=typed)))
-        )
+        return with_worth_typed(engine, prepared.planned, ask_of)
 
 
 def _run(spark: SparkSession, source: Source, job: Job) -> tuple[Callable[[], DataFrame], RunRecord]:

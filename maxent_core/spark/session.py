@@ -135,14 +135,14 @@ def start_session(master: str | None, settings: Mapping[str, str], for_job: bool
     folder = Path(tempfile.mkdtemp(prefix="maxent-spark-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     environment = java_environment(folder)
-    master = master or "local[*]"
+    master = master or f"local[{machine.cores()}]"
     chosen = {"spark.master": master, "spark.app.name": "maxent-itemsets", "spark.ui.showConsoleProgress": "false"}
     # pyspark's own scripts look for Spark with whichever Python is on PATH.
     if not os.environ.get("SPARK_HOME") and (Path(pyspark.__file__).parent / "jars").is_dir():
         environment["SPARK_HOME"] = str(Path(pyspark.__file__).parent)
     if master.startswith("local"):
         chosen |= LOCAL_SETTINGS | {"spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY") or _heap_size()}
-        chosen["spark.sql.shuffle.partitions"] = str(4 * (os.cpu_count() or 1))
+        chosen["spark.sql.shuffle.partitions"] = str(4 * machine.cores())
         # As settings, these reach the workers also in a JVM that the host has launched.
         chosen |= {f"spark.executorEnv.{name}": value for name, value in python_environment().items()}
         python = python_program(folder)

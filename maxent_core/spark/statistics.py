@@ -12,8 +12,9 @@ from scipy import special
 
 from maxent_core.errors import MaxentError
 from maxent_core.models.measures import MODELS
+from maxent_core.results.record import RISK
 
-SIGNIFICANT = 0.95
+SIGNIFICANT = 1 - RISK
 FLEXIBLE = ("tree", "greedy")
 BASELINES = ("frequency", "brin", "collective_strength")
 TIE = 1e-6  # relative; one family fitted by two solvers differs by rounding

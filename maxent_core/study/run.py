@@ -17,7 +17,7 @@ from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.read.sources import prepare
 from maxent_core.progress import log
 from maxent_core.report.summary import summarize
-from maxent_core.results.record import RECORD_FILE, read_record
+from maxent_core.results.record import RECORD_FILE, RISK, read_record
 from maxent_core.spark.read import open_prepared
 from maxent_core.spark.run import run_on_spark
 from maxent_core.spark.statistics import study_statistics
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 TITLES = {
-    "significant": "Share significant at risk 0.05 under {}, by size",
+    "significant": f"Share significant at risk {RISK} under {{}}, by size",
     "correlation": "Correlation of the normalised rank under {} with",
     "no_larger_than": "Share of itemsets of size 3 or more whose normalised rank under {} is no larger than under",
     "monotonic": "Share ranked no lower than any subset of size 2 or more under {}, by size",

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maxent_core.errors import MaxentError, number_of
+from maxent_core.errors import MaxentError, agreeing, number_of
 from maxent_core.findings.comparison.runs import ALONE, SAME_BASKETS, TESTED, Alone, Join, Joined, Run, Wanted, pair_up
-from maxent_core.findings.naming import agreeing, find_items
+from maxent_core.findings.naming import find_items
 from maxent_core.findings.options import DIRECTIONS, ChangeOptions
-from maxent_core.findings.yardstick import RISK, ROUNDING
+from maxent_core.findings.yardstick import ROUNDING
 from maxent_core.mining.adjust import BIN_WIDTH, BY_SIZE, adjustments_by_size
 from maxent_core.models.measures import CELLS_LIMIT
+from maxent_core.results.record import RISK
 from maxent_core.results.table import Formula, Results, Row
 
 CHANGE_COLUMNS = [

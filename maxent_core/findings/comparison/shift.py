@@ -5,12 +5,13 @@ conditions on the support of every subset in each run, and on the itemset's supp
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.base.arrays import is_list, to_arrow, to_doubles, to_integers
+from maxent_core.base.arrays import is_list, to_arrow, to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.mining.adjust import add_chances
 from maxent_core.mining.tally import Tally
@@ -57,10 +58,12 @@ def shifts(old: np.ndarray, new: np.ndarray, offsets: np.ndarray, max_p: float) 
 class Lists:
     """A list column whose values `convert` turns into numbers. Taking rows here is far quicker than in Arrow."""
 
-    def __init__(self, lists: pa.Array, convert: Callable[[pa.Array], np.ndarray] = to_integers) -> None:
+    def __init__(
+        self, lists: pa.Array, convert: Callable[[pa.Array], np.ndarray] = partial(to_numpy, kind=int)
+    ) -> None:
         lists = lists if is_list(lists.type) else pa.nulls(len(lists), pa.list_(pa.int64()))
         self._values = convert(lists.flatten())
-        self._lengths = np.nan_to_num(to_doubles(pc.list_value_length(lists))).astype(np.int64)
+        self._lengths = np.nan_to_num(to_numpy(pc.list_value_length(lists), float)).astype(np.int64)
         self._starts = np.cumsum(self._lengths) - self._lengths
 
     def of(self, rows: np.ndarray, length: int) -> np.ndarray:
@@ -75,7 +78,7 @@ class Lists:
 
 def by_size(batch: pa.RecordBatch) -> Iterator[tuple[int, np.ndarray]]:
     """Yield each size that has a table to compare, with its rows."""
-    sizes = to_integers(batch["size"])
+    sizes = to_numpy(batch["size"], int)
     for size in np.flatnonzero(np.bincount(sizes)).tolist():
         if 2 <= size <= CELLS_LIMIT:
             yield size, np.flatnonzero(sizes == size)
@@ -84,7 +87,7 @@ def by_size(batch: pa.RecordBatch) -> Iterator[tuple[int, np.ndarray]]:
 def with_text_items(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
     """Write the items as text. That changes their order ("10" < "2"), and with it the order of the cells."""
     texts = batch["items"].flatten().cast(pa.string())
-    ranks = to_integers(pc.rank(texts, tiebreaker="dense"))
+    ranks = to_numpy(pc.rank(texts, tiebreaker="dense"), int)
     places, cells = Lists(batch["items"], lambda items: np.arange(len(items))), Lists(batch["cells"])
     for size, rows in by_size(batch):
         own = places.of(rows, size)

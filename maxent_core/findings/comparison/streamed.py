@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.base import machine
-from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
+from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.findings.comparison.runs import ALONE, SIDES, TESTED, Alone, Counts, Joined, Run, Wanted
 from maxent_core.findings.comparison.shift import (
@@ -26,9 +26,9 @@ from maxent_core.findings.comparison.shift import (
     shifts,
     with_text_items,
 )
-from maxent_core.findings.yardstick import RISK
 from maxent_core.mining.adjust import bins_of
 from maxent_core.mining.tally import Tally
+from maxent_core.results.record import RISK
 from maxent_core.results.schema import sql_type
 from maxent_core.results.streamed import StreamedResults
 
@@ -145,7 +145,7 @@ class _Join:
                 self._deal(run, batch)
 
     def _deal(self, run: Run, batch: pa.RecordBatch) -> None:
-        numbers = {name: to_doubles(batch[stored]) for name, stored in run.numbers.items()}
+        numbers = {name: to_numpy(batch[stored], float) for name, stored in run.numbers.items()}
         items, cells = Lists(batch["items"], self._encode), Lists(batch["cells"], _narrowest)
         for size, rows in by_size(batch):
             codes = items.of(rows, size)
@@ -170,8 +170,8 @@ class _Join:
         distinct = encoded.dictionary.cast(self._items.type)
         with self._lock:
             merged = pa.concat_arrays([self._items, distinct]).dictionary_encode()
-            codes, self._items = to_integers(merged.indices)[len(self._items) :], merged.dictionary
-        return codes.astype(np.int32).take(to_integers(encoded.indices))
+            codes, self._items = to_numpy(merged.indices, int)[len(self._items) :], merged.dictionary
+        return codes.astype(np.int32).take(to_numpy(encoded.indices, int))
 
     def _read(self, name: str, bucket: tuple[int, int], *widths: int) -> list[np.ndarray]:
         if (name, *bucket) in self._spill:
@@ -234,7 +234,7 @@ def _pair_widths(cells: np.ndarray) -> np.ndarray:
 
 
 def _narrowest(cells: pa.Array) -> np.ndarray:
-    counts = to_integers(cells)
+    counts = to_numpy(cells, int)
     return counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
 
@@ -252,4 +252,4 @@ def _identities(itemsets: list[np.ndarray], items: int) -> list[np.ndarray]:
         keys = to_arrow(np.ravel_multi_index(tuple(codes.T), [items] * size))  # which Arrow hashes faster than bytes
     else:
         keys = pa.Array.from_buffers(pa.binary(4 * size), len(codes), [None, pa.py_buffer(codes)])
-    return np.split(to_integers(keys.dictionary_encode().indices), np.cumsum(list(map(len, itemsets[:-1]))))
+    return np.split(to_numpy(keys.dictionary_encode().indices, int), np.cumsum(list(map(len, itemsets[:-1]))))

@@ -7,7 +7,7 @@ import numpy as np
 from maxent_core.errors import number_of
 from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs, Theme, Themes
 from maxent_core.findings.themes.search import LEAST_RATIO, Company, deviance, find_sets, grouped, labelled
-from maxent_core.findings.yardstick import RISK
+from maxent_core.results.record import RISK
 
 ALONE_SHARE, ALONE_DISCOVERIES = 1 / 3, 10
 

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.base.arrays import to_arrow, to_doubles, to_integers
+from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.findings.naming import itemset_label
-from maxent_core.findings.yardstick import RISK, Yardstick, choose_yardstick
-from maxent_core.results.record import RunRecord
+from maxent_core.findings.yardstick import Yardstick, choose_yardstick
+from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.schema import INTERVAL
 from maxent_core.results.streamed import StreamedResults
 from maxent_core.results.table import Formula, Results, every, known
@@ -85,7 +85,7 @@ def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIR
         if least:
             raise NoPairs(f"Too many items tie for the {limit:,} pairs that themes take. Run mine with --top-items.")
         raise NoPairs(f"No pair in these results has a value in {yardstick.log_p}. Give them as mine wrote them.")
-    cells = to_integers(pc.list_flatten(rows["cells"])).reshape(-1, 4)
+    cells = to_numpy(pc.list_flatten(rows["cells"]), int).reshape(-1, 4)
     items, supports, ends = _numbered(rows, cells, _gathered(common.where(IS_SINGLE), ["items", "support"]))
     a, b = ends.min(axis=1), ends.max(axis=1)
     keys = a.astype(np.int64) * len(items) + b
@@ -95,7 +95,7 @@ def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIR
         raise NoPairs(f"These results mix several runs: {pair} is in them twice. Give one run.")
 
     def column(name: str | None) -> np.ndarray:
-        return to_doubles(rows[name])[order] if name in measures else np.full(len(order), np.nan)
+        return to_numpy(rows[name], float)[order] if name in measures else np.full(len(order), np.nan)
 
     remarks = _gaps(results.record)
     if least:
@@ -137,10 +137,10 @@ def _numbered(pairs: pa.Table, cells: np.ndarray, singles: pa.Table | None) -> t
     named, counts = pc.list_flatten(pairs["items"]).chunks, [(cells[:, 1:3] + cells[:, 3:]).ravel()]
     if singles is not None:
         named += pc.list_flatten(singles["items"]).chunks
-        counts.append(to_integers(singles["support"]))
+        counts.append(to_numpy(singles["support"], int))
     coded = pa.chunked_array(named).combine_chunks().dictionary_encode()
-    order = to_integers(pc.sort_indices(coded.dictionary))
-    numbers = np.argsort(order).astype(np.int32)[to_integers(coded.indices)]
+    order = to_numpy(pc.sort_indices(coded.dictionary), int)
+    numbers = np.argsort(order).astype(np.int32)[to_numpy(coded.indices, int)]
     supports = np.zeros(len(order), np.int64)
     supports[numbers] = np.concatenate(counts)
     return coded.dictionary.take(to_arrow(order)).to_pylist(), supports, numbers[: 2 * len(cells)].reshape(-1, 2)

@@ -233,9 +233,9 @@ def table_at(folder: Location) -> StoredTable | None:
 def left_to_spark(source: str | os.PathLike[str]) -> str | None:
     """Say what kind of input a path is, if only Spark can read it."""
     if refusal := unreachable(source):
-        return f"An input that pyarrow cannot open ({refusal.cause})"
+        return f"an input that pyarrow cannot open ({refusal.cause})"
     table = table_at(locate(source)) if os.fspath(source) else None
-    return f"A table in {table.format.title()} format" if table else None
+    return f"a table in {table.format.title()} format" if table else None
 
 
 def refuse_table_files(source: Location, files: Iterable[Location]) -> None:

@@ -1,7 +1,6 @@
 """Choose the layout of a table with named columns, from the options or else from the columns themselves."""
 
 import contextlib
-import shlex
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from maxent_core.base import arrays
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, shell_word
 from maxent_core.formats.baskets.items import NO, NULL_WORDS, Marks
 from maxent_core.formats.baskets.layouts import (
     Categories,
@@ -109,7 +108,7 @@ def _item_type(table: Columns, name: str, kind: pa.DataType) -> pa.DataType:
         if fields := fields_of(kind):
             field = next((field for field in fields if is_item_name(field)), fields[0])
             flag = "--items-col" if arrays.is_list(table.type_of(name)) else "--item-col"
-            cure = f"Name one of its fields, as in {flag} {shlex.quote(f'{name}.{field}')}"
+            cure = f"Name one of its fields, as in {flag} {shell_word(f'{name}.{field}')}"
         raise MaxentError(f"The column {name!r} of {table.source} holds values of type {kind}. {cure}.")
     return kind
 

@@ -6,11 +6,10 @@ refuse the file as baskets, because mining order lines, a header or an id as ite
 
 import itertools
 import re
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, shell_word
 from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS, presence
 from maxent_core.formats.detection.advice import Profile, comes_in_runs, needs_flags
 from maxent_core.formats.detection.columns import (
@@ -96,7 +95,7 @@ def _without_signs(lines: list[str], source: object, flag: str, unsure: str | No
     between = Counter(sign for line in spaced for sign in set(re.findall(r"(?<=\S )[^\w\s]+(?= \S)", line)))
     for sign in (sign for sign, count in between.most_common(1) if count > len(spaced) / 2):
         raise MaxentError(
-            f"In {source}, {sign!r} stands between the words of most lines. Give {flag} {shlex.quote(sign)} if it "
+            f"In {source}, {sign!r} stands between the words of most lines. Give {flag} {shell_word(sign)} if it "
             f"parts the items, {flag} space if it is one, or {flag} comma if it is inside their names."
         )
     if _words_recombine(lines):
@@ -306,7 +305,7 @@ def check_baskets(
     if keyed and (signs := _sign_after_id(first)):
         raise MaxentError(
             f"The lines of {source} seem to start with an id and {signs!r}, as in {first[0][:40]!r}. Give --separator "
-            f"{shlex.quote(separator_name(signs))} --no-header --items-col 2. {cure}"
+            f"{shell_word(separator_name(signs))} --no-header --items-col 2. {cure}"
         )
     if (
         keyed

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from maxent_core.base import arrays
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, shell_word
 from maxent_core.formats.baskets.items import tidy, tidy_text
 from maxent_core.formats.baskets.layouts import is_wide
 from maxent_core.formats.bytes.text import Text
@@ -95,7 +94,7 @@ def _records_in(document: Any, named: Sequence[str], source: object) -> list[Any
     if len(chosen or found) > 1:
         raise MaxentError(
             f"{source} is one JSON object with the arrays {listing(list(found))}. Name the columns by paths into one "
-            f"of them, as in --items-col {shlex.quote(f'{next(iter(found))}.FIELD')}."
+            f"of them, as in --items-col {shell_word(f'{next(iter(found))}.FIELD')}."
         )
     (path,) = chosen or found
     return [

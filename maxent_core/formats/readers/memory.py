@@ -29,7 +29,7 @@ from maxent_core.formats.readers.python_tables import (
     is_collection,
     records_of,
 )
-from maxent_core.formats.trace import TracedOptions
+from maxent_core.formats.trace import TraceReadOptions
 
 _CURE = "Save its entries as order lines, and give --basket-cols, --item-col and --value-col"
 
@@ -78,7 +78,7 @@ def _table_input(table: MemoryColumns, options: ReadOptions, kind: str, numbered
 
 def _pandas_input(frame: Any, options: ReadOptions) -> Input:
     tested = Condition.of(options.where or "", list(map(str, frame.index.names))).columns
-    if isinstance(options, TracedOptions):
+    if isinstance(options, TraceReadOptions):
         tested += options.columns_among(list(map(str, frame.index.names)))
     groups = (period_in(name, list(map(str, frame.index.names)))[0] for name in options.group_columns)
     table = PandasColumns(frame, (*options.named_columns, *groups, *tested))

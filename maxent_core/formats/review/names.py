@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 import unicodedata
 from collections import Counter
 
@@ -11,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core.base import arrays
-from maxent_core.errors import number_of
+from maxent_core.errors import number_of, shell_word
 from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, flag_with, separator_name
@@ -24,9 +23,9 @@ _LIST_SYNTAX = r"""^(?:c\(|[\[{(])\s*['"]|['"]\s*[\]})]$|^'.*'$"""
 
 def _as_one_cell(seen: Evidence, sign: str | None) -> str:
     """Say how to read a cell that was taken for one item as a whole basket."""
-    between = f"--item-separator {shlex.quote(separator_name(sign))}" if sign else ""
+    between = f"--item-separator {shell_word(separator_name(sign))}" if sign else ""
     if seen.layout == ORDER_LINES:
-        column = shlex.quote(seen.description["item_col"])
+        column = shell_word(seen.description["item_col"])
         return f"give {f'--items-col {column} {between}'.strip()} in place of --basket-cols and --item-col"
     if seen.layout == LIST and sign and "item_separator" in seen.description:
         return f"give {between}"
@@ -39,7 +38,7 @@ def _as_one_cell(seen: Evidence, sign: str | None) -> str:
     ]
     is_alone = seen.share_of_size(1) > 0.9
     if sign and is_alone and separator_name(sign) != seen.description["separator"] and sign != "\n":
-        return f"give --separator {shlex.quote(separator_name(sign))}"
+        return f"give --separator {shell_word(separator_name(sign))}"
     number = 1 if is_alone else holding[0] + 1 if holding else len(seen.traits.first)
     return f"give --{'' if seen.description['header'] else 'no-'}header --items-col {number} {between}".strip()
 

@@ -2,13 +2,12 @@
 
 import itertools
 import re
-import shlex
 import string
 from collections import Counter
 
 import numpy as np
 
-from maxent_core.errors import number_of
+from maxent_core.errors import number_of, shell_word
 from maxent_core.formats.baskets.items import presence
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, flag_with
@@ -72,7 +71,7 @@ def row_numbers(seen: Evidence) -> str | None:
     number = traits.first[(0, 1, -1)[place]] if len(traits.first) > place % 2 else ""
     column = "with their column"
     if seen.layout == CATEGORIES:
-        column = shlex.quote(number.rpartition("=")[0])
+        column = shell_word(number.rpartition("=")[0])
     elif place < 2 and seen.is_delimited and not (seen.options.ignore_cols or seen.options.use_cols):
         column = str(place + 1)
     return (
@@ -91,7 +90,7 @@ def unique_items(seen: Evidence) -> str | None:
         name, count = Counter(item.partition("=")[0] for item in examples).most_common(1)[0]
         if count * once / len(examples) < 0.8 * seen.baskets:
             return None
-        column, examples = shlex.quote(name), [item for item in examples if item.startswith(f"{name}=")]
+        column, examples = shell_word(name), [item for item in examples if item.startswith(f"{name}=")]
     elif once < 0.9 * len(seen.items):
         return None
     return (

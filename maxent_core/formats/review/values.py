@@ -1,9 +1,8 @@
 """Signs that much of the input was lost, that a table was read the wrong way round, or that its values say more."""
 
 import math
-import shlex
 
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, shell_word
 from maxent_core.formats.baskets.items import BOTH_NA
 from maxent_core.formats.baskets.layouts import LINES_READ, NOT_POSITIVE
 from maxent_core.formats.detection.columns import listing
@@ -56,7 +55,7 @@ def lost_items(seen: Evidence) -> str | None:
 
 def where(columns: list[str], test: str) -> str:
     names = (f"`{name.replace('`', '``')}`" for name in columns)
-    return "--where " + shlex.quote(" and ".join(f"{name} {test}" for name in names))
+    return "--where " + shell_word(" and ".join(f"{name} {test}" for name in names))
 
 
 def blank_lines(seen: Evidence) -> str | None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core.base import arrays
-from maxent_core.errors import MaxentError
+from maxent_core.errors import NeedsSpark
 from maxent_core.formats.baskets.dates import YEAR_FIRST, moments
 
 Values: TypeAlias = pa.Array | pa.Scalar
@@ -29,13 +29,12 @@ _CURES = {
 _QUARTER_HOUR = 900
 
 
-class Unsupported(MaxentError):
+class Unsupported(NeedsSpark):
     """Only Spark can say what the SQL means."""
 
     def __init__(self, what: str) -> None:
+        super().__init__(f"The embedded engine's SQL cannot {what}")
         self.what = what
-        self.cause = f"The embedded engine's SQL cannot {what}"
-        super().__init__(f"{self.cause}. Give --engine spark.")
 
 
 @dataclass(frozen=True)

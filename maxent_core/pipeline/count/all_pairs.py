@@ -23,7 +23,6 @@ from maxent_core.pipeline.read.encode import EncodedBaskets
 from maxent_core.pipeline.significance.batches import (
     CONTROLLED,
     COUNTED,
-    DISCOVERY_LEVEL,
     EXACT,
     CountedItemsets,
     Tallies,
@@ -33,7 +32,7 @@ from maxent_core.pipeline.significance.batches import (
 )
 from maxent_core.pipeline.significance.census import Adjustments, adjusted, take_census
 from maxent_core.pipeline.significance.control import Control, fit_sizes
-from maxent_core.results.record import RunRecord
+from maxent_core.results.record import RISK, RunRecord
 
 MOST_MEETINGS = 2_000_000_000
 MOST_MEETINGS_EACH = 200
@@ -121,13 +120,13 @@ class RarePairs:
         if not histogram.above(0):
             return itemsets
         adjust, most = adjustments[test][2], self.most
-        found = adjust.discoveries(histogram, DISCOVERY_LEVEL)
+        found = adjust.discoveries(histogram, RISK)
         record.rare_pairs_left_out = max(0, found - most)
         if not (written := min(found, most)):
             return itemsets
         census["sizes"].add(np.array([2]), np.array([written]))
         # Whole bins are taken down to one whose pairs, which may be many ties, meet in one task.
-        last_bin = histogram.cut(most) if found > most else adjust.first_discovery(DISCOVERY_LEVEL) - 1
+        last_bin = histogram.cut(most) if found > most else adjust.first_discovery(RISK) - 1
         room, complete = written - histogram.above(last_bin), self.complete
 
         def whole_bins(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -224,7 +223,7 @@ class AllPairs:
         assert everything is not None
         _, census = self._scanned("all_pairs", everything, "pair")
         adjust = adjusted(census, screen.main_test, {2: int(everything.matrix.later.sum())}, correction).get(2)
-        first_bin = adjust.first_discovery(DISCOVERY_LEVEL) if adjust else LAST_BIN + 1
+        first_bin = adjust.first_discovery(RISK) if adjust else LAST_BIN + 1
         scan = replace(scan, tester=screen, most=None, first_bin=first_bin)
         frame, census = self._scanned("rare_pairs", scan, "rare pair")
 

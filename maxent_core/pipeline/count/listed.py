@@ -12,10 +12,11 @@ import pyarrow.compute as pc
 
 from maxent_core import progress
 from maxent_core.base import arrays
+from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints, check_all_counted
 from maxent_core.mining.counted import Counted, Selection
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.packing import pack, unpack
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.models.measures import CELLS_LIMIT, PATTERNS_LIMIT
 from maxent_core.pipeline import tasks
@@ -126,7 +127,7 @@ def _bundle(blocks: Frame, dictionary: Dictionary, sizing: _Sizing, parts: int, 
     def gather(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         by_size, part = defaultdict(list), 0
         for task, packed in tasks.rows(batches):
-            itemsets, part = as_numpy(unpack(packed)["itemsets"]), max(part, task)
+            itemsets, part = to_numpy(unpack(packed)["itemsets"], copy=True), max(part, task)
             by_size[itemsets.shape[1]].append(itemsets)
         # Sorted, so that a partition that is recomputed gives the same bundles.
         for size, pieces in sorted(by_size.items()):
@@ -161,7 +162,7 @@ def _count(batches: Iterator[pa.RecordBatch], keys: pa.Array) -> Iterator[tuple[
             blocks[task].append(Block.unpack(block))
     for task, own in blocks.items():
         fingerprint = add_fingerprints(block.fingerprint for block in own)
-        bundles = (as_numpy(unpack(packed)["itemsets"]) for packed in waiting[task].values())
+        bundles = (to_numpy(unpack(packed)["itemsets"], copy=True) for packed in waiting[task].values())
         for bundle, found in zip(waiting[task], count_bundles(own, bundles, keys), strict=True):
             yield bundle, (fingerprint, found.pack())
             progress.advance(len(found))

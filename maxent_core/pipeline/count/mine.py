@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core import progress
+from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError, near_match, number_of
 from maxent_core.formats.baskets.items import tidy_text, whole_numbers
 from maxent_core.mining import frontier as limits
 from maxent_core.mining.blocks import Dictionary
 from maxent_core.mining.counted import Counted, Selection
 from maxent_core.mining.frontier import Frontier, Threshold, pair_widths
-from maxent_core.mining.packing import as_numpy, unpack
+from maxent_core.mining.packing import unpack
 from maxent_core.mining.tally import Tally, add_tallies, merge_tallies
 from maxent_core.pipeline.count.level import Level
 from maxent_core.pipeline.count.shards import Spread
@@ -226,7 +227,7 @@ class Miner:
         self._tested[size] = tallies["tested"]
         self._threshold.keep(tallies["kept"])
         add_tallies(self._dropped, merge_tallies(report[1] for report in reports))
-        found = [as_numpy(unpack(report[2])["nodes"]) for report in reports if not is_last]
+        found = [to_numpy(unpack(report[2])["nodes"], copy=True) for report in reports if not is_last]
         nodes = np.concatenate([np.zeros((0, 3), np.int64), *found])
         log.info(
             "Level %d: %s %s, %s to extend",

@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core import progress
+from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
 from maxent_core.formats.options import MAX_DISTINCT_ITEMS, MAX_GROUPS, ReadOptions
 from maxent_core.formats.review import review
 from maxent_core.formats.review.evidence import Evidence, Traits, sentence
 from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.packing import pack, unpack
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
@@ -133,7 +134,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
 
     block_bytes: dict[int, int] = {}
     for _, last, packed, _ in totals:
-        sizes = as_numpy(unpack(packed)["sizes"]).tolist()
+        sizes = to_numpy(unpack(packed)["sizes"], copy=True).tolist()
         block_bytes.update(enumerate(sizes, last - len(sizes)))
     as_numbers = source.untyped and whole_numbers(keys)
     return EncodedBaskets(

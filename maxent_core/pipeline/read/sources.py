@@ -48,17 +48,20 @@ def prepare(source: Any, options: ReadOptions) -> Prepared:
     if is_pandas_on_spark(source):
         source = source.to_spark()
     if source is None or is_spark_frame(source):
-        what = "A table" if source is None else "A Spark DataFrame"
-        options.refuse(TEXT_OPTIONS, what.replace("A", "a", 1))
+        what = "a table" if source is None else "a Spark DataFrame"
+        options.refuse(TEXT_OPTIONS, what)
     elif is_path(source) and (what := left_to_spark(source) or ""):
-        options.refuse(TEXT_OPTIONS, what[0].lower() + what[1:])
+        options.refuse(TEXT_OPTIONS, what)
     else:
         planned = plan(source, options)
         if not options.where or options.first_rows is None:
             return Prepared(source, options, planned)
-        what = "What --where leaves"
+        what = "what --where leaves"
     if options.first_rows is not None:
-        raise MaxentError(f"{what} has no order, so --first-rows has no meaning. Choose the rows with --where instead.")
+        raise MaxentError(
+            f"{what[0].upper()}{what[1:]} has no order, so --first-rows has no meaning. Choose the rows with --where "
+            "instead."
+        )
     return Prepared(source, options)
 
 

@@ -20,7 +20,6 @@ from maxent_core.pipeline.tasks import PACKED
 
 EXACT, CONTROLLED = "exact_log_p", "controlled_log_p"
 Q_VALUES = {EXACT: "q_value", CONTROLLED: "controlled_q_value"}
-DISCOVERY_LEVEL = 0.05
 DROPPED_LESS = "dropped less"
 """Names the p-values of the itemsets that are under both the minimum support and their likeliest support."""
 

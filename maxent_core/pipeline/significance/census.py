@@ -16,7 +16,6 @@ from maxent_core.pipeline.options import MeasureOptions
 from maxent_core.pipeline.significance.batches import (
     CENSUS,
     CONTROLLED,
-    DISCOVERY_LEVEL,
     DROPPED_LESS,
     EXACT,
     Census,
@@ -26,7 +25,7 @@ from maxent_core.pipeline.significance.batches import (
     by_size,
     chances_of,
 )
-from maxent_core.results.record import RunRecord, warn
+from maxent_core.results.record import RISK, RunRecord, warn
 
 Adjustments = dict[str, dict[int, Adjustment]]
 """What turns p-values into q-values, for each test that a run has and each size."""
@@ -57,7 +56,7 @@ def adjusted(census: Tallies, test: str, hypotheses: Mapping[int, int], correcti
 
 
 def _discoveries(adjustments: Mapping[int, Adjustment], histograms: Mapping[int, Tally]) -> dict[int, int]:
-    return {size: adjustments[size].discoveries(found, DISCOVERY_LEVEL) for size, found in histograms.items()}
+    return {size: adjustments[size].discoveries(found, RISK) for size, found in histograms.items()}
 
 
 def record_sizes(census: Tallies, itemsets: CountedItemsets, options: MeasureOptions, record: RunRecord) -> None:

@@ -11,11 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core import progress
+from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.mining.blocks import INPUT_CHANGED, Block
 from maxent_core.mining.by_group import GroupedBaskets, distinct_subsets, movable_tables
 from maxent_core.mining.counted import Counted, Selection
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.packing import pack, unpack
 from maxent_core.models.basket_size import SizeModel, item_supports
 from maxent_core.models.cells import bounds
 from maxent_core.pipeline import tasks
@@ -60,7 +61,7 @@ class Groups:
     @classmethod
     def of(cls, encoded: EncodedBaskets, columns: tuple[str, ...]) -> "Groups":
         keys, baskets = encoded.groups.distinct()
-        order = as_numpy(pc.sort_indices(keys))
+        order = to_numpy(pc.sort_indices(keys), copy=True)
         order = order[np.argsort(-baskets[order], kind="stable")][: (baskets > 1).sum()]
         return cls(columns, keys.take(order), baskets[order], len(keys))
 
@@ -107,7 +108,7 @@ class Groups:
     def baskets_of(self, block: Block) -> GroupedBaskets:
         """Return the block's baskets that are in these groups. Items keep the block's numbers."""
         assert block.groups is not None and block.group_codes is not None
-        numbers = as_numpy(pc.index_in(block.groups, value_set=self.keys).fill_null(-1))[block.group_codes]
+        numbers = to_numpy(pc.index_in(block.groups, value_set=self.keys).fill_null(-1), copy=True)[block.group_codes]
         whole = GroupedBaskets(numbers, block.offsets, block.codes)
         return whole if numbers.min() >= 0 else whole.take(np.flatnonzero(numbers >= 0))
 
@@ -198,7 +199,7 @@ class _GroupTester:
                 shards[task] = baskets
         own = {task: GroupedBaskets.unpack(shards[task]) for task in {row[0] for row in waiting} & set(shards)}
         for task, number, bundle, packed in waiting:
-            subsets = as_numpy(unpack(packed)["subsets"])
+            subsets = to_numpy(unpack(packed)["subsets"], copy=True)
             testable = self.groups.testable(subsets.shape[1])
             found = [own[task].supports(subsets, self.items, testable)] if task in own else []
             yield number, (bundle if task < self.parts else None, found)

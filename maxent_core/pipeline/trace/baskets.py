@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from maxent_core import progress
 from maxent_core.base import arrays
+from maxent_core.base.arrays import to_numpy
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.locations import locate, unreachable
 from maxent_core.base.options import build
@@ -24,9 +25,9 @@ from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ORDER_LINES, TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.plan import is_path
 from maxent_core.formats.start import start_of
-from maxent_core.formats.trace import MISTYPED, TracedOptions
+from maxent_core.formats.trace import MistypedWorth, TraceReadOptions
 from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints
-from maxent_core.mining.packing import as_numpy, pack, unpack
+from maxent_core.mining.packing import pack, unpack
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.read.sources import Source
@@ -48,7 +49,7 @@ VALUES_TO_GUESS_FROM = 20_000
 
 def origin_of(
     record: RunRecord, baskets: Any, item_map: Any, by: str | None, worth: str | None
-) -> tuple[Any, TracedOptions]:
+) -> tuple[Any, TraceReadOptions]:
     """Return the input and its options. `baskets` and `item_map`, if given, stand in for the run's own."""
     values, described = dict(record.options), record.input
     # What `read_baskets` was given is not among the run's options, though its DataFrame remembers it.
@@ -65,10 +66,10 @@ def origin_of(
         values |= {} if is_path(baskets) else dict.fromkeys(TEXT_OPTIONS)
     elif not values.get("input_table"):
         baskets = _path_in(record)
-    options = TracedOptions.of(build(ReadOptions, values), by, worth)
+    options = TraceReadOptions.of(build(ReadOptions, values), by, worth)
     names_columns = described.get("header") or options.ignore_cols or options.use_cols or options.group_columns
     if described.get("format") == "text" and described.get("layout") == LINES and not names_columns:
-        TracedOptions.of(ReadOptions(), by, worth).refuse_columns(described["source"])
+        TraceReadOptions.of(ReadOptions(), by, worth).refuse_columns(described["source"])
     return baskets, options
 
 
@@ -108,7 +109,7 @@ class GroupCounts:
     @classmethod
     def merged(cls, pieces: Sequence["GroupCounts"]) -> "GroupCounts":
         keys = pa.concat_arrays([piece.keys for piece in pieces]).dictionary_encode()
-        numbers = np.split(as_numpy(keys.indices), np.cumsum([len(piece.keys) for piece in pieces]))
+        numbers = np.split(to_numpy(keys.indices, copy=True), np.cumsum([len(piece.keys) for piece in pieces]))
         columns = ((own[piece.groups], piece.labels, piece.counts) for piece, own in zip(pieces, numbers, strict=False))
         return cls.of(keys.dictionary, *map(np.concatenate, zip(*columns, strict=True)))
 
@@ -133,14 +134,14 @@ class GroupCounts:
     @classmethod
     def unpack(cls, packed: Any) -> "GroupCounts":
         keys, *numbers = unpack(packed).values()
-        return cls(keys, *map(as_numpy, numbers))
+        return cls(keys, *(to_numpy(own, copy=True) for own in numbers))
 
 
 @dataclass(frozen=True)
-class Visited:
+class TraceChunk:
     """A chunk, whose first basket is number `first` of its partition.
 
-    `slots` has each line's place among the question's items, or -1. With --by, `groups` has each basket's key.
+    `slots` has each line's place among the query's items, or -1. With --by, `groups` has each basket's key.
     """
 
     chunk: Chunk
@@ -149,14 +150,14 @@ class Visited:
     groups: pa.DictionaryArray | None
 
 
-class Question(ABC):
+class TraceQuery(ABC):
     """What to find out about baskets that hold some of `items`. It makes at most `entries` counts by group."""
 
     items: pa.Array
     entries: int
 
     @abstractmethod
-    def count(self, chunks: Iterator[Visited]) -> Iterator[GroupCounts | pa.Buffer]:
+    def count(self, chunks: Iterator[TraceChunk]) -> Iterator[GroupCounts | pa.Buffer]:
         """Yield counts by group, and at most one summary of the partition."""
 
     @abstractmethod
@@ -180,10 +181,10 @@ def with_worth_typed(engine: Engine, planned: Input | None, work: Callable[[Any]
 
     try:
         return work(typed(start_of(whole, VALUES_TO_GUESS_FROM)))
-    except Exception as error:  # Spark wraps what a task raises
-        if not isinstance(error, AmbiguousText) and MISTYPED not in str(error):
-            raise
-    progress.log.info("%s Reading all of it first", MISTYPED)
+    except (AmbiguousText, MistypedWorth):
+        progress.log.info(
+            "A column of --worth has a value of another kind than those at its start. Reading all of it first"
+        )
     return work(typed(whole))
 
 
@@ -193,7 +194,7 @@ def _slots(lines: pa.Array, wanted: pa.Array) -> np.ndarray:
     places = Dictionary(distinct.dictionary, distinct.dictionary, np.zeros(0)).positions(wanted)
     slots = np.full(len(distinct.dictionary) + 1, -1)
     slots[places] = np.where(places >= 0, np.arange(len(wanted)), -1)
-    return slots[arrays.to_numpy(distinct.indices.fill_null(-1))][arrays.to_numpy(lines.indices)]
+    return slots[to_numpy(distinct.indices.fill_null(-1))][to_numpy(lines.indices)]
 
 
 def _groups(chunk: Chunk, reading: Reading) -> tuple[pa.Array | None, pa.DictionaryArray | None]:
@@ -207,27 +208,29 @@ def _groups(chunk: Chunk, reading: Reading) -> tuple[pa.Array | None, pa.Diction
     return own, pc.if_else(is_missing, NO_VALUE, by).dictionary_encode()
 
 
-def revisit(engine: Engine, source: Source, record: RunRecord, question: Question) -> tuple[list[Any], dict[int, int]]:
+def trace_baskets(
+    engine: Engine, source: Source, record: RunRecord, query: TraceQuery
+) -> tuple[list[Any], dict[int, int]]:
     """Return the tasks' answers, and by the id of each partition the number of baskets before it.
 
     Each group is added up by one task, and there are as many tasks as it takes to keep each one's counts few.
     """
     reading = source.reading
-    adders = tasks.enough_tasks(ENTRY_BYTES * question.entries * bool(reading.by), tasks.TASK_BYTES, engine.cores)
+    adders = tasks.enough_tasks(ENTRY_BYTES * query.entries * bool(reading.by), tasks.TASK_BYTES, engine.cores)
 
     def read(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
         baskets, fingerprint, summary = 0, 0, None
 
-        def visited() -> Iterator[Visited]:
+        def trace_chunks() -> Iterator[TraceChunk]:
             nonlocal baskets, fingerprint
             for chunk in (chunk for chunk in chunks if len(chunk.baskets)):
                 own, by = _groups(chunk, reading)
                 fingerprint = add_fingerprints([fingerprint, Block.of(chunk.baskets, own).fingerprint])
-                yield Visited(chunk, baskets, _slots(chunk.baskets.flatten(), question.items), by)
+                yield TraceChunk(chunk, baskets, _slots(chunk.baskets.flatten(), query.items), by)
                 baskets += len(chunk.baskets)
                 progress.advance(len(chunk.baskets))
 
-        for found in question.count(visited()):
+        for found in query.count(trace_chunks()):
             if isinstance(found, GroupCounts):
                 yield from (tasks.row(SENT, task=task, counts=own.pack()) for task, own in found.scattered(adders))
             else:
@@ -245,7 +248,7 @@ def revisit(engine: Engine, source: Source, record: RunRecord, question: Questio
             pieces.append(GroupCounts.unpack(counts))
             if (waiting := waiting + len(pieces[-1])) > ENTRIES_AT_ONCE:
                 pieces, waiting = [GroupCounts.merged(pieces)], 0
-        if (answer := question.answer(GroupCounts.merged(pieces) if pieces else None, iter(summaries))) is not None:
+        if (answer := query.answer(GroupCounts.merged(pieces) if pieces else None, iter(summaries))) is not None:
             yield tasks.row(ANSWERS, answer=answer)
 
     progress.log.info("Reading %s", source)

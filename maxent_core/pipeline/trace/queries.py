@@ -10,17 +10,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core.base import arrays
+from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.keys import NO_VALUE, columns_in, values_in
 from maxent_core.formats.baskets.layouts import OrderLines, Transposed
 from maxent_core.formats.inputs import Reading
-from maxent_core.mining.packing import as_numpy, pack, pack_batch, unpack, unpack_batch
+from maxent_core.mining.packing import pack, pack_batch, unpack, unpack_batch
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.read.sources import Source
-from maxent_core.pipeline.trace.baskets import GroupCounts, Question, Visited, not_the_runs, reader_of, revisit
+from maxent_core.pipeline.trace.baskets import (
+    GroupCounts,
+    TraceChunk,
+    TraceQuery,
+    not_the_runs,
+    reader_of,
+    trace_baskets,
+)
 from maxent_core.results.record import RunRecord
-from maxent_core.results.trace import Breakdown, Share, Trail, Trails
+from maxent_core.results.trace import Breakdown, GroupShare, Trace, Traces
 
 EXAMPLES = 5
 SUPPORT, WORTH, GROUPS, UNGROUPED, UNVALUED = range(5)
@@ -66,11 +74,11 @@ class _Summary:
         examples, largest = (pa.Table.from_batches([pa.RecordBatch.from_struct_array(own)]) for own in rows)
         if partition is not None:
             examples = examples.set_column(3, "id", pa.array(np.full(len(examples), partition)))
-        return cls(as_numpy(sums), examples, largest)
+        return cls(to_numpy(sums, copy=True), examples, largest)
 
 
 @dataclass(frozen=True)
-class _Tracer(Question):
+class _ItemsetsQuery(TraceQuery):
     """Itemset i has the items `members[edges[i]:edges[i + 1]]`. `shares` of its groups are kept."""
 
     items: pa.Array
@@ -86,38 +94,41 @@ class _Tracer(Question):
         examples = _first_of_each([one.examples, other.examples], EXAMPLES)
         return _Summary(one.sums + other.sums, examples, _first_of_each([one.largest, other.largest], self.shares))
 
-    def count(self, chunks: Iterator[Visited]) -> Iterator[GroupCounts | pa.Buffer]:
+    def count(self, chunks: Iterator[TraceChunk]) -> Iterator[GroupCounts | pa.Buffer]:
         # Imported here so that Spark's driver never loads numba.
         from maxent_core.mining.trace import matches
 
         whole, width = self.nothing(), len(self.edges)
-        for visited in chunks:
-            chunk, sums, examples = visited.chunk, np.zeros((5, width)), [whole.examples]
+        for traced in chunks:
+            chunk, sums, examples = traced.chunk, np.zeros((5, width)), [whole.examples]
             keys = pa.repeat(b"", len(chunk.baskets)) if chunk.keys is None else chunk.keys
             lengths = pc.binary_length(keys).cast(_NUMBER)
-            order = as_numpy(
-                pc.sort_indices(pa.table([lengths, keys], ["0", "1"]), [("0", "ascending"), ("1", "ascending")])
+            order = to_numpy(
+                pc.sort_indices(pa.table([lengths, keys], ["0", "1"]), [("0", "ascending"), ("1", "ascending")]),
+                copy=True,
             ).astype(np.int64)
             offsets = arrays.offsets_of(arrays.lengths_of(chunk.baskets))
             spans = np.column_stack([offsets[order], offsets[order + 1]])
-            worths = np.zeros(len(visited.slots)) if chunk.worths is None else as_numpy(chunk.worths.flatten())
+            worths = (
+                np.zeros(len(traced.slots)) if chunk.worths is None else to_numpy(chunk.worths.flatten(), copy=True)
+            )
             unvalued = ~np.isfinite(worths)
             worths[unvalued] = 0
-            sums[[SUPPORT, UNVALUED], -1] = len(keys), np.count_nonzero(unvalued & (visited.slots >= 0))
-            if visited.groups is not None:
-                names, groups = visited.groups.dictionary, as_numpy(visited.groups.indices)
+            sums[[SUPPORT, UNVALUED], -1] = len(keys), np.count_nonzero(unvalued & (traced.slots >= 0))
+            if traced.groups is not None:
+                names, groups = traced.groups.dictionary, to_numpy(traced.groups.indices, copy=True)
                 yield GroupCounts.of(names, groups, np.full(len(groups), width - 1))
-            for places, itemsets, worth in matches(spans, visited.slots, worths, self.edges, self.members):
+            for places, itemsets, worth in matches(spans, traced.slots, worths, self.edges, self.members):
                 rows = order[places]
                 wanted = np.flatnonzero(sums[SUPPORT, itemsets] < EXAMPLES)
                 wanted = wanted[np.argsort(itemsets[wanted], kind="stable")]
                 wanted = wanted[_places(itemsets[wanted]) < EXAMPLES]
                 own = rows[wanted]
-                columns = [itemsets[wanted], lengths.take(own), keys.take(own), 0 * own, visited.first + own]
+                columns = [itemsets[wanted], lengths.take(own), keys.take(own), 0 * own, traced.first + own]
                 examples.append(pa.table(columns, schema=_EXAMPLES))
                 sums[SUPPORT] += np.bincount(itemsets, minlength=width)
                 sums[WORTH] += np.bincount(itemsets, worth, width)
-                if visited.groups is not None:
+                if traced.groups is not None:
                     yield GroupCounts.of(names, groups[rows], itemsets)
             whole = replace(whole, sums=whole.sums + sums, examples=_first_of_each(examples, EXAMPLES))
         yield whole.pack()
@@ -128,12 +139,12 @@ class _Tracer(Question):
 
     def _of_groups(self, counts: GroupCounts) -> _Summary:
         found, width = self.nothing(), len(self.edges)
-        is_group = as_numpy(pc.not_equal(counts.keys, NO_VALUE))[counts.groups]
+        is_group = to_numpy(pc.not_equal(counts.keys, NO_VALUE), copy=True)[counts.groups]
         found.sums[UNGROUPED] = np.bincount(counts.labels[~is_group], counts.counts[~is_group], width)
         groups, itemsets, supports = (own[is_group] for own in (counts.groups, counts.labels, counts.counts))
         found.sums[GROUPS] = np.bincount(itemsets, minlength=width)
         baskets = np.bincount(groups, supports * (itemsets == width - 1), len(counts.keys)).astype(np.int64)
-        ranks = as_numpy(pc.rank(counts.keys, sort_keys="ascending"))
+        ranks = to_numpy(pc.rank(counts.keys, sort_keys="ascending"), copy=True)
         order = np.lexsort((ranks[groups], -supports, itemsets))
         kept = order[_places(itemsets[order]) < self.shares]
         columns = [itemsets[kept], -supports[kept], counts.keys.take(groups[kept]), baskets[groups[kept]]]
@@ -155,45 +166,45 @@ def trace_itemsets(
     itemsets: Sequence[Sequence[Any]],
     supports: Sequence[int],
     shares: int,
-) -> Trails:
-    """`supports` are those that the run found. Each trail gets its `shares` largest groups."""
+) -> Traces:
+    """`supports` are those that the run found. Each trace gets its `shares` largest groups."""
     slots: dict[Any, int] = {}
     members = np.array([slots.setdefault(item, len(slots)) for items in itemsets for item in items], np.int64)
     items = pa.array(list(slots), None if slots else source.item_type)
-    tracer = _Tracer(items, record.baskets + sum(supports), np.cumsum([0, *map(len, itemsets)]), members, shares)
-    answers, starts = revisit(engine, source, record, tracer)
-    whole, reading = reduce(tracer.merged, map(_Summary.unpack, answers)), source.reading
-    trails = [
-        Trail(int(support), [], worth, int(groups), int(ungrouped), [])
+    query = _ItemsetsQuery(items, record.baskets + sum(supports), np.cumsum([0, *map(len, itemsets)]), members, shares)
+    answers, starts = trace_baskets(engine, source, record, query)
+    whole, reading = reduce(query.merged, map(_Summary.unpack, answers)), source.reading
+    traces = [
+        Trace(int(support), [], worth, int(groups), int(ungrouped), [])
         for support, worth, groups, ungrouped, _ in whole.sums.T.tolist()
     ]
-    for trail, support in zip(trails, supports, strict=False):
-        if trail.support != support:
-            raise not_the_runs(source, f"an itemset with a support of {support:,} is in {trail.support:,} of them")
+    for trace, support in zip(traces, supports, strict=False):
+        if trace.support != support:
+            raise not_the_runs(source, f"an itemset with a support of {support:,} is in {trace.support:,} of them")
     has_keys = isinstance(reading.layout, OrderLines)
     for itemset, _, key, partition, row in zip(*whole.examples.to_pydict().values(), strict=True):
-        trails[itemset].examples.append(_key(key, reading) if has_keys else starts[partition] + row + 1)
+        traces[itemset].examples.append(_key(key, reading) if has_keys else starts[partition] + row + 1)
     for itemset, less, key, baskets in zip(*whole.largest.to_pydict().values(), strict=True):
         (group,) = values_in(key)
-        trails[itemset].largest.append(Share(int(group or 0) if reading.by_number else group, -less, baskets))
-    return Trails(trails[:-1], trails[-1], has_keys, reading.by_period, int(whole.sums[UNVALUED, -1]))
+        traces[itemset].largest.append(GroupShare(int(group or 0) if reading.by_number else group, -less, baskets))
+    return Traces(traces[:-1], traces[-1], has_keys, reading.by_period, int(whole.sums[UNVALUED, -1]))
 
 
 @dataclass(frozen=True)
-class _Tables(Question):
+class _BreakdownQuery(TraceQuery):
     """A basket's label is its cell."""
 
     items: pa.Array
     entries: int
 
-    def count(self, chunks: Iterator[Visited]) -> Iterator[GroupCounts]:
-        for visited in chunks:
-            assert visited.groups is not None
-            cells = np.zeros(len(visited.groups), np.int64)
-            owners = np.repeat(np.arange(len(cells)), arrays.lengths_of(visited.chunk.baskets))
+    def count(self, chunks: Iterator[TraceChunk]) -> Iterator[GroupCounts]:
+        for traced in chunks:
+            assert traced.groups is not None
+            cells = np.zeros(len(traced.groups), np.int64)
+            owners = np.repeat(np.arange(len(cells)), arrays.lengths_of(traced.chunk.baskets))
             for slot in range(len(self.items)):
-                cells[owners[visited.slots == slot]] |= 1 << slot
-            yield GroupCounts.of(visited.groups.dictionary, as_numpy(visited.groups.indices), cells)
+                cells[owners[traced.slots == slot]] |= 1 << slot
+            yield GroupCounts.of(traced.groups.dictionary, to_numpy(traced.groups.indices, copy=True), cells)
 
     def answer(self, counts: GroupCounts | None, summaries: Iterator[tuple[int, pa.Buffer]]) -> pa.Buffer | None:
         # Imported here so that Spark's driver never loads numba.
@@ -220,7 +231,7 @@ class _Tables(Question):
 
 def break_down(engine: Engine, source: Source, record: RunRecord, items: Sequence[Any]) -> Breakdown:
     """The groups come in no order."""
-    answers, _ = revisit(engine, source, record, _Tables(pa.array(items), record.baskets))
+    answers, _ = trace_baskets(engine, source, record, _BreakdownQuery(pa.array(items), record.baskets))
     table = pa.Table.from_batches(map(unpack_batch, answers))
     if source.reading.by_number:
         table = table.set_column(0, "group", table["group"].cast(pa.int64()))

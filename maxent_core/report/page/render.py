@@ -5,21 +5,20 @@ import hashlib
 from typing import Any, NamedTuple
 
 from maxent_core.base.saving import free_target, save
-from maxent_core.errors import noun_for
+from maxent_core.errors import noun_for, printable
 from maxent_core.findings.digest import Digest, digest_of
-from maxent_core.findings.naming import printable
 from maxent_core.findings.options import FindingOptions, PageOptions, ReportOptions, RuleOptions
 from maxent_core.findings.overviews import significant_shares, survival
 from maxent_core.findings.rules import select_rules
 from maxent_core.findings.shortlist import has_strength
 from maxent_core.findings.top import Findings, discoveries_at, discovery_counts, findings_at
-from maxent_core.findings.yardstick import RISK, Yardstick, without_rare_pairs
+from maxent_core.findings.yardstick import Yardstick, without_rare_pairs
 from maxent_core.report.page.explorer import explorer_of, fitted
 from maxent_core.report.page.templating import Chart, chart_of, page_templates
 from maxent_core.report.plots.network import MAPPED_FINDINGS, Network, network_of
 from maxent_core.report.summary import basket_size_advice, source_name
 from maxent_core.report.text.digest import worded
-from maxent_core.results.record import RunRecord
+from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.table import Results
 
 LONGEST_VALUE = 300

@@ -9,13 +9,14 @@ import jinja2
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import item_label, itemset_label
 from maxent_core.findings.top import Finding, Findings
-from maxent_core.findings.yardstick import RISK, TINY
+from maxent_core.findings.yardstick import TINY
 from maxent_core.report import wording
 from maxent_core.report.plots import network
 from maxent_core.report.plots.style import tone_of
 from maxent_core.report.summary import survival_text
 from maxent_core.report.text.digest import line_of
 from maxent_core.report.wording import PREDICTORS, heading, prediction
+from maxent_core.results.record import RISK
 
 MOST_NAMED, NAMED_COLUMNS = 12, 88
 

@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from maxent_core.findings.naming import itemset_label, printable
+from maxent_core.errors import printable
+from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.top import Findings
 from maxent_core.report.plots.network import FONT_SIZE, JOINT, network_of
 from maxent_core.report.plots.style import INK, MUTED, RULE, TONES, name_style, tone_of

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from maxent_core.findings.overviews import sample_ranks, significant_shares
-from maxent_core.findings.yardstick import RISK, controls_of
+from maxent_core.findings.yardstick import controls_of
 from maxent_core.report.plots.figures import blank, grid_of, side_legend
 from maxent_core.report.plots.style import INK, MUTED, RULE
+from maxent_core.results.record import RISK
 from maxent_core.results.table import Results
 
 BOX_SAMPLE = 100_000

@@ -5,12 +5,11 @@ import shlex
 from dataclasses import fields
 
 from maxent_core.base.options import flag
-from maxent_core.errors import number_of
+from maxent_core.errors import agreeing, number_of
 from maxent_core.findings.comparison.changes import CHANGE_COLUMNS, Change, Comparison, Unmatched
 from maxent_core.findings.comparison.runs import Run
-from maxent_core.findings.naming import agreeing, itemset_label
+from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.options import ChangeOptions
-from maxent_core.findings.yardstick import RISK
 from maxent_core.formats.options import ReadOptions, separator_name
 from maxent_core.report.listing import Listing
 from maxent_core.report.wording import (
@@ -24,7 +23,7 @@ from maxent_core.report.wording import (
     text_table,
     top_of,
 )
-from maxent_core.results.record import RunRecord, held_baskets, held_item_map
+from maxent_core.results.record import RISK, RunRecord, held_baskets, held_item_map
 
 
 def verdict(found: Comparison) -> str:

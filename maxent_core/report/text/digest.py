@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any, NamedTuple
 
-from maxent_core.errors import number_of
+from maxent_core.errors import number_of, printable
 from maxent_core.findings.digest import Chosen, Digest
-from maxent_core.findings.naming import item_label, printable
+from maxent_core.findings.naming import item_label
 from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import Finding
 from maxent_core.findings.trace import TracedDigest, key_of

@@ -1,11 +1,10 @@
 """One itemset in full: its bounds, each model's verdict and family, and its cells."""
 
 import json
-import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from maxent_core.errors import number_of
+from maxent_core.errors import number_of, shell_word
 from maxent_core.findings.absence import Absence
 from maxent_core.findings.explain import fitted_cells, look_up, telling_cells
 from maxent_core.findings.naming import item_text, itemset_label
@@ -30,8 +29,8 @@ def _absence(absence: Absence, names: Sequence[Any], results: Results) -> list[s
     listed = json.dumps(absence.items, ensure_ascii=False, default=item_text)
     source = str(results.record.input.get("source", "INPUT")) if results.record else "INPUT"
     commands = [
-        f"printf '%s\\n' {shlex.quote(listed)} > itemsets.txt",
-        f"maxent-itemsets rank {shlex.quote(source)} --itemsets itemsets.txt --output ranked",
+        f"printf '%s\\n' {shell_word(listed)} > itemsets.txt",
+        f"maxent-itemsets rank {shell_word(source)} --itemsets itemsets.txt --output ranked",
     ]
     return [
         f"{itemset_label(names)} is not in these results.",

@@ -14,7 +14,6 @@ from maxent_core.findings.rules import Rule, select_rules
 from maxent_core.findings.themes import MatchingThemes, select_themes
 from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Theme
 from maxent_core.findings.top import COLUMNS, Findings, select_findings
-from maxent_core.findings.yardstick import RISK
 from maxent_core.report.listing import Listing, csv_bytes, items_cell
 from maxent_core.report.wording import (
     STRONGER_THAN_RATIO,
@@ -31,6 +30,7 @@ from maxent_core.report.wording import (
     top_of,
 )
 from maxent_core.results.opening import open_folder
+from maxent_core.results.record import RISK
 from maxent_core.results.table import Results
 
 LEGEND = (

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from maxent_core.errors import noun_for, number_of
-from maxent_core.findings.naming import agreeing, item_label, itemset_label
+from maxent_core.errors import agreeing, noun_for, number_of
+from maxent_core.findings.naming import item_label, itemset_label
 from maxent_core.findings.options import BY_WORTH
-from maxent_core.findings.trace import Traced, TracedDigest, TracedFindings, contributing_most, in_order
+from maxent_core.findings.trace import TracedDigest, TracedFinding, TracedFindings, contributing_most, in_order
 from maxent_core.formats.baskets.items import PLACEHOLDERS
 from maxent_core.report.listing import csv_bytes, items_cell
 from maxent_core.report.wording import expected_text, heading, p_text, q_text, shown_columns, text_table
-from maxent_core.results.trace import Breakdown, Trails
+from maxent_core.results.trace import Breakdown, Traces
 
 MOST_GROUPS, MOST_PERIODS = 20, 60
 NO_FORECAST = "It is no forecast of what a promotion would earn."
@@ -35,29 +35,29 @@ def traced_heading(traced: TracedFindings) -> str:
     return heading(traced.findings).replace(" first", ", in order of extra worth", 1)
 
 
-def remarks_on(trails: Trails, by: str | None) -> list[str]:
+def remarks_on(traces: Traces, by: str | None) -> list[str]:
     """Say what the groups and the worth leave out."""
-    remarks, whole = [], trails.whole
+    remarks, whole = [], traces.whole
     if whole.ungrouped:
         some = f"{whole.ungrouped:,} of {number_of(whole.support, 'basket')} {agreeing(whole.ungrouped, 'have')}"
         remarks.append(f"{some} no {item_label(by)}, and so no group.")
     if odd := [share.group for share in whole.largest if share.group in PLACEHOLDERS]:
         remarks.append(f"{odd[0]!r} counts as a group. If it stands for a missing value, leave those cells empty.")
-    if trails.unvalued:
-        remarks.append(f"--worth has no value for {number_of(trails.unvalued, 'line')} of these items, which add 0.")
+    if traces.unvalued:
+        remarks.append(f"--worth has no value for {number_of(traces.unvalued, 'line')} of these items, which add 0.")
     return remarks
 
 
 def trace_text(traced: TracedFindings) -> list[str]:
     if not traced.rows:
         return traced.findings.remarks
-    remarks = [*remarks_on(traced.trails, traced.options.by), *traced.findings.remarks]
+    remarks = [*remarks_on(traced.traces, traced.options.by), *traced.findings.remarks]
     return [f"{traced_heading(traced)}:", "", *_table(traced), "", *_legend(traced), *remarks]
 
 
 def _table(traced: TracedFindings) -> list[str]:
     """Under each finding is a line with its examples."""
-    shown = {"q": traced.findings.yardstick.q is not None, "no value": bool(traced.trails.whole.ungrouped)}
+    shown = {"q": traced.findings.yardstick.q is not None, "no value": bool(traced.traces.whole.ungrouped)}
     shown |= dict.fromkeys(("groups", "top share"), bool(traced.options.by))
     shown |= dict.fromkeys(("worth", "extra worth"), bool(traced.options.worth))
     names = ["items", "observed", "expected", "", "q", "groups", "top share", "no value", "worth", "extra worth"]
@@ -68,32 +68,32 @@ def _table(traced: TracedFindings) -> list[str]:
         lines.append(next(laid_out))
         lines += [next(laid_out)] if lines[-1] == cells[0] else []  # long names have a line to themselves
         if row.is_concentrated:
-            held = " and ".join(f"{item_label(own.group)} has {own.support:,}" for own in row.trail.largest)
+            held = " and ".join(f"{item_label(own.group)} has {own.support:,}" for own in row.trace.largest)
             lines.append(f"  ! rests on one or two: {item_label(traced.options.by)} {held} of its baskets")
-        if row.trail.examples:
-            lines.append(f"    {examples_text(row.trail.examples, traced.trails)}")
+        if row.trace.examples:
+            lines.append(f"    {examples_text(row.trace.examples, traced.traces)}")
     return lines
 
 
-def _cells(row: Traced) -> list[str]:
-    finding, trail = row.finding, row.trail
+def _cells(row: TracedFinding) -> list[str]:
+    finding, trace = row.finding, row.trace
     counts = f"{finding.support:,}", expected_text(finding.expected), finding.direction, q_text(finding.q_value)
-    groups = f"{trail.groups:,}", share_text(row.top_share), f"{trail.ungrouped:,}"
-    return [itemset_label(finding.items), *counts, *groups, worth_text(trail.worth), worth_text(row.extra_worth)]
+    groups = f"{trace.groups:,}", share_text(row.top_share), f"{trace.ungrouped:,}"
+    return [itemset_label(finding.items), *counts, *groups, worth_text(trace.worth), worth_text(row.extra_worth)]
 
 
-def examples_text(keys: list[Any], trails: Trails) -> str:
+def examples_text(keys: list[Any], traces: Traces) -> str:
     named = (f"({itemset_label(key)})" if isinstance(key, tuple) else itemset_label([key]) for key in keys)
-    return f"{noun_for(len(keys), 'basket' if trails.has_keys else 'row')} {', '.join(named)}"
+    return f"{noun_for(len(keys), 'basket' if traces.has_keys else 'row')} {', '.join(named)}"
 
 
 def _legend(traced: TracedFindings) -> list[str]:
     lines, by, worth = [], traced.options.by, traced.options.worth
-    if not traced.trails.has_keys:
+    if not traced.traces.has_keys:
         lines.append("Rows count from 1 as they are read, without a header or any row that is skipped or filtered out.")
     if by:
         lines.append(
-            f"groups is how many of the {number_of(traced.trails.whole.groups, 'value')} of {item_label(by)} have the "
+            f"groups is how many of the {number_of(traced.traces.whole.groups, 'value')} of {item_label(by)} have the "
             "itemset, and top share is the largest one's part of its baskets."
         )
     if worth:
@@ -105,12 +105,12 @@ def _legend(traced: TracedFindings) -> list[str]:
 def trace_csv(traced: TracedFindings) -> bytes:
     """The columns of `show`'s file, and then those that tracing adds."""
 
-    def cells(row: Traced) -> list[Any]:
+    def cells(row: TracedFinding) -> list[Any]:
         values = row.values() | {
             "items": items_cell(row.finding.items),
             "expected": abs(row.finding.expected),
             "log_p": abs(row.finding.log_p) / math.log(10),
-            "examples": json.dumps(row.trail.examples, ensure_ascii=False),
+            "examples": json.dumps(row.trace.examples, ensure_ascii=False),
         }
         return [None if (value := values[name]) != value else value for name in traced.columns]
 
@@ -149,32 +149,32 @@ class Bars(NamedTuple):
     bars: list[tuple[float, str]]
 
 
-def notes_of(row: Traced, traced: TracedDigest, is_theme: bool) -> tuple[str, ...]:
-    options, trail, parts = traced.options, row.trail, []
-    noun = "period" if traced.trails.by_period else "group"
-    if options.by and trail.groups:
-        name = f" ({item_label(trail.largest[0].group)})" * (options.show_ids or traced.trails.by_period)
-        parts.append(f"{number_of(trail.groups, noun)}, {share_text(row.top_share)} in the largest{name}")
+def notes_of(row: TracedFinding, traced: TracedDigest, is_theme: bool) -> tuple[str, ...]:
+    options, trace, parts = traced.options, row.trace, []
+    noun = "period" if traced.traces.by_period else "group"
+    if options.by and trace.groups:
+        name = f" ({item_label(trace.largest[0].group)})" * (options.show_ids or traced.traces.by_period)
+        parts.append(f"{number_of(trace.groups, noun)}, {share_text(row.top_share)} in the largest{name}")
         parts += ["RESTS ON ONE OR TWO"] * row.is_concentrated
-    if options.by and trail.ungrouped:  # the share is of these too
-        parts.append(f"{number_of(trail.ungrouped, 'basket')} in no {noun}")
-    if options.worth and trail.support:
-        parts.append(f"worth {worth_text(trail.worth)}, extra {worth_text(row.extra_worth)}")
-    if options.show_ids and trail.examples:
-        parts.append(examples_text(trail.examples, traced.trails))
+    if options.by and trace.ungrouped:  # the share is of these too
+        parts.append(f"{number_of(trace.ungrouped, 'basket')} in no {noun}")
+    if options.worth and trace.support:
+        parts.append(f"worth {worth_text(trace.worth)}, extra {worth_text(row.extra_worth)}")
+    if options.show_ids and trace.examples:
+        parts.append(examples_text(trace.examples, traced.traces))
     lead = f"{itemset_label(row.finding.items)}: " * is_theme
     return (lead + "; ".join(parts),) if parts else ()
 
 
-def bars_of(row: Traced, traced: TracedDigest) -> Bars | None:
-    if not row.trail.largest:
+def bars_of(row: TracedFinding, traced: TracedDigest) -> Bars | None:
+    if not row.trace.largest:
         return None
     if traced.has_every_period:
         periods = traced.by_period(row)
         caption = f"Its share of the baskets, {periods[0][0]} to {periods[-1][0]}"
         bars = [(held / among, f"{name}: {held:,} of {number_of(among, 'basket')}") for name, held, among in periods]
     else:
-        shares, is_named = row.trail.largest[:LARGEST_GROUPS], traced.options.show_ids or traced.trails.by_period
+        shares, is_named = row.trace.largest[:LARGEST_GROUPS], traced.options.show_ids or traced.traces.by_period
         caption = f"Its baskets in the {'largest group' if len(shares) == 1 else f'{len(shares)} largest groups'}"
         bars = [
             (own.support, f"{item_label(own.group)}: " * is_named + number_of(own.support, "basket")) for own in shares
@@ -189,9 +189,9 @@ def legend_of(traced: TracedDigest, has_themes: bool) -> list[str]:
         sentences.append("A theme is traced by the surest pair of its most typical members.")
     if by:
         sentences.append(
-            f"The groups are those of {item_label(by)}, of which there are {traced.trails.whole.groups:,}."
+            f"The groups are those of {item_label(by)}, of which there are {traced.traces.whole.groups:,}."
         )
     if worth:
         sentences.append(f"Worth is {item_label(worth)} over the items' own lines, in the baskets that hold them all.")
         sentences.append(f"Extra is the part of that beyond the expected. {NO_FORECAST}")
-    return [*sentences, *remarks_on(traced.trails, by)]
+    return [*sentences, *remarks_on(traced.traces, by)]
