@@ -8,8 +8,8 @@ from maxent_core.errors import MaxentError
 
 if TYPE_CHECKING:
     from maxent_core.api.discover import discover
-    from maxent_core.api.plots import plot, write_report
-    from maxent_core.api.questions import compare, explain, rules, themes, top_findings
+    from maxent_core.api.plots import plot
+    from maxent_core.api.questions import compare, explain, rules, themes, top_findings, write_report
     from maxent_core.api.results import run_record
     from maxent_core.api.runs import mine, rank
     from maxent_core.api.suggestions import apply_rules
@@ -57,7 +57,7 @@ _HOMES = {
     "rules": "api.questions",
     "apply_rules": "api.suggestions",
     "compare": "api.questions",
-    "write_report": "api.plots",
+    "write_report": "api.questions",
     "run_record": "api.results",
     "release": "spark.retained",
     "read_baskets": "spark.read",

@@ -29,7 +29,7 @@ def record_of(folder):
     return json.loads((folder / "_run.json").read_text())
 
 
-def refuse(*_):
+def refuse(*_, **__):
     raise OSError("Operation not supported")
 
 

@@ -6,10 +6,10 @@ import pytest
 
 from maxent_core import MaxentError, cli
 from maxent_core.cli import runs
-from maxent_core.cli.arguments import parse
 from maxent_core.generate import BOUGHT_TOGETHER, EXPLAINED_TRIPLE, SUBSTITUTES, THREE_WAY
 from maxent_core.pipeline.options import Amount
 from maxent_core.spark import java
+from tests.commands import parsed
 from tests.results import by_itemset, write_baskets
 
 
@@ -88,7 +88,7 @@ def test_a_config_file_holds_any_option_as_text_and_flags_override_it(folder):
     (folder / "job.yaml").write_text(
         "input: in.dat\nrun-id: 2026-01-02\nmust_contain: [007, no]\nmax_size: 3\nwhere:\n"
     )
-    assert parse(["mine", "--config", "job.yaml", "--max-size", "4"]) == (
+    assert parsed(["mine", "--config", "job.yaml", "--max-size", "4"]) == (
         "mine",
         {"input": "in.dat", "run_id": "2026-01-02", "must_contain": ["007", "no"], "max_size": "4", "where": None},
     )
@@ -102,11 +102,11 @@ def test_a_config_file_holds_any_option_as_text_and_flags_override_it(folder):
 def test_a_bad_config_file_is_refused(folder, content, words):
     (folder / "job.yaml").write_text(content)
     with pytest.raises(MaxentError, match=words):
-        parse(["mine", "in.dat", "--config", "job.yaml"])
+        parsed(["mine", "in.dat", "--config", "job.yaml"])
 
 
 def test_lists_split_at_commas_but_items_keep_theirs():
-    _, given = parse(
+    _, given = parsed(
         ["mine", "in.dat", "--must-contain", "a,b", "salt, coarse", "--must-contain", '"1,5 l"', '12" pizza']
     )
     assert given["must_contain"] == ["a", "b", "salt, coarse", "1,5 l", '12" pizza']

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
+from tests.commands import checked_options
 from tests.conftest import CHECKOUT
-from tests.jobs import checked_options
 
 BUNDLE = yaml.safe_load((CHECKOUT / "conf" / "databricks.yml").read_text())
 (JOB,) = BUNDLE["resources"]["jobs"].values()

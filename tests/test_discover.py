@@ -104,6 +104,8 @@ def test_past_the_limit_of_all_pairs_it_does_without_unless_they_are_asked_for(m
     monkeypatch.setattr(all_pairs, "MOST_MEETINGS_EACH", 0)
     found = maxent_core.discover("sales.csv", **QUICK)
     assert found.record.options["all_pairs"] is False and "too many pairs" in " ".join(str(found).split())
+    found = maxent_core.discover("sales.csv", width_threshold=40, **QUICK)
+    assert "out of every pair" in " ".join(str(found).split()) and "all_pairs" not in str(found)
     assert maxent_core.discover("sales.csv", top_items=4, **QUICK).record.options["all_pairs"] is True
     with pytest.raises(MaxentError, match="past the limit"):
         maxent_core.discover("sales.csv", all_pairs=True, **QUICK)
@@ -166,6 +168,7 @@ def test_a_mistake_is_refused_before_any_work(monkeypatch, capsys, folder, argum
     ("source", "table", "stem"),
     [
         ("data/sales.csv.gz", None, "sales"),
+        ("sales.feb.csv", None, "sales.feb"),
         ("s3://bucket/orders/", None, "orders"),
         ("orders/*.csv", None, "orders"),
         ("C:\\Mes données\\été 2026.03.xlsx", None, "été-2026.03"),

@@ -12,13 +12,14 @@ import numpy as np
 import pytest
 
 from maxent_core.base import jit
+from tests.conftest import CHECKOUT
 
 SOURCES = {
     "__init__.py": "",
     "constant.py": "OFFSET = 1\n",
-    "callee.py": "from sample.constant import OFFSET\nfrom sample.jit import inner\n"
+    "callee.py": "from sample.constant import OFFSET\nfrom sample.base.jit import inner\n"
     "@inner\ndef shifted(x):\n    return x + OFFSET\n",
-    "caller.py": "from sample.callee import shifted\nfrom sample.jit import kernel\n"
+    "caller.py": "from sample.callee import shifted\nfrom sample.base.jit import kernel\n"
     "@kernel\ndef entry(x):\n    return 2 * shifted(x)\n",
 }
 REPORT = "from sample.caller import entry; print(entry(10), 'loaded' if entry.stats.cache_hits else 'compiled')"
@@ -32,13 +33,14 @@ class Suspend(numba.core.event.Listener):
 numba.core.event.register("numba:compile", Suspend())
 """
 IMPATIENT = """
-import logging, sys, sample.jit
+import logging, sys, sample.base.jit
 logging.basicConfig(stream=sys.stdout, level="INFO", format="%(message)s")
-sample.jit.QUIET_WAIT_SECONDS, sample.jit.MOST_WAIT_SECONDS = 0.05, 0.2
+sample.base.jit.QUIET_WAIT_SECONDS, sample.base.jit.MOST_WAIT_SECONDS = 0.05, 0.2
 """
 ALL_STAMPS = """
 import gc, importlib, pkgutil, sys
-from maxent_core import jit, mining, models
+from maxent_core import mining, models
+from maxent_core.base import jit
 names = [found.name for top in (mining, models) for found in pkgutil.walk_packages(top.__path__, top.__name__ + ".")]
 for name in sorted(names, reverse=sys.argv[1] == "2"):
     importlib.import_module(name)
@@ -51,12 +53,13 @@ class Sandbox:
 
     def __init__(self, root):
         self.root, self.package = root, root / "source" / "sample"
-        self.package.mkdir(parents=True)
-        for source in Path(jit.__file__).parent.glob("[a-z]*.py"):
-            (self.package / source.name).write_text(source.read_text().replace("maxent_core.", "sample."))
+        (self.package / "base").mkdir(parents=True)
+        for name in ("errors.py", "progress.py", "base/__init__.py", "base/jit.py", "base/machine.py"):
+            source = (CHECKOUT / "maxent_core" / name).read_text()
+            (self.package / name).write_text(source.replace("maxent_core", "sample"))
         for name, source in SOURCES.items():
             (self.package / name).write_text(source)
-        self.blocker = self.package / "__pycache__"
+        self.blocker = self.package / "base" / "__pycache__"
         self.blocker.touch()
         self.temporary = root / f"maxent-itemsets-{os.getuid()}"
         self.temporary.touch()
@@ -153,51 +156,28 @@ def test_a_process_that_is_suspended_while_it_compiles_is_named_and_passed(sandb
             suspended.kill()
 
 
-def stamp_with(constant):
-    """Stamp a kernel whose global is this expression."""
-    namespace = {"__name__": "sample"}
-    exec(f"import collections, enum, math, numba, numpy as np\nK = {constant}\ndef f(): return K.a", namespace)
-    return jit.StampedCache(numba.njit(namespace["f"])).stamp
+def test_only_the_modules_that_a_kernel_imports_count(sandbox):
+    sandbox.blocker.unlink()
+    (sandbox.package / "unrelated.py").write_text("ONE = 1\n")
+    assert sandbox.run("import sample.unrelated\n") == "22 compiled"
+    (sandbox.package / "unrelated.py").write_text("ONE = 2\n")
+    assert sandbox.run("import sample.unrelated\n") == "22 loaded"
 
 
-@pytest.mark.parametrize(
-    ("one", "other"),
-    [
-        ("slice(1, 3)", "slice(1, 4)"),
-        ("1j", "2j"),
-        ("(None, 1)", "(1, None)"),
-        ("None", "..."),
-        ("range(3)", "range(4)"),
-        ("{'a': 1}", "{'a': 2}"),
-        ("np.dtype('i4')", "np.dtype('i8')"),
-        ("np.int32(1)", "np.int64(1)"),
-        ("numba.int32", "numba.int64"),
-        ("math.floor", "math.ceil"),
-        ("np.sum", "np.prod"),
-        ("np.log", "np.log2"),
-        ("math", "np"),
-        ("enum.Enum('E', {'a': 1}, module='sample')", "enum.Enum('E', {'a': 2}, module='sample')"),
-        ("collections.namedtuple('P', 'a b')(1, 2)", "collections.namedtuple('P', 'b a')(1, 2)"),
-    ],
-)
-def test_a_stamp_follows_every_kind_of_constant(one, other):
-    assert stamp_with(one) == stamp_with(one) != stamp_with(other)
+def test_a_change_in_a_module_that_is_imported_by_its_name_is_compiled_also_from_a_zip(sandbox):
+    sandbox.temporary.unlink()
+    callee = SOURCES["callee.py"].replace("sample.constant import OFFSET", "sample.base import (\n    offsets,\n)")
+    (sandbox.package / "callee.py").write_text(callee.replace("OFFSET", "offsets.ONE"))
+    for offset, outcome in ((1, "22 compiled"), (2, "24 compiled"), (2, "24 loaded")):
+        (sandbox.package / "base" / "offsets.py").write_text(f"ONE = {offset}\n")
+        sandbox.environment["PYTHONPATH"] = shutil.make_archive(sandbox.root / "code", "zip", sandbox.package.parent)
+        assert sandbox.run() == outcome
 
 
-def test_a_stamp_follows_a_slice_in_the_bytecode_where_python_3_14_keeps_it():
-    def stamp(constant):
-        def first(values):
-            return values[0]
-
-        first.__code__ = first.__code__.replace(co_consts=(None, constant))
-        return jit.StampedCache(numba.njit(first)).stamp
-
-    assert stamp(slice(1, 3)) == stamp(slice(1, 3)) != stamp(slice(1, 4))
-
-
-def test_a_constant_that_cannot_be_described_is_reported_and_matches_no_stamp(caplog):
-    assert stamp_with("object()") != stamp_with("object()")
-    assert "compiled at every run" in caplog.text
+def test_a_source_that_changes_after_the_import_does_not_get_the_old_machine_code(sandbox):
+    sandbox.blocker.unlink()
+    edit = f"import pathlib, sample.caller; pathlib.Path({str(sandbox.package)!r}, 'constant.py').write_text('OFFSET = 2')\n"
+    assert [sandbox.run(edit), sandbox.run()] == ["22 compiled", "24 compiled"]
 
 
 def test_every_kernel_has_the_same_stamp_in_every_process():
@@ -219,16 +199,8 @@ def test_readonly_leaves_the_callers_array_writable():
 
 def test_the_first_compile_is_announced_once_and_a_load_is_not(sandbox):
     sandbox.blocker.unlink()
-    announce = "from sample.jit import on_first_compile\nwith on_first_compile(lambda: print('first')):\n    "
+    announce = "from sample.base.jit import on_first_compile\nwith on_first_compile(lambda: print('first')):\n    "
     assert [sandbox.run(announce), sandbox.run(announce)] == ["first\n22 compiled", "22 loaded"]
-
-
-def test_a_stamp_does_not_depend_on_who_waits_for_a_compile():
-    from maxent_core.mining.counting import _count
-
-    with jit.on_first_compile(lambda: None):
-        awaited = jit.StampedCache(_count).stamp
-    assert jit.StampedCache(_count).stamp == awaited
 
 
 def test_an_inner_function_refuses_a_call_from_python_also_once_compiled():

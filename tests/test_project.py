@@ -1,4 +1,4 @@
-"""What holds across the project: the direction of imports, the reference, and the files in conf/."""
+"""What holds across the project: the direction of imports, the public face, and the docs."""
 
 import ast
 import graphlib
@@ -12,13 +12,12 @@ import typing
 import pytest
 
 import maxent_core
-from maxent_core.base.options import flag, names_of
-from maxent_core.cli.arguments import COMMANDS
-from maxent_core.formats.options import ReadOptions
-from maxent_core.pipeline import keywords
-from maxent_core.pipeline.job import OPTIONS
+from maxent_core.base import keywords
+from maxent_core.base.options import names_of
+from maxent_core.cli.commands import COMMANDS
 from maxent_core.pipeline.options import MeasureOptions
 from maxent_core.results.record import RunRecord
+from scripts import generate
 from tests.conftest import CHECKOUT
 
 LAYERS = [
@@ -31,6 +30,7 @@ LAYERS = [
     ("base",),
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+REFERENCE = (CHECKOUT / "docs" / "reference.md").read_text()
 ALIAS = "maxent_core.spark.study"  # kept for released jobs and notebooks
 
 
@@ -97,19 +97,60 @@ def test_released_jobs_and_notebooks_find_what_they_import():
         assert all(callable(getattr(importlib.import_module(module), name)) for name in names.split())
 
 
+def test_the_report_is_given_answers_and_never_results(imports):
+    assert [
+        module
+        for module, found in imports.items()
+        if module.startswith("maxent_core.report") and "maxent_core.results.table.Results" in dict(found)
+    ] == []
+
+
+def test_modules_import_each_other_in_the_form_that_a_kernels_stamp_follows():
+    sources = {path: path.read_text() for path in (CHECKOUT / "maxent_core").rglob("*.py")}
+    assert [path for path, source in sources.items() if re.search(r"^(import maxent_core|from \.)", source, re.M)] == []
+
+
+def test_the_package_exports_every_public_function_for_python_and_for_mypy():
+    documented = set(re.findall(r"^\| `(\w+)[(`]", REFERENCE.partition("\n## Python\n")[2], re.M))
+    for_mypy = {name for name, for_types in imports_of(CHECKOUT / "maxent_core" / "__init__.py") if for_types}
+    assert set(maxent_core.__all__) == documented
+    assert for_mypy == {f"maxent_core.{home}.{name}" for name, home in maxent_core._HOMES.items()}
+    assert {*maxent_core._HOMES, "MaxentError"} == documented
+
+
 @pytest.mark.spark
 @pytest.mark.parametrize("name", [name for name in maxent_core.__all__ if name != "MaxentError"])
 def test_public_functions_show_their_keywords_and_types(name):
     function = getattr(maxent_core, name)
-    parameters = inspect.signature(function).parameters.values()
-    assert all(found.kind is not found.VAR_KEYWORD and found.annotation is not found.empty for found in parameters)
-    assert function.__annotations__.get("options") is not typing.Any
+    parameters = inspect.signature(function).parameters
+    assert all(own.kind is not own.VAR_KEYWORD and own.annotation is not own.empty for own in parameters.values())
+    if annotation := function.__annotations__.get("options"):
+        typed = getattr(keywords, annotation.removeprefix("Unpack[").removesuffix("]"))
+        declared = parameters.keys() - inspect.signature(inspect.unwrap(function)).parameters.keys()
+        assert typing.get_type_hints(typed) == {option: parameters[option].annotation for option in declared}
 
 
-def test_every_option_has_its_type_as_a_keyword():
-    assert set(keywords.ReadKeywords.__annotations__) == set(names_of(ReadOptions))
-    assert {*keywords.MineKeywords.__annotations__, "engine"} == set(names_of(*OPTIONS["mine"]))
-    assert {*keywords.RankKeywords.__annotations__, "engine", "itemsets"} == set(names_of(*OPTIONS["rank"]))
+@pytest.mark.spark
+def test_what_is_generated_from_the_options_is_up_to_date():
+    assert generate.KEYWORDS.read_text() == generate.keywords_source(), "Run: make generated"
+    assert generate.reference_text() == REFERENCE, "Run: make generated"
+
+
+def test_every_question_is_answered_listed_and_offered_as_a_command(imports):
+    """tests/test_questions.py goes on from each command to its Python function."""
+    used = {
+        name.rpartition(".")[2]
+        for module in imports
+        if ".api." in module or ".cli." in module
+        for name, _ in imports[module]
+    }
+    sources = "".join(path.read_text() for path in (CHECKOUT / "maxent_core").rglob("*.py"))
+    steps = set(
+        re.findall(r"^def (select_\w+(?=\(results)|\w+_listing|list_\w+(?=\(\s*(?:results|old)))", sources, re.M)
+    )
+    assert len(steps) > 10
+    assert steps - used == set()
+    assert set(re.findall(r"^\| `maxent-itemsets (\w+)", REFERENCE, re.M)) == set(COMMANDS)
 
 
 def test_importing_the_package_and_its_command_loads_neither_spark_nor_numba():
@@ -119,14 +160,27 @@ def test_importing_the_package_and_its_command_loads_neither_spark_nor_numba():
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
-def test_the_docs_have_every_option_function_column_and_field():
+def test_the_docs_have_every_column_and_field():
     from maxent_core.results.schema import COUNT_COLUMNS, EXACT_COLUMNS
 
-    reference, results = ((CHECKOUT / "docs" / name).read_text() for name in ("reference.md", "results.md"))
-    flags = {flag(name) for command in COMMANDS.values() for name in names_of(*command.options)} | {"--config"}
-    assert set(re.findall(r"^\| `(--[a-z-]+)", reference, re.M)) == flags
-    assert all(f"`{name}" in reference for name in maxent_core.__all__)
+    results = (CHECKOUT / "docs" / "results.md").read_text()
     measures = MeasureOptions().measures()
     columns = [*dict(COUNT_COLUMNS + EXACT_COLUMNS), *measures.schema().names]
     documented = results + "".join(results.replace("<model>", model) for model in measures.models)
     assert [name for name in columns + names_of(RunRecord) if f"`{name}`" not in documented] == []
+
+
+def test_links_and_paths_in_the_docs_lead_somewhere():
+    pages = {page: page.read_text() for page in (*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md"))}
+    broken = []
+    for page, text in pages.items():
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = (page.parent / file).resolve() if file else page
+            headings = re.findall(r"^#+ (.*)", pages.get(target, ""), re.M)
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            if not target.exists() or anchor not in ["", *anchors]:
+                broken.append(f"{page.name}: {file}#{anchor}")
+        for path in re.findall(r"`((?:\w+/)+\w+\.py)`", text):
+            if not any((top / path).exists() for top in (CHECKOUT, CHECKOUT / "maxent_core")):
+                broken.append(f"{page.name}: {path}")
+    assert broken == []

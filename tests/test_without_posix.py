@@ -14,7 +14,10 @@ sys.modules.update(dict.fromkeys(["fcntl", "resource", "pwd", "grp", "termios"])
 from maxent_core.cli import main
 from maxent_core.pipeline import precompile
 
-precompile.main([])
+with precompile.compiler([precompile.INTERVAL]):
+    precompile.main([precompile.MINING, precompile.INTERVAL])
+from maxent_core.mining.counting import _count
+assert _count.signatures
 mine = ["mine", "baskets.csv", "--output=out", "--overwrite", "--models=independence"]
 for command in (mine, mine, ["show", "out"], ["explain", "out", "\\u8336"], ["report", "out", "--output=report.html"]):
     assert main(command) == 0

@@ -6,24 +6,24 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from maxent_core import progress
+from maxent_core.api.questions import save_report
 from maxent_core.api.results import as_frame, open_results, typed_frame
 from maxent_core.api.runs import run_in_python
 from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
-from maxent_core.base.options import build, shows_keywords, with_keywords
-from maxent_core.base.saving import free_target
+from maxent_core.base.options import build, takes_options, with_keywords
+from maxent_core.base.saving import WriteFailed, free_target
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest, digest_of
 from maxent_core.findings.options import AS_DATA, DigestTraceOptions, FindingOptions, ReportOptions
 from maxent_core.findings.themes.pairs import Theme
-from maxent_core.findings.top import COLUMNS, select_discoveries
+from maxent_core.findings.top import select_discoveries
 from maxent_core.formats.plan import is_path
 from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.pipeline.job import OPTIONS, Job
-from maxent_core.pipeline.keywords import MineKeywords
 from maxent_core.pipeline.read.sources import prepare
 from maxent_core.report.text.digest import Worded, digest_html, digest_text, worded
-from maxent_core.report.wording import heading
+from maxent_core.report.text.lists import findings_listing
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
 
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from pyspark.sql import SparkSession
     from typing_extensions import Unpack
+
+    from maxent_core.base.keywords import DiscoverKeywords
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,7 +57,7 @@ class Discovery:
         return digest_html(self._worded)
 
 
-@shows_keywords(MineKeywords, *OPTIONS["discover"])
+@takes_options(*OPTIONS["discover"])
 def discover(
     baskets: Any = None,
     *,
@@ -65,7 +67,7 @@ def discover(
     by: str | None = None,
     worth: str | None = None,
     show_ids: bool = False,
-    **options: "Unpack[MineKeywords]",
+    **options: "Unpack[DiscoverKeywords]",
 ) -> Discovery:
     """Say on one screen what goes together, what stays apart, and which larger itemsets their pairs do not explain.
 
@@ -86,9 +88,9 @@ def discover(
         results = read()
         opened = open_run(job, lambda: results)
         digest = sum_up(opened, tracing, Tracer.in_python(baskets, job.reading.item_map, spark, record.engine))
-        surest = select_discoveries(opened, FindingOptions(top=AS_DATA))
-        findings = as_frame(surest.rows, COLUMNS, heading(surest))
-        saved = page and save_page(opened, digest, page, job)
+        surest = select_discoveries(opened, wanted := FindingOptions(top=AS_DATA))
+        findings = as_frame(findings_listing(surest, wanted, as_data=True))
+        saved = page and save_page(opened, digest, page, job, is_asked=report is not None)
     themes = typed_frame(digest.themes.rows if digest.themes else [], Theme._fields)
     return Discovery(results, themes, findings, record, saved, _for_python(worded(digest)))
 
@@ -130,12 +132,15 @@ def sum_up(results: Results, tracing: DigestTraceOptions, tracer: Tracer) -> Dig
     return tracer.digest(results, digest, tracing) if tracing.is_asked else digest
 
 
-def save_page(results: Results, digest: Digest, place: str, job: Job) -> str:
-    from maxent_core.report.page.render import save_report
-
+def save_page(results: Results, digest: Digest, place: str, job: Job, is_asked: bool) -> str | None:
+    """Write the run's report and return its path. A place that nobody asked for and that is closed gets a warning."""
     progress.log.info("Writing the report")
     try:
         with progress.bar("Writing the report", None, "pages"):
-            return save_report(results, ReportOptions(overwrite=job.output.overwrite, output=place), digest)
-    except MaxentError as error:  # here --output is the results
-        raise MaxentError(str(error).replace(" --output", " --report")) from None
+            return save_report(results, ReportOptions(overwrite=job.output.overwrite, output=place), "--report", digest)
+    except MaxentError as error:
+        if is_asked or isinstance(error, WriteFailed):
+            raise
+        # As in a scheduler's read-only folder. The results are stored, and a retry would fare no better.
+        progress.log.warning("There is no report. %s", error)
+        return None

@@ -1,40 +1,32 @@
-"""`plot` and `write_report` for Python programs and notebooks."""
+"""`plot` for Python programs and notebooks."""
 
-import os
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
 from maxent_core.api.results import ResultsSource, open_results
-from maxent_core.base.options import build, names_of, option, refuse_unknown, shows_keywords, whole
+from maxent_core.base.options import build, names_of, refuse_unknown, takes_options
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.findings.grid import GridOptions, choose_grid
 from maxent_core.findings.naming import item_label, itemset_label
-from maxent_core.findings.options import FindingKeywords, FindingOptions, PageOptions, ReportKeywords, ReportOptions
-from maxent_core.findings.top import select_discoveries, select_findings
-from maxent_core.report.page.render import save_report
+from maxent_core.findings.options import FindingOptions, PlotOptions
+from maxent_core.findings.overviews import sample_by_size, sample_with_measures, significance_of
+from maxent_core.findings.top import MAPPED_FINDINGS, select_discoveries, select_findings
 from maxent_core.report.page.templating import PLOTTED_FINDINGS
 from maxent_core.report.plots.figures import MOST_FINDINGS, plot_findings, plot_network
 from maxent_core.report.plots.heat_map import plot_pairs
-from maxent_core.report.plots.network import MAPPED_FINDINGS
-from maxent_core.report.plots.overviews import OVERVIEWS
+from maxent_core.report.plots.overviews import plot_measures, plot_significance, plot_sizes
 from maxent_core.report.plots.style import warn_if_unshaped
+from maxent_core.results.table import Results
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-
-class PlotKeywords(FindingKeywords, total=False):
-    theme: int | None
+    from maxent_core.base.keywords import PlotKeywords
 
 
-@dataclass(frozen=True)
-class PlotOptions(FindingOptions):
-    theme: int | None = option(None, whole(1), "N", 'for "pairs", the items of this theme')
-
-
-@shows_keywords(PlotKeywords, PlotOptions)
+@takes_options(PlotOptions)
 def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[PlotKeywords]") -> Figure:
     """Draw a results folder, or a pandas or Spark DataFrame of results.
 
@@ -53,7 +45,12 @@ def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[Plot
         "findings": (PLOTTED_FINDINGS, select_findings, plot_findings),
         "network": (MAPPED_FINDINGS, select_discoveries, plot_network),
     }
-    kinds = [*of_findings, "pairs", *OVERVIEWS]
+    of_all: dict[str, tuple[Callable[[Results], Any], Callable[[Any], Figure]]] = {
+        "significance": (significance_of, plot_significance),
+        "sizes": (sample_by_size, plot_sizes),
+        "measures": (sample_with_measures, plot_measures),
+    }
+    kinds = [*of_findings, "pairs", *of_all]
     if kind not in kinds:
         raise MaxentError(f"There is no plot {kind!r}.{near_match(str(kind), kinds)} The kinds are {', '.join(kinds)}.")
     if kind in of_findings:
@@ -69,18 +66,12 @@ def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[Plot
         return _plot_pairs(results, options)
     if options:
         raise MaxentError(f"The {kind} plot takes no options; got {', '.join(options)}. Filter the DataFrame instead.")
-    return OVERVIEWS[kind](open_results(results))
+    measure, draw_all = of_all[kind]
+    return draw_all(measure(open_results(results)))
 
 
-def _plot_pairs(results: ResultsSource, options: PlotKeywords) -> Figure:
+def _plot_pairs(results: ResultsSource, options: Mapping[str, Any]) -> Figure:
     refuse_unknown(options, names_of(GridOptions))
     chosen = choose_grid(open_results(results), build(GridOptions, options))
     warn_if_unshaped(item_label(chosen.pairs.items[number]) for number in chosen.grid.numbers)
     return plot_pairs(chosen)
-
-
-@shows_keywords(ReportKeywords, PageOptions)
-def write_report(results: ResultsSource, path: str | os.PathLike[str], **options: "Unpack[ReportKeywords]") -> str:
-    """Write a results folder, or a pandas or Spark DataFrame of results, as one HTML page, and return its path."""
-    refuse_unknown(options, names_of(PageOptions))
-    return save_report(open_results(results), build(ReportOptions, {**options, "output": path}), flag="`path`")

@@ -1,41 +1,53 @@
 """The questions put to results. Each is a function that lists rows, and a Python function that returns them."""
 
 import logging
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_if_cut, warn_of
+from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about
 from maxent_core.base.frames import is_spark_frame
-from maxent_core.base.options import build, in_python_terms, listed, names_of, refuse_unknown, shows_keywords
-from maxent_core.findings.comparison.changes import CHANGE_COLUMNS, Comparison, compare_runs
+from maxent_core.base.options import build, in_python_terms, listed, takes_options
+from maxent_core.base.saving import free_target, save
+from maxent_core.findings.comparison.changes import Comparison, compare_runs
 from maxent_core.findings.comparison.streamed import join_streamed
+from maxent_core.findings.digest import Digest
+from maxent_core.findings.explain import look_up
 from maxent_core.findings.options import (
-    AS_DATA,
-    ChangeKeywords,
     ChangeOptions,
-    FindingKeywords,
     FindingOptions,
-    RuleKeywords,
+    PageOptions,
+    ReportOptions,
     RuleOptions,
-    ThemeKeywords,
     ThemeOptions,
+    list_lengths,
 )
-from maxent_core.findings.rules import Rule, select_rules
+from maxent_core.findings.page import select_page
+from maxent_core.findings.rules import select_rules
 from maxent_core.findings.themes import select_themes
-from maxent_core.findings.themes.pairs import Theme
-from maxent_core.findings.top import COLUMNS, select_findings
+from maxent_core.findings.top import select_findings
 from maxent_core.progress import log
-from maxent_core.report.text.changes import unmatched_paragraphs, verdict
-from maxent_core.report.text.lists import themes_heading
-from maxent_core.report.wording import STRONGER_THAN_RATIO, heading
+from maxent_core.report.listing import Listing
+from maxent_core.report.text.changes import changes_listing
+from maxent_core.report.text.explain import explanation_text
+from maxent_core.report.text.lists import findings_listing, rules_listing, themes_listing
+from maxent_core.results.table import Results
 from maxent_core.spark.comparison import join_distributed
 
 if TYPE_CHECKING:
     import pandas as pd
     from typing_extensions import Unpack
 
+    from maxent_core.base.keywords import ChangeKeywords, FindingKeywords, ReportKeywords, RuleKeywords, ThemeKeywords
 
-@shows_keywords(FindingKeywords, FindingOptions)
+
+def list_findings(results: Results, options: FindingOptions, as_data: bool) -> Listing:
+    """Answer `show`. Rows that go out `as_data`, to a file or a program, get their strength whatever that costs."""
+    return findings_listing(select_findings(results, options, intervals=as_data), options, as_data)
+
+
+@takes_options(FindingOptions)
 def top_findings(results: ResultsSource, **options: "Unpack[FindingKeywords]") -> "pd.DataFrame":
     """Return the top findings of a results folder, or of a pandas or Spark DataFrame of one run's results.
 
@@ -45,19 +57,22 @@ def top_findings(results: ResultsSource, **options: "Unpack[FindingKeywords]") -
 
     ratio is (support + 1) / (expected + 1). strength has no such baskets added, so in small counts it can be larger.
     """
-    refuse_unknown(options, names_of(FindingOptions))
-    found = select_findings(open_results(results), build(FindingOptions, options))
+    chosen = build(FindingOptions, options)
+    found = select_findings(open_results(results), chosen)
+    listing = findings_listing(found, chosen, as_data=True)
     if found.yardstick.controls:
-        log.info("%s", heading(found))
-    warn_of(found.remarks)
-    if options.get("top") is None and found.is_full:
-        warn_if_cut(len(found.rows), found.matching, found.noun)
-    if any(row.is_stronger_than_ratio for row in found.rows):
-        warn_of([STRONGER_THAN_RATIO])
-    return as_frame(found.rows, COLUMNS, heading(found))
+        log.info("%s", listing.heading)
+    warn_about(listing, options.get("top"))
+    return as_frame(listing)
 
 
-@shows_keywords(RuleKeywords, RuleOptions)
+def list_rules(results: Results, options: RuleOptions, as_data: bool) -> Listing:
+    """Answer `rules`."""
+    top, on_screen = list_lengths(options.top, as_data)
+    return rules_listing(select_rules(results, replace(options, top=top)), top, on_screen)
+
+
+@takes_options(RuleOptions)
 def rules(results: ResultsSource, **options: "Unpack[RuleKeywords]") -> "pd.DataFrame":
     """Return the association rules of the discoveries in a results folder, or in a pandas or Spark DataFrame.
 
@@ -65,13 +80,14 @@ def rules(results: ResultsSource, **options: "Unpack[RuleKeywords]") -> "pd.Data
     frequency, confidence, expected_confidence, lift, leverage, conviction, direction, strength, log_p and q_value.
     Why a result is empty or cut short is logged as a warning.
     """
-    refuse_unknown(options, names_of(RuleOptions))
-    chosen = build(RuleOptions, options)
-    found = select_rules(open_results(results), chosen)
-    warn_of(found.remarks)
-    if chosen.top is None and found.is_full:
-        warn_if_cut(len(found.rows), found.matching, found.noun)
-    return as_frame(found.rows, Rule._fields, heading(found)).infer_objects()
+    listing = list_rules(open_results(results), build(RuleOptions, options), as_data=True)
+    warn_about(listing, options.get("top"))
+    return as_frame(listing).infer_objects()
+
+
+def describe(results: Results, names: Sequence[Any]) -> str:
+    """Answer `explain`."""
+    return explanation_text(look_up(results, names), names)
 
 
 class Explanation(str):
@@ -87,13 +103,16 @@ def explain(results: ResultsSource, items: Iterable[Any]) -> str:
 
     The text gives its support and bounds, the plain and the controlled test, each model's verdict, and its cells.
     """
-    # Fitting the cells loads numba, which the other functions here do without.
-    from maxent_core.report.text.explain import describe
-
     return Explanation(describe(open_results(results), listed(items)))
 
 
-@shows_keywords(ThemeKeywords, ThemeOptions)
+def list_themes(results: Results, options: ThemeOptions, as_data: bool) -> Listing:
+    """Answer `themes`."""
+    top, on_screen = list_lengths(options.top, as_data)
+    return themes_listing(select_themes(results, options), top, on_screen, in_full=bool(options.item))
+
+
+@takes_options(ThemeOptions)
 def themes(results: ResultsSource, **options: "Unpack[ThemeKeywords]") -> "pd.DataFrame":
     """Return the themes of a results folder, or of a pandas or Spark DataFrame of one run's results.
 
@@ -101,17 +120,22 @@ def themes(results: ResultsSource, **options: "Unpack[ThemeKeywords]") -> "pd.Da
     size, observed, expected, ratio and discoveries. Why a result is empty, or which pairs were left out, is logged as
     a warning.
     """
-    refuse_unknown(options, names_of(ThemeOptions))
-    chosen = build(ThemeOptions, options)
-    found = select_themes(open_results(results), chosen)
-    rows = found.matching[: chosen.top or AS_DATA]
-    warn_of(found.remarks)
-    if chosen.top is None:
-        warn_if_cut(len(rows), len(found.matching), "theme")
-    return as_frame(rows, Theme._fields, themes_heading(found, len(rows)))
+    listing = list_themes(open_results(results), build(ThemeOptions, options), as_data=True)
+    warn_about(listing, options.get("top"))
+    return as_frame(listing)
 
 
-@shows_keywords(ChangeKeywords, ChangeOptions)
+def list_changes(
+    old: ResultsSource, new: ResultsSource, options: ChangeOptions, as_data: bool
+) -> tuple[Comparison, Listing]:
+    """Answer `compare`. The runs are joined on Spark if either is there."""
+    top, on_screen = list_lengths(options.top, as_data)
+    join = join_distributed if is_spark_frame(old) or is_spark_frame(new) else join_streamed
+    found = compare_runs(open_results(old), open_results(new), options, top, join)
+    return found, changes_listing(found, options, top, on_screen)
+
+
+@takes_options(ChangeOptions)
 def compare(old: ResultsSource, new: ResultsSource, **options: "Unpack[ChangeKeywords]") -> "pd.DataFrame":
     """Return the itemsets whose own effect changed between two runs that share no baskets.
 
@@ -121,19 +145,26 @@ def compare(old: ResultsSource, new: ResultsSource, **options: "Unpack[ChangeKey
     and q_value. `.attrs` has the number of itemsets `compared`, and of those that could not be: `only_old` and
     `only_new`. The chief discoveries among those are logged, as is anything else that was left out.
     """
-    refuse_unknown(options, names_of(ChangeOptions))
     chosen = build(ChangeOptions, options)
-    found = comparison_of(old, new, chosen, chosen.top or AS_DATA)
-    log.log(logging.INFO if found.rows else logging.WARNING, "%s", verdict(found))
-    warn_of([*found.remarks, *map("\n".join, unmatched_paragraphs(found))])
-    if chosen.top is None:
-        warn_if_cut(len(found.rows), found.matching, "change")
-    frame = as_frame(found.rows, CHANGE_COLUMNS, verdict(found))
+    found, listing = list_changes(old, new, chosen, as_data=True)
+    log.log(logging.INFO if found.rows else logging.WARNING, "%s", listing.heading)
+    warn_about(listing, chosen.top)
+    frame = as_frame(listing)
     frame.attrs |= {"compared": found.tests} | {f"only_{alone.side}": alone.itemsets for alone in found.unmatched}
     return frame
 
 
-def comparison_of(old: ResultsSource, new: ResultsSource, options: ChangeOptions, count: int) -> Comparison:
-    """The runs are joined on Spark if either is there."""
-    join = join_distributed if is_spark_frame(old) or is_spark_frame(new) else join_streamed
-    return compare_runs(open_results(old), open_results(new), options, count, join)
+def save_report(results: Results, options: ReportOptions, flag: str, digest: Digest | None = None) -> str:
+    """Answer `report`: write the page and return its path. `flag` is what the user gave that path with."""
+    # Only the page needs Jinja and matplotlib, which are slow to load.
+    from maxent_core.report.page.render import page_html
+
+    target = free_target(options.output, options.overwrite, flag)
+    save(target, [page_html(select_page(results, options, digest), options.title).encode()], flag)
+    return str(target)
+
+
+@takes_options(PageOptions)
+def write_report(results: ResultsSource, path: str | os.PathLike[str], **options: "Unpack[ReportKeywords]") -> str:
+    """Write a results folder, or a pandas or Spark DataFrame of results, as one HTML page, and return its path."""
+    return save_report(open_results(results), build(ReportOptions, {**options, "output": path}), "`path`")

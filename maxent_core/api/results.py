@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from maxent_core.base.frames import is_pandas, is_pandas_on_spark, is_spark_frame
 from maxent_core.base.locations import locate
 from maxent_core.base.options import in_python_terms
-from maxent_core.errors import MaxentError, number_of
+from maxent_core.errors import MaxentError
 from maxent_core.progress import log
+from maxent_core.report.listing import Listing
 from maxent_core.results.opening import carried_record, open_folder, open_pandas
 from maxent_core.results.record import RunRecord, read_record
 from maxent_core.results.table import Results
@@ -64,27 +65,24 @@ def _pandas_frame(results: Any) -> "pd.DataFrame":
     return results
 
 
-def typed_frame(rows: Sequence[Any], columns: Sequence[str]) -> "pd.DataFrame":
-    """A row has its values in the order of `columns`, or by their names."""
+def typed_frame(rows: Sequence[Sequence[Any]], columns: Sequence[str]) -> "pd.DataFrame":
+    """Return the rows as a DataFrame whose columns have their types, also where there is no row."""
     import pandas as pd
 
     frame = pd.DataFrame(list(rows), range(len(rows)), list(columns))
     return frame.astype({name: _TYPES.get(name, "float64") for name in columns})
 
 
-def as_frame(rows: Sequence[Any], columns: Sequence[str], heading: str) -> "pd.DataFrame":
-    """Return these fields of the rows."""
-    frame = typed_frame([[getattr(row, name) for name in columns] for row in rows], columns)
-    frame.attrs["heading"] = heading
+def as_frame(listing: Listing) -> "pd.DataFrame":
+    """Return a list as a DataFrame, with its heading in `.attrs`."""
+    frame = typed_frame(listing.rows, listing.columns)
+    frame.attrs["heading"] = listing.heading
     return frame
 
 
-def warn_of(remarks: Sequence[str]) -> None:
-    for remark in remarks:
+def warn_about(listing: Listing, top: int | None) -> None:
+    """Log what a program's user would miss in the bare rows. A `top` that the user gave needs no warning."""
+    for remark in listing.remarks:
         log.warning("%s", remark)
-
-
-def warn_if_cut(listed: int, matching: int, noun: str) -> None:
-    """For a list that only the default `top` limits."""
-    if matching > listed:
-        log.warning("%s", f"These are the first {listed:,} of {number_of(matching, noun)}. Give `top` for more.")
+    if top is None and listing.cut:
+        log.warning("These are %s. Give --top for more.", listing.cut)

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 from maxent_core import progress
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.locations import locate
-from maxent_core.base.options import shows_keywords
+from maxent_core.base.options import takes_options
 from maxent_core.embedded.run import input_bytes, needs_spark, run_embedded
 from maxent_core.errors import MaxentError, NeedsSpark
 from maxent_core.formats.plan import is_path
 from maxent_core.pipeline.job import OPTIONS, Job
-from maxent_core.pipeline.keywords import MineKeywords, RankKeywords
 from maxent_core.pipeline.options import EMBEDDED, SPARK
 from maxent_core.pipeline.read.sources import Prepared
 from maxent_core.progress import log
@@ -24,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from pyspark.sql import DataFrame, SparkSession
     from typing_extensions import Unpack
+
+    from maxent_core.base.keywords import MineKeywords, RankKeywords
 
 Done = TypeVar("Done")
 MOST_BYTES_TO_PICK_EMBEDDED = 1 << 30
@@ -103,7 +104,7 @@ def mine(
 ) -> "DataFrame": ...
 
 
-@shows_keywords(MineKeywords, *OPTIONS["mine"])
+@takes_options(*OPTIONS["mine"])
 def mine(
     baskets: Any = None,
     *,
@@ -140,7 +141,7 @@ def rank(
 ) -> "DataFrame": ...
 
 
-@shows_keywords(RankKeywords, *OPTIONS["rank"])
+@takes_options(*OPTIONS["rank"])
 def rank(
     baskets: Any = None,
     itemsets: Any = None,

@@ -1,4 +1,4 @@
-"""`trace` and `breakdown` for Python programs and notebooks, and the tracer back to the baskets that commands share."""
+"""`trace` and `breakdown` for Python programs and notebooks, and the tracer that the commands share."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -6,15 +6,15 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from maxent_core import progress
-from maxent_core.api.results import ResultsSource, open_results, typed_frame, warn_of
+from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about
 from maxent_core.api.runs import check_session, on_engine
 from maxent_core.base.frames import is_spark_frame
-from maxent_core.base.options import build, in_python_terms, listed, names_of, refuse_unknown, shows_keywords
+from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.embedded.run import trace_embedded
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest
 from maxent_core.findings.naming import find_items
-from maxent_core.findings.options import BY_WORTH, DigestTraceOptions, TraceKeywords, TraceOptions
+from maxent_core.findings.options import BY_WORTH, DigestTraceOptions, TraceOptions
 from maxent_core.findings.top import Finding, select_findings
 from maxent_core.findings.trace import (
     FEW_GROUPS,
@@ -30,7 +30,7 @@ from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.read.sources import Source, prepare
 from maxent_core.pipeline.trace.baskets import origin_of
 from maxent_core.pipeline.trace.queries import break_down, check_size, trace_itemsets
-from maxent_core.report.text.trace import remarks_on, traced_heading
+from maxent_core.report.text.trace import trace_listing
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
 from maxent_core.results.trace import Breakdown, Traces
@@ -42,12 +42,14 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
     from typing_extensions import Unpack
 
+    from maxent_core.base.keywords import TraceKeywords
+
 Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
 class Tracer:
-    """How to reach a run's baskets. `session` is called, with whether a catalog is needed, only if Spark is."""
+    """Traces findings to a run's baskets. `session` is called, with whether a catalog is needed, only if Spark is."""
 
     session: Callable[[bool], "SparkSession"]
     baskets: Any = None
@@ -70,7 +72,7 @@ class Tracer:
             results, by, worth, partial(trace_itemsets, itemsets=itemsets, supports=supports, shares=shares)
         )
 
-    def traced(self, results: Results, options: TraceOptions) -> TracedFindings:
+    def findings(self, results: Results, options: TraceOptions) -> TracedFindings:
         findings = select_findings(
             results, replace(options, order="surprise") if options.order == BY_WORTH else options
         )
@@ -114,7 +116,7 @@ class Tracer:
         return on_engine(prepared, job, self.spark_because, embedded, on_spark)
 
 
-@shows_keywords(TraceKeywords, TraceOptions)
+@takes_options(TraceOptions)
 def trace(
     results: ResultsSource,
     *,
@@ -134,14 +136,11 @@ def trace(
     The input and its options come from the run's record. Give `baskets` for a moved file or a DataFrame, and
     `item_map` if the run's was no file. Baskets that are not the run's are an error.
     """
-    refuse_unknown(options, names_of(TraceOptions))
     chosen, tracer = build(TraceOptions, options), Tracer.in_python(baskets, item_map, spark, engine)
     with progress.shown():
-        traced = tracer.traced(open_results(results), chosen)
-    warn_of([*remarks_on(traced.traces, chosen.by), *traced.findings.remarks])
-    frame = typed_frame([row.values() for row in traced.rows], traced.columns)
-    frame.attrs["heading"] = traced_heading(traced)
-    return frame
+        listing = trace_listing(tracer.findings(open_results(results), chosen))
+    warn_about(listing, options.get("top"))
+    return as_frame(listing)
 
 
 @in_python_terms

@@ -10,10 +10,10 @@ import numbers
 import os
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import Field, dataclass, field, fields
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 from maxent_core import progress
 from maxent_core.errors import MaxentError, near_match
@@ -76,35 +76,65 @@ def build(kind: type[Options], supplied: Mapping[str, Any]) -> Options:
     return kind(**values)
 
 
-def shows_keywords(typed: type, *kinds: Any) -> Callable[[Function], Function]:
-    """Spell out a function's `**options: Unpack[typed]` for help() and notebooks, as mypy and editors see them.
+def takes_options(*kinds: Any) -> Callable[[Function], Function]:
+    """Mark a public function whose `**options` are those that the dataclasses `kinds` declare.
 
-    `typed` is a TypedDict with the type of each option that the dataclasses `kinds` declare. The function still
-    collects them itself, so that a misspelt one gets a MaxentError with the nearest name.
+    They are spelled out for help() and notebooks, and a misspelt one gets a MaxentError with the nearest name. For mypy
+    and editors, `make generated` writes them as the TypedDict that the function's annotation names.
     """
 
-    def spell_out(function: Function) -> Function:
+    def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
-        own = [found for found in signature.parameters.values() if found.kind is not found.VAR_KEYWORD]
-        options = [declared for kind in kinds for declared in fields(kind) if declared.name not in signature.parameters]
+        own = {name: found for name, found in signature.parameters.items() if found.kind is not found.VAR_KEYWORD}
+        options = [declared for kind in kinds for declared in fields(kind) if declared.name not in own]
         keywords = [
             inspect.Parameter(
                 declared.name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=declared.default,
-                annotation=typed.__annotations__.get(declared.name, Any),
+                annotation=keyword_type(declared),
             )
             for declared in options
         ]
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **given: Any) -> Any:
+            refuse_unknown((name for name in given if name not in own), names_of(*kinds))
+            return function(*arguments, **given)
+
         lines = (f"{declared.name}: {declared.metadata['help']}" for declared in options)
         described = (textwrap.fill(line, 116, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
-        function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
-        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Options:", *described])
-        return in_python_terms(
-            function, {declared.name: _choices(declared) for kind in kinds for declared in fields(kind)}
-        )
+        checked.__signature__ = signature.replace(parameters=[*own.values(), *keywords])  # type: ignore[attr-defined]
+        checked.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Options:", *described])
+        choices = {declared.name: _choices(declared) for kind in kinds for declared in fields(kind)}
+        return in_python_terms(cast(Function, checked), choices)
 
-    return spell_out
+    return decorate
+
+
+def takes_several(declared: Field[Any]) -> bool:
+    """Tell whether an option's value is a list."""
+    return get_origin(declared.type) is tuple
+
+
+def keyword_type(declared: Field[Any]) -> Any:
+    """Return the type of what a Python caller may give for an option, which is wider than that of its parsed value."""
+    parse = declared.metadata["parse"]
+    parsed = get_args(declared.type)[0] if get_args(declared.type) else declared.type
+    accepted: Any
+    if parsed is Any:
+        return Any
+    if takes_several(declared):
+        accepted = str | Sequence[str] | None
+    elif isinstance(parse, _OneOf):
+        accepted = Literal[parse.choices]
+    elif parsed is str and declared.metadata["metavar"] in ("FILE", "DIR", "PATH", "PLACE"):
+        accepted = str | os.PathLike[str]
+    elif parsed in (bool, int, float, str):
+        accepted = parsed
+    else:  # a count or a share, such as 0.28 or "28%"
+        accepted = int | float | str
+    return accepted | None if declared.default is None else accepted
 
 
 def _choices(declared: Field[Any]) -> tuple[Any, ...]:

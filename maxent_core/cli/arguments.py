@@ -3,123 +3,32 @@
 import argparse
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, fields
 from pathlib import Path
 from typing import Any, NoReturn
 
 from maxent_core import __version__
-from maxent_core.base.options import flag, listed, names_of, option, refuse_unknown, switch, text
+from maxent_core.base.options import flag, listed, names_of, refuse_unknown, switch, takes_several
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.findings.options import (
-    ChangeOptions,
-    CsvOptions,
-    DigestTraceOptions,
-    ReportOptions,
-    RuleOptions,
-    ShowOptions,
-    ThemeOptions,
-    TraceOptions,
-    by_option,
-)
-from maxent_core.formats.options import ReadOptions
-from maxent_core.generate import KINDS, GenerateOptions
-from maxent_core.pipeline.job import OPTIONS
-from maxent_core.pipeline.options import EngineOptions
-
-
-@dataclass(frozen=True)
-class LaunchOptions:
-    """How the command runs."""
-
-    master: str | None = option(
-        None, text, "URL", "a Spark master or a Connect address (sc://); by default the platform's, or else local"
-    )
-    json: bool = option(False, switch, "", "print the summary as JSON, and nothing else, on standard output")
-
-
-@dataclass(frozen=True)
-class ReportPlace:
-    """Where the report goes."""
-
-    report: str | None = option(
-        None, text, "FILE", "the HTML file to write (otherwise beside --output, or for a table in the current folder)"
-    )
-
-
-@dataclass(frozen=True)
-class TableLaunchOptions:
-    """Where a table is read."""
-
-    master: str | None = option(None, text, "URL", "for a table, a Spark master or a Connect address (sc://)")
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """Two runs of one table."""
-
-    table: str | None = option(None, text, "TABLE", "OLD and NEW are run ids in this --output-table; uses Spark")
-    master: str | None = option(None, text, "URL", "with --table, a Spark master or a Connect address (sc://)")
-
-
-@dataclass(frozen=True)
-class GroupOptions:
-    """Which groups to lay it out by."""
-
-    by: str | None = by_option("also test the itemset in each group of this column")
-
-
-@dataclass(frozen=True)
-class InputPlace:
-    """Where the run's baskets are."""
-
-    input: str | None = option(None, text, "PATH", "the run's input, if it has moved (otherwise as in its record)")
-    master: str | None = option(None, text, "URL", "a Spark master or a Connect address (sc://) to read it with")
 
 
 @dataclass(frozen=True)
 class Command:
+    """A command's help, its positionals with theirs, the dataclasses of its options, and what runs it.
+
+    `run` takes the values that were given and the engine to use without --engine, and returns what to print.
+    """
+
     help: str
     positionals: dict[str, str]
     options: tuple[type, ...]
-
-
-_INPUT = {"input": "a file, folder or glob of baskets; leave it out to give --input-table"}
-_RESULTS = {"results": "a folder that discover, mine or rank wrote"}
-_RUNS = {"old": "the earlier results folder, or with --table a run id", "new": "the later one"}
-COMMANDS = {
-    "discover": Command(
-        "go from baskets to a digest on one screen, and a report",
-        _INPUT,
-        (*OPTIONS["discover"], DigestTraceOptions, ReportPlace, LaunchOptions),
-    ),
-    "preview": Command("show how an input is read, without mining it", _INPUT, (ReadOptions, TableLaunchOptions)),
-    "mine": Command("mine itemsets and rank them", _INPUT, (*OPTIONS["mine"], LaunchOptions)),
-    "rank": Command("rank itemsets that you already have", _INPUT, (*OPTIONS["rank"], LaunchOptions)),
-    "show": Command("list the top findings", _RESULTS, (ShowOptions,)),
-    "themes": Command("list sets of items that go together or stay apart", _RESULTS, (ThemeOptions, CsvOptions)),
-    "explain": Command(
-        "lay out one itemset", _RESULTS | {"items": "the itemset's items"}, (GroupOptions, InputPlace, EngineOptions)
-    ),
-    "trace": Command(
-        "go back to the findings' baskets: who, and what they are worth",
-        _RESULTS,
-        (TraceOptions, CsvOptions, InputPlace, EngineOptions),
-    ),
-    "rules": Command("list association rules", _RESULTS, (RuleOptions, CsvOptions)),
-    "compare": Command("list what changed between two runs", _RUNS, (ChangeOptions, CsvOptions, TableOptions)),
-    "report": Command("write one self-contained HTML page", _RESULTS, (ReportOptions,)),
-    "generate": Command("write synthetic baskets", {"kind": ", ".join(KINDS)}, (GenerateOptions,)),
-}
+    run: Callable[[dict[str, Any], str | None], str]
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise MaxentError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
-
-
-def _takes_several(declared: Field[Any]) -> bool:
-    return "tuple" in str(declared.type)
 
 
 def _add_flag(group: Any, declared: Field[Any]) -> None:
@@ -128,19 +37,19 @@ def _add_flag(group: Any, declared: Field[Any]) -> None:
         settings["action"] = argparse.BooleanOptionalAction
     else:
         settings["metavar"] = declared.metadata["metavar"]
-        settings |= {"nargs": "+", "action": "extend", "type": listed} if _takes_several(declared) else {}
-    if default and not _takes_several(declared):
+        settings |= {"nargs": "+", "action": "extend", "type": listed} if takes_several(declared) else {}
+    if default and not takes_several(declared):
         settings["help"] += f" (default: {'on' if default is True else default})"
     group.add_argument(flag(declared.name), default=argparse.SUPPRESS, **settings)
 
 
-def make_parser() -> argparse.ArgumentParser:
+def make_parser(commands: Mapping[str, Command]) -> argparse.ArgumentParser:
     parser = _Parser(prog="maxent-itemsets", description="Find the itemsets that their own subsets do not explain.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, command in COMMANDS.items():
+    parsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in commands.items():
         # An abbreviation that works today would break when a later release adds a flag.
-        own = commands.add_parser(name, help=command.help, description=command.help, allow_abbrev=False)
+        own = parsers.add_parser(name, help=command.help, description=command.help, allow_abbrev=False)
         for positional, meaning in command.positionals.items():
             own.add_argument(positional, nargs="*" if positional == "items" else "?", help=meaning)
         own.add_argument("--config", metavar="FILE", help="a YAML file with any of these options; flags override it")
@@ -151,19 +60,19 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
+def parse(commands: Mapping[str, Command], arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """Return the command, and the values given for its positionals and options."""
-    parsed, unknown = make_parser().parse_known_args(arguments)
+    parsed, unknown = make_parser(commands).parse_known_args(arguments)
     values = {name: value for name, value in vars(parsed).items() if value not in (None, [])}
     name = values.pop("command")
-    command = COMMANDS[name]
+    command = commands[name]
     known = names_of(*command.options)
     if unknown:
         cure = near_match(unknown[0].partition("=")[0], map(flag, known)) or f" See maxent-itemsets {name} --help."
         raise MaxentError(f"{name} does not take {unknown[0]}.{cure}")
     lists = []
     for declared in (declared for kind in command.options for declared in fields(kind)):
-        if _takes_several(declared) and declared.name in values:
+        if takes_several(declared) and declared.name in values:
             lists.append(declared.name)
             values[declared.name] = [value for word in values[declared.name] for value in word]
     if "config" in values:

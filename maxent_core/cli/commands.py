@@ -1,4 +1,4 @@
-"""Run the command that the arguments name, and print its summary."""
+"""The table of commands. Run the one that the arguments name, and print what it returns."""
 
 import atexit
 import gc
@@ -6,74 +6,104 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from maxent_core import progress
-from maxent_core.base.options import build, listed
-from maxent_core.cli.arguments import TableLaunchOptions, parse
-from maxent_core.cli.questions import run_compare, run_rules
-from maxent_core.cli.runs import run_job
-from maxent_core.findings.options import ReportOptions, ShowOptions
+from maxent_core.api.questions import list_findings, list_rules, list_themes
+from maxent_core.base.options import build
+from maxent_core.cli.arguments import Command, parse
+from maxent_core.cli.preview import TableLaunchOptions, run_preview
+from maxent_core.cli.questions import (
+    RESULTS,
+    GroupOptions,
+    ListOptions,
+    TableOptions,
+    question,
+    run_compare,
+    run_explain,
+    run_report,
+    run_trace,
+)
+from maxent_core.cli.runs import InputPlace, LaunchOptions, ReportPlace, run_discover, run_job
+from maxent_core.errors import MaxentError, printable_lines
+from maxent_core.findings.options import (
+    ChangeOptions,
+    DigestTraceOptions,
+    FindingOptions,
+    ReportOptions,
+    RuleOptions,
+    ThemeOptions,
+    TraceOptions,
+)
 from maxent_core.formats.options import ReadOptions
-from maxent_core.generate import GenerateOptions, generate
+from maxent_core.generate import KINDS, GenerateOptions, generate
+from maxent_core.pipeline.job import OPTIONS
+from maxent_core.pipeline.options import EngineOptions
+
+
+def _run_generate(values: dict[str, Any], _: str | None) -> str:
+    return generate(values["kind"], build(GenerateOptions, values))
+
+
+_INPUT = {"input": "a file, folder or glob of baskets; leave it out to give --input-table"}
+_RUNS = {"old": "the earlier results folder, or with --table a run id", "new": "the later one"}
+COMMANDS = {
+    "discover": Command(
+        "go from baskets to a digest on one screen, and a report",
+        _INPUT,
+        (*OPTIONS["discover"], DigestTraceOptions, ReportPlace, LaunchOptions),
+        run_discover,
+    ),
+    "preview": Command(
+        "show how an input is read, without mining it", _INPUT, (ReadOptions, TableLaunchOptions), run_preview
+    ),
+    "mine": Command("mine itemsets and rank them", _INPUT, (*OPTIONS["mine"], LaunchOptions), partial(run_job, "mine")),
+    "rank": Command(
+        "rank itemsets that you already have", _INPUT, (*OPTIONS["rank"], LaunchOptions), partial(run_job, "rank")
+    ),
+    "show": question("list the top findings", FindingOptions, list_findings),
+    "themes": question("list sets of items that go together or stay apart", ThemeOptions, list_themes),
+    "explain": Command(
+        "lay out one itemset",
+        RESULTS | {"items": "the itemset's items"},
+        (GroupOptions, InputPlace, EngineOptions),
+        run_explain,
+    ),
+    "trace": Command(
+        "go back to the findings' baskets: who, and what they are worth",
+        RESULTS,
+        (TraceOptions, ListOptions, InputPlace, EngineOptions),
+        run_trace,
+    ),
+    "rules": question("list association rules", RuleOptions, list_rules),
+    "compare": Command(
+        "list what changed between two runs", _RUNS, (ChangeOptions, ListOptions, TableOptions), run_compare
+    ),
+    "report": Command("write one self-contained HTML page", RESULTS, (ReportOptions,), run_report),
+    "generate": Command("write synthetic baskets", {"kind": ", ".join(KINDS)}, (GenerateOptions,), _run_generate),
+}
 
 
 def run(arguments: Sequence[str] | None, engine: str | None) -> None:
+    """Run a command line, or with None the process's own. `engine` is the one to use without --engine."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, redirected output cannot encode every item
         sys.stdout.reconfigure(errors="backslashreplace")
-    command, values = parse(sys.argv[1:] if arguments is None else arguments)
+    command, values = parse(COMMANDS, sys.argv[1:] if arguments is None else arguments)
     if arguments is None and engine is None:  # the process is the command's own
         # Imports make many objects and hardly any garbage, and at exit Python would walk them all several times.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     with progress.shown(as_command=True):
-        summary = _run_command(command, values, engine)
+        output = COMMANDS[command].run(values, engine)
+    _print(output)
+
+
+def _print(output: str) -> None:
     try:
-        print(summary, flush=True)
-    except BrokenPipeError:
-        # As after `| head`: the work is done. Python would meet the same pipe again when it flushes at exit.
+        print(printable_lines(output), flush=True)
+    except OSError as error:
+        # Python would meet the same fault again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _run_command(command: str, values: dict[str, Any], engine: str | None) -> str:
-    # Each is imported only for its own command, which keeps the others quick to start.
-    if command == "discover":
-        from maxent_core.cli.runs import run_discover
-
-        return run_discover(values, engine)
-    if command in ("mine", "rank"):
-        return run_job(command, values, engine)
-    if command == "generate":
-        return generate(values["kind"], build(GenerateOptions, values))
-    if command == "rules":
-        return run_rules(values)
-    if command == "compare":
-        return run_compare(values)
-    if command == "preview":
-        from maxent_core.cli.preview import preview
-
-        return preview(values.get("input"), build(ReadOptions, values), build(TableLaunchOptions, values).master)
-    if command == "show":
-        from maxent_core.report.text.lists import show
-
-        return show(values["results"], build(ShowOptions, values))
-    if command == "themes":
-        from maxent_core.cli.questions import run_themes
-
-        return run_themes(values)
-    if command == "trace":
-        from maxent_core.cli.questions import run_trace
-
-        return run_trace(values, engine)
-    if command == "explain" and any(values[name] for name in values.keys() - {"results", "items"}):
-        from maxent_core.cli.questions import run_breakdown
-
-        return run_breakdown(values, engine)
-    if command == "explain":
-        from maxent_core.api.questions import explain
-
-        return explain(values["results"], listed(values["items"]))
-    from maxent_core.api.results import open_results
-    from maxent_core.report.page.render import save_report
-
-    return f"Report: {save_report(open_results(values['results']), build(ReportOptions, values))}"
+        if not isinstance(error, BrokenPipeError):  # as after `| head`, when the work is done
+            raise MaxentError(f"Cannot write to standard output ({error}). Send it to another place.") from None

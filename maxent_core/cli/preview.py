@@ -1,10 +1,12 @@
 """The command `preview`: how an input is read, from its start alone."""
 
 import os
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from maxent_core.base.options import build, option, text
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.formats.bytes.files import left_to_spark
@@ -25,8 +27,12 @@ TABLE_ROWS = 20_000
 WIDTH = 116
 
 
+def run_preview(values: dict[str, Any], _: str | None) -> str:
+    return preview(values.get("input"), build(ReadOptions, values), build(TableLaunchOptions, values).master)
+
+
 def preview(source: Any, options: ReadOptions, master: str | None = None) -> str:
-    """Only a table needs Spark. Where `mine` would refuse a file, so does this, with the file's first rows."""
+    """Say how an input is read. Where `mine` would refuse a file, so does this, with the file's first rows."""
     if not is_path(source) or options.input_table or left_to_spark(source):
         return _of_table(source, options, master)
     try:
@@ -124,3 +130,10 @@ def _sizes(seen: Evidence) -> str:
         f"least {sizes[0]:,}, median {median:,}, mean {seen.occurrences / seen.baskets:.1f}, most {sizes[-1]:,}; "
         f"{seen.sizes.get(0, 0):,} empty and {seen.sizes.get(1, 0):,} with one item"
     )
+
+
+@dataclass(frozen=True)
+class TableLaunchOptions:
+    """Where a table is read."""
+
+    master: str | None = option(None, text, "URL", "for a table, a Spark master or a Connect address (sc://)")

@@ -1,72 +1,123 @@
-"""The commands that put a question to results."""
+"""The commands that put a question to results: open them, list the rows, and present those as text, CSV or JSON."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
-from maxent_core.api.results import open_results
-from maxent_core.base.options import build, listed
+from maxent_core.api.questions import describe, list_changes, save_report
+from maxent_core.api.results import open_results, warn_about
+from maxent_core.base.options import build, listed, option, switch, text
 from maxent_core.base.saving import free_target, save
-from maxent_core.cli.arguments import GroupOptions, TableOptions
+from maxent_core.cli.arguments import Command
 from maxent_core.cli.runs import tracer_of
-from maxent_core.errors import MaxentError, number_of
-from maxent_core.findings.options import ChangeOptions, CsvOptions, RuleOptions, ThemeOptions, TraceOptions
-from maxent_core.report.text.trace import breakdown_text, trace_csv, trace_text
+from maxent_core.errors import MaxentError
+from maxent_core.findings.options import ChangeOptions, ReportOptions, TraceOptions, by_option
+from maxent_core.findings.trace import chief_groups, in_order
+from maxent_core.progress import log
+from maxent_core.report.listing import Listing, as_csv, json_array, saved_text
+from maxent_core.report.text.trace import breakdown_text, trace_listing
+from maxent_core.results.table import Results
+from maxent_core.spark.session import job_session
+
+RESULTS = {"results": "a folder that discover, mine or rank wrote"}
 
 
-def run_rules(values: dict[str, Any]) -> str:
-    from maxent_core.api.results import open_results
-    from maxent_core.report.text.lists import show_rules
+@dataclass(frozen=True)
+class ListOptions:
+    """Where the list goes."""
 
-    options, saving = build(RuleOptions, values), build(CsvOptions, values)
-    return show_rules(open_results(values["results"]), options, saving)
+    csv: str | None = option(None, text, "FILE", "also write the list to this CSV file")
+    overwrite: bool = option(False, switch, "", "replace the CSV file if it exists")
+    json: bool = option(False, switch, "", "print the rows as one JSON array, and nothing else, on standard output")
 
 
-def run_compare(values: dict[str, Any]) -> str:
-    from maxent_core.api.questions import comparison_of
-    from maxent_core.report.listing import Listing
-    from maxent_core.report.text.changes import show_changes
+@dataclass(frozen=True)
+class TableOptions:
+    """Two runs of one table."""
 
+    table: str | None = option(None, text, "TABLE", "OLD and NEW are run ids in this --output-table; uses Spark")
+    master: str | None = option(None, text, "URL", "with --table, a Spark master or a Connect address (sc://)")
+
+
+@dataclass(frozen=True)
+class GroupOptions:
+    """Which groups to lay it out by."""
+
+    by: str | None = by_option("also test the itemset in each group of this column")
+    json: bool = option(False, switch, "", "with --by, print every group as one JSON array, and nothing else")
+
+
+def question(help: str, kind: type, answer: Callable[[Results, Any, bool], Listing]) -> Command:
+    """Make the command for a function of `api.questions` that lists rows, given the options that `kind` declares."""
+
+    def run(values: dict[str, Any], _: str | None) -> str:
+        options: Any = build(kind, values)
+        results = open_results(values["results"])
+        return _presented(values, lambda as_data: answer(results, options, as_data))
+
+    return Command(help, RESULTS, (kind, ListOptions), run)
+
+
+def _presented(values: dict[str, Any], answer: Callable[[bool], Listing]) -> str:
+    """Save a list if that is asked for, and return what to print. `answer` is told whether the rows go out as data."""
+    wanted = build(ListOptions, values)
+    file = free_target(wanted.csv, wanted.overwrite, "--csv") if wanted.csv else None
+    listing = answer(bool(file or wanted.json))
+    saved = []
+    if file:
+        save(file, [as_csv(listing)], "--csv")
+        saved = saved_text(listing, file)
+    if not wanted.json:
+        return "\n".join([*listing.text(), *saved]).rstrip()
+    if listing.rows:
+        log.info("%s", listing.heading)
+    warn_about(listing, values.get("top"))
+    return json_array(listing.columns, listing.rows)
+
+
+def run_compare(values: dict[str, Any], _: str | None) -> str:
     options, stored = build(ChangeOptions, values), build(TableOptions, values)
-    listing = Listing(options.top, build(CsvOptions, values))
-    if stored.table is None:
-        if stored.master:
-            raise MaxentError("--master is for runs in a --table. Folders are compared without Spark: leave it out.")
-        return show_changes(comparison_of(values["old"], values["new"], options, listing.wanted), options, listing)
-    from maxent_core.spark.catalog import read_run
-    from maxent_core.spark.session import job_session
+    if stored.master and stored.table is None:
+        raise MaxentError("--master is for runs in a --table. Folders are compared without Spark: leave it out.")
+    with ExitStack() as sessions:
 
-    with job_session(stored.master, catalog=True) as spark:
-        old, new = (read_run(spark, stored.table, values[side]) for side in ("old", "new"))
-        return show_changes(comparison_of(old, new, options, listing.wanted), options, listing)
+        def answer(as_data: bool) -> Listing:
+            old, new = values["old"], values["new"]
+            if stored.table is not None:
+                spark = sessions.enter_context(job_session(stored.master, catalog=True))
+                from maxent_core.spark.catalog import read_run
 
+                old, new = read_run(spark, stored.table, old), read_run(spark, stored.table, new)
+            return list_changes(old, new, options, as_data)[1]
 
-def run_themes(values: dict[str, Any]) -> str:
-    from maxent_core.api.results import open_results
-    from maxent_core.report.text.lists import show_themes
-
-    options, saving = build(ThemeOptions, values), build(CsvOptions, values)
-    return show_themes(open_results(values["results"]), options, saving)
+        return _presented(values, answer)
 
 
 def run_trace(values: dict[str, Any], default_engine: str | None) -> str:
-    options, saving, results = build(TraceOptions, values), build(CsvOptions, values), open_results(values["results"])
-    target = free_target(saving.csv, saving.overwrite, "--csv") if saving.csv else None
+    options, results = build(TraceOptions, values), open_results(values["results"])
     with ExitStack() as sessions:
-        traced = tracer_of(values, default_engine, sessions).traced(results, options)
-    lines = trace_text(traced)
-    if target is not None:
-        save(target, [trace_csv(traced)], "--csv")
-        lines = [*lines, f"Wrote {number_of(len(traced.rows), 'finding')} to {target}"]
-    return "\n".join(lines)
+        tracer = tracer_of(values, default_engine, sessions)
+        return _presented(values, lambda _: trace_listing(tracer.findings(results, options)))
 
 
-def run_breakdown(values: dict[str, Any], default_engine: str | None) -> str:
-    from maxent_core.report.text.explain import describe
-
-    if (by := build(GroupOptions, values).by) is None:
+def run_explain(values: dict[str, Any], default_engine: str | None) -> str:
+    groups, names = build(GroupOptions, values), listed(values["items"])
+    if groups.by is None and groups.json:
+        raise MaxentError("--json prints the groups of --by. Give --by too, or for the itemset's row use show --json.")
+    if groups.by is None and any(map(values.get, ("input", "engine", "master"))):
         raise MaxentError("--input, --engine and --master are for going back to the baskets. Give --by too.")
-    results, names = open_results(values["results"]), listed(values["items"])
+    results = open_results(values["results"])
     described = describe(results, names)
+    if groups.by is None:
+        return described
     with ExitStack() as sessions:
-        found = tracer_of(values, default_engine, sessions).breakdown(results, names, by)
-    return "\n".join([described, "", *breakdown_text(found, by)])
+        breakdown = tracer_of(values, default_engine, sessions).breakdown(results, names, groups.by)
+    table = in_order(breakdown)
+    if groups.json:
+        return json_array(table.column_names, zip(*table.to_pydict().values(), strict=True))
+    return "\n".join([described, "", *breakdown_text(chief_groups(table, breakdown.by_period), groups.by)])
+
+
+def run_report(values: dict[str, Any], _: str | None) -> str:
+    return f"Report: {save_report(open_results(values['results']), build(ReportOptions, values), '--output')}"

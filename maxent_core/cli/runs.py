@@ -7,22 +7,25 @@ import shutil
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from maxent_core.api.discover import check_trace_options, open_run, report_place, save_page, sum_up
+from maxent_core.api.questions import list_findings
+from maxent_core.api.results import open_results
 from maxent_core.api.runs import run_on_engine
 from maxent_core.api.trace import Tracer
-from maxent_core.base.options import build, names_of
-from maxent_core.cli.arguments import InputPlace, LaunchOptions, ReportPlace
+from maxent_core.base.locations import locate, unreachable
+from maxent_core.base.options import build, names_of, option, switch, text
 from maxent_core.errors import MaxentError, shell_word
-from maxent_core.findings.options import DigestTraceOptions, ShowOptions
+from maxent_core.findings.options import DigestTraceOptions, FindingOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.options import EMBEDDED, EngineOptions, OutputOptions
 from maxent_core.pipeline.read.sources import prepare
 from maxent_core.progress import log
 from maxent_core.report.summary import summarize
 from maxent_core.report.text.digest import WIDTH, digest_text, worded
-from maxent_core.results.record import RunRecord
+from maxent_core.results.record import RunRecord, read_record
 from maxent_core.spark.session import job_session
 
 if TYPE_CHECKING:
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 
 NARROWEST, WIDEST = 80, 140
 LONGEST_STEM = 50
+_ENDINGS = re.compile(r"\.[a-z][a-z0-9]*(\.(gz|bz2|xz|zst|lz4|zip))?$", re.IGNORECASE)
 
 
 def run_job(command: str, values: dict[str, Any], default_engine: str | None) -> str:
@@ -41,9 +45,8 @@ def run_job(command: str, values: dict[str, Any], default_engine: str | None) ->
     summary = f"{summarize(record)}\nResults: {place_of(job)}"
     if job.folder is None:  # only Spark could read them back
         return summary
-    from maxent_core.report.text.lists import show
-
-    return f"{summary}\n\n{show(place_of(job), ShowOptions(top=10))}"
+    top = list_findings(open_results(place_of(job)), FindingOptions(top=10), as_data=False)
+    return "\n".join([summary, "", *top.text()]).rstrip()
 
 
 def job_of(command: str, values: dict[str, Any], default_engine: str | None) -> Job:
@@ -82,7 +85,7 @@ def place_of(job: Job) -> str:
 
 def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     output, asked = build(OutputOptions, values), build(ReportPlace, values).report
-    name = _free_name(_stem(values.get("input"), values.get("input_table")), output.overwrite)
+    name = _free_name(values.get("input"), values.get("input_table"), output.overwrite)
     if not (output.output or output.output_table):
         values = values | {"output": name}
     job = job_of("discover", values, default_engine)
@@ -93,13 +96,8 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
         results = open_run(job, read)
         digest = sum_up(results, tracing, tracer_of(values, record.engine, sessions))
         lines = [f"Results: {place_of(job)}"]
-        try:
-            lines.append(f"Report: {_near(save_page(results, digest, page or f'{name}.html', job))}")
-        except MaxentError as error:
-            if asked:
-                raise
-            # As in a scheduler's read-only folder. The results are stored, and a retry would fare no better.
-            log.warning("There is no report. %s", error)
+        if saved := save_page(results, digest, page or f"{name}.html", job, is_asked=asked is not None):
+            lines.append(f"Report: {_near(saved)}")
     if build(LaunchOptions, values).json:
         return record.to_json()
     if job.folder and digest.themes and digest.themes.rows:
@@ -113,14 +111,31 @@ def _stem(source: str | None, table: str | None) -> str:
         name = str(table).rpartition(".")[2]
     else:
         named = [part for part in re.split(r"[/\\]", source) if re.search(r"\w", part.partition(".")[0])]
-        name = re.sub(r"(\.[A-Za-z][A-Za-z0-9]*){1,2}$", "", named[-1]) if named else ""
+        name = _ENDINGS.sub("", named[-1]) if named else ""
     return re.sub(r"[^\w.]+", "-", name)[:LONGEST_STEM].strip("-._") or "baskets"
 
 
-def _free_name(stem: str, overwrite: bool) -> str:
-    """Return a name in the current folder for the results, and with .html for the report."""
-    names = (f"{stem}-results" + f"-{number}" * (number > 1) for number in itertools.count(1))
-    return next(name for name in names if overwrite or not any(map(os.path.lexists, (name, f"{name}.html"))))
+def _free_name(source: str | None, table: str | None, overwrite: bool) -> str:
+    """Return a name in the current folder for the results, and with .html for the report.
+
+    Several inputs can have one stem, so even `overwrite` passes over the results of another.
+    """
+    stem = _stem(source, table)
+    for number in itertools.count(1):
+        name = f"{stem}-results" if number == 1 else f"{stem}-results-{number}"
+        is_taken = os.path.lexists(name) or os.path.lexists(f"{name}.html")
+        if not is_taken or (overwrite and not _holds_another_input(name, source or str(table))):
+            break
+    return name
+
+
+def _holds_another_input(folder: str, source: str) -> bool:
+    try:
+        stored = read_record(locate(folder)).input.get("source")
+    except (MaxentError, OSError):  # it has no results that could be read, and the run checks the rest
+        return False
+    refusal = unreachable(source)
+    return stored not in (source, refusal.uri if refusal else str(locate(source)))
 
 
 def _near(path: str) -> str:
@@ -136,3 +151,30 @@ def tracer_of(values: dict[str, Any], default_engine: str | None, sessions: Exit
     place, engine = build(InputPlace, values), build(EngineOptions, values).engine or default_engine
     session, spark_because = spark_for_command(engine, place.master, sessions)
     return Tracer(session, place.input, None, engine, spark_because)
+
+
+@dataclass(frozen=True)
+class LaunchOptions:
+    """How the command runs."""
+
+    master: str | None = option(
+        None, text, "URL", "a Spark master or a Connect address (sc://); by default the platform's, or else local"
+    )
+    json: bool = option(False, switch, "", "print the summary as JSON, and nothing else, on standard output")
+
+
+@dataclass(frozen=True)
+class ReportPlace:
+    """Where the report goes."""
+
+    report: str | None = option(
+        None, text, "FILE", "the HTML file to write (otherwise beside --output, or for a table in the current folder)"
+    )
+
+
+@dataclass(frozen=True)
+class InputPlace:
+    """Where the run's baskets are."""
+
+    input: str | None = option(None, text, "PATH", "the run's input, if it has moved (otherwise as in its record)")
+    master: str | None = option(None, text, "URL", "a Spark master or a Connect address (sc://) to read it with")

@@ -12,12 +12,15 @@ BY_SIZE = Formula(lambda size: size, "size")
 
 
 class Absence(NamedTuple):
+    """An itemset that the results lack, the reasons why they may, and their run's record."""
+
     items: list[Any]
     reasons: list[str]
+    record: RunRecord | None
 
 
 def why_absent(results: Results, items: list[Any], unknown: str) -> Absence:
-    """`unknown` tells of the items that the results lack."""
+    """Give the reasons why the results may lack this itemset. `unknown` tells of the items that they lack."""
     if (record := results.record) is None:
         reasons = [unknown]
     elif record.command == "rank":
@@ -30,8 +33,9 @@ def why_absent(results: Results, items: list[Any], unknown: str) -> Absence:
         reasons = _rare_pair(record)
     else:
         reasons = _subset_faults(results, record, items) or _thresholds(record)
-        reasons += ["--all-pairs tests every pair, however rare its items."] * (len(items) == 2)
-    return Absence(items, [reason for reason in reasons if reason])
+        if len(items) == 2 and record.allows_all_pairs:
+            reasons.append("--all-pairs tests every pair, however rare its items.")
+    return Absence(items, [reason for reason in reasons if reason], record)
 
 
 def why_unknown(results: Results, unknown: str) -> list[str]:
@@ -54,9 +58,14 @@ def items_left_out(results: Results, items: list[Any]) -> list[str]:
         else:
             lines.append(
                 f"{lead}the width threshold of {record.width_threshold:,} leaves it out of every pair. "
-                "Mine with --all-pairs to test its pairs."
+                f"Mine with {way_to_rare_pairs(record)} to test its pairs."
             )
     return lines
+
+
+def way_to_rare_pairs(record: RunRecord | None) -> str:
+    """Name the option with which this run would test the pairs that its width threshold leaves out."""
+    return "--all-pairs" if record is None or record.allows_all_pairs else "a lower --width-threshold"
 
 
 def _rare_pair(record: RunRecord) -> list[str]:

@@ -1,7 +1,7 @@
 """One itemset, with all that the results hold of it and its fitted cells."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,14 +9,32 @@ from maxent_core.errors import MaxentError
 from maxent_core.findings.absence import BY_SIZE, Absence, why_absent
 from maxent_core.findings.naming import find_items
 from maxent_core.findings.shortlist import with_intervals
+from maxent_core.findings.yardstick import controls_of
 from maxent_core.models.cells import subset_sizes
 from maxent_core.models.measures import CHOSEN_SETS
 from maxent_core.results.schema import INTERVAL
 from maxent_core.results.table import Results, Row
 
+MOST_CELLS = 64
 
-def look_up(results: Results, names: Sequence[Any]) -> Row | Absence:
-    """Return the row of the itemset with these items, or why there may be none."""
+
+class Explained(NamedTuple):
+    """An itemset's row, with the cells that each model expects in `fits`, and the `telling` cells, which are listed.
+
+    `ranked` are those of the run's `models` that reach its size. `controls` is what the run controlled for, in words.
+    """
+
+    row: Row
+    baskets: int
+    models: list[str]
+    ranked: list[str]
+    controls: str
+    fits: dict[str, np.ndarray]
+    telling: list[int]
+
+
+def look_up(results: Results, names: Sequence[Any]) -> Explained | Absence:
+    """Return the itemset with these items, or why there may be none."""
     if not names:
         raise MaxentError("There is nothing to explain. Give the items of one itemset, such as: gin 'tonic water'.")
     items, unknown = find_items(names, results.distinct_items())
@@ -29,7 +47,15 @@ def look_up(results: Results, names: Sequence[Any]) -> Row | Absence:
     if missing := [name for name in needed if name not in columns]:
         raise MaxentError(f"The results have no column {', '.join(missing)}. Give them with all their columns.")
     (row,) = rows if INTERVAL[0] in columns or rows[0]["size"] == 1 else with_intervals(rows)
-    return row
+    record, cells = results.record, row["cells"]
+    ranked = [model for model in results.models if row[f"{model}_rank"] is not None]
+    fits, telling = {}, []
+    if cells is not None:
+        up_to = record.options.get("subsets_up_to") if record else None
+        fits = {model: fit for model in ranked if (fit := fitted_cells(row, model, up_to)) is not None}
+        telling = telling_cells(cells, list(fits.values()), MOST_CELLS)
+    baskets = record.baskets if record else sum(cells or [])
+    return Explained(row, baskets, results.models, ranked, controls_of(results), fits, telling)
 
 
 def fitted_cells(row: Row, model: str, subsets_up_to: int | None) -> np.ndarray | None:

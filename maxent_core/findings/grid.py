@@ -8,6 +8,7 @@ import numpy as np
 
 from maxent_core.base.options import option, whole
 from maxent_core.errors import MaxentError, number_of
+from maxent_core.findings.absence import way_to_rare_pairs
 from maxent_core.findings.companions import circle_of, commonest, strongest_pairs
 from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import reworded
@@ -130,7 +131,8 @@ def choose_grid(results: Results, options: GridOptions) -> ChosenGrid:
         most = options.top or (SMALL_STUDY if len(paired) <= SMALL_STUDY else USUAL_ITEMS)
         return ChosenGrid(pairs, grid_of(pairs, commonest(pairs, paired, most), level).clustered(), level, len(paired))
     if (number := pairs.numbers.get(items[0], -1)) not in paired:
-        raise NoPairs(f"No pair with {itemset_label(items)} is at hand. Run mine with --all-pairs, or give more items.")
+        cure = f"Run mine with {way_to_rare_pairs(results.record)}, or give more items"
+        raise NoPairs(f"No pair with {itemset_label(items)} is at hand. {cure}.")
     circle, total = circle_of(pairs, strongest_pairs(pairs, level), number, options.top or CIRCLE)
     if total == 1:
         raise MaxentError(f"No pair with {itemset_label(items)} is a discovery. Name the items to set it against.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import Any
 
 from maxent_core.base.options import Parser, listed, one_of, option, redeclared, switch, text, whole
 from maxent_core.errors import MaxentError
@@ -112,37 +112,14 @@ class DigestTraceOptions:
         return bool(self.by or self.worth or self.show_ids)
 
 
-class _ChoosingKeywords(TypedDict, total=False):
-    model: str | None
-    size: int | None
-    item: Any
-    direction: Literal["more", "less"] | None
-    max_q: float | None
-    min_effect: float | None
-    top: int
-    controlled: bool
-    exclude_item: Any
-    min_support: int | None
-    max_per_item: int | None
-
-
-class FindingKeywords(_ChoosingKeywords, total=False):
-    """FindingOptions as Python callers give them."""
-
-    order: Literal["surprise", "effect", "strength"]
-
-
-class TraceKeywords(_ChoosingKeywords, total=False):
-    """TraceOptions as Python callers give them."""
-
-    order: Literal["surprise", "effect", "strength", "worth"]
-    by: str | None
-    worth: str | None
-
-
 def reworded(name: str, help: str | None = None, default: Any = None) -> Any:
     """Return one of `show`'s options with another default, and with other help if that is given."""
     return redeclared(FindingOptions, name, default, help)
+
+
+def list_lengths(top: int | None, as_data: bool) -> tuple[int, int]:
+    """Return how many rows a list with the option `top_of_list` has, and how many of them go on screen."""
+    return top or (AS_DATA if as_data else ON_SCREEN), top or ON_SCREEN
 
 
 def top_of_list() -> Any:
@@ -169,13 +146,6 @@ class RuleOptions(FindingOptions):
     )
 
 
-class RuleKeywords(FindingKeywords, total=False):
-    """RuleOptions as Python callers give them."""
-
-    consequent: Any
-    min_confidence: float | None
-
-
 @dataclass(frozen=True)
 class SuggestionOptions:
     """How rules are applied to baskets."""
@@ -192,14 +162,6 @@ class ThemeOptions:
     item: tuple[Any, ...] = reworded("item", "only the themes with all of these items, and every member of those", ())
     top: int | None = top_of_list()
     controlled: bool = reworded("controlled", default=True)
-
-
-class ThemeKeywords(TypedDict, total=False):
-    """ThemeOptions as Python callers give them."""
-
-    item: Any
-    top: int | None
-    controlled: bool
 
 
 @dataclass(frozen=True)
@@ -223,37 +185,6 @@ class ChangeOptions(FilterOptions):
     )
 
 
-class ChangeKeywords(TypedDict, total=False):
-    """ChangeOptions as Python callers give them."""
-
-    model: str | None
-    size: int | None
-    item: Any
-    direction: Literal["up", "down", "more", "less"] | None
-    max_q: float | None
-    min_effect: float | None
-    order: Literal["surprise", "effect", "strength"]
-    top: int | None
-    controlled: bool
-    correction: str | None
-
-
-@dataclass(frozen=True)
-class CsvOptions:
-    """Where to save the list."""
-
-    csv: str | None = option(None, text, "FILE", "also write the list to this CSV file")
-    overwrite: bool = option(False, switch, "", "replace the CSV file if it exists")
-
-
-@dataclass(frozen=True)
-class ShowOptions(FindingOptions):
-    """Which findings to list."""
-
-    csv: str | None = option(None, text, "FILE", "also write the listed findings to this CSV file, which rank reads")
-    overwrite: bool = option(False, switch, "", "replace the CSV file if it exists")
-
-
 @dataclass(frozen=True)
 class PageOptions:
     """What the page lists."""
@@ -273,12 +204,8 @@ class ReportOptions(PageOptions):
     output: str = option("report.html", text, "FILE", "the HTML file to write")
 
 
-class ReportKeywords(TypedDict, total=False):
-    """PageOptions as Python callers give them."""
+@dataclass(frozen=True)
+class PlotOptions(FindingOptions):
+    """Which findings, or which pairs, to draw."""
 
-    overwrite: bool
-    model: str | None
-    top: int
-    max_q: float
-    title: str | None
-    controlled: bool
+    theme: int | None = option(None, whole(1), "N", 'for "pairs", the items of this theme')

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from maxent_core.results.record import RISK
 from maxent_core.results.table import Formula, Results, Row, every, known
 
 PLAIN_EXPECTED = "all_subsets_expected"
+
+BOX_SAMPLE = 100_000
+
+SCATTER_SAMPLE = 5_000
 
 
 def significant_shares(results: Results) -> dict[str, dict[int, float]]:
@@ -23,14 +28,6 @@ def significant_shares(results: Results) -> dict[str, dict[int, float]]:
         name: {size: found[at] / ranked for size, found in counts.items() if (ranked := found[at + len(columns)])}
         for at, name in enumerate(columns, 1)
     }
-
-
-def sample_ranks(results: Results, shares: dict[int, float], columns: list[str]) -> np.ndarray:
-    """Return an array for each of `columns`, then one of each model's normalised rank, with NaN for null."""
-    names = [*columns, *(f"{model}_log_p" for model in results.models)]
-    values = np.array(without_rare_pairs(results).sample(shares, names), float).reshape(-1, len(names)).T
-    values[len(columns) :] = 1 - np.exp(values[len(columns) :])
-    return values
 
 
 @dataclass(frozen=True)
@@ -67,3 +64,48 @@ def survival(results: Results, listed: int, level: float = RISK) -> Survival | N
     _, before, after, both, lost, *turns = results.totals(tests)
     chief = results.where(explained).first(listed, [Formula(lambda log_p: log_p, EXACT)], columns) if lost else []
     return Survival(controls, before, both - sum(turns), sum(turns), lost, after - both, chief)
+
+
+class Significance(NamedTuple):
+    """What `significant_shares` gives, and what the controlled test controls for."""
+
+    shares: dict[str, dict[int, float]]
+    controls: str
+
+
+class RankSample(NamedTuple):
+    """Some of the itemsets, which `counts` gives by size: their `values` by column, and their `nranks` by model."""
+
+    counts: dict[int, int]
+    values: dict[str, np.ndarray]
+    nranks: dict[str, np.ndarray]
+
+
+def significance_of(results: Results) -> Significance:
+    return Significance(significant_shares(results), controls_of(results))
+
+
+def sample_by_size(results: Results) -> RankSample:
+    """Draw up to BOX_SAMPLE itemsets, shared equally between the sizes."""
+    counts = results.sizes()
+    each = BOX_SAMPLE // max(1, len(counts))
+    return _sample(results, counts, {size: min(1, each / rows) for size, rows in counts.items()}, ["size"])
+
+
+def sample_with_measures(results: Results) -> RankSample:
+    """Draw about SCATTER_SAMPLE itemsets, with their frequency and their baselines."""
+    counts = results.sizes()
+    share = min(1, SCATTER_SAMPLE / max(1, sum(counts.values())))
+    measures = [name for name in ("frequency", "brin", "collective_strength") if name in results.columns]
+    return _sample(results, counts, dict.fromkeys(counts, share), measures)
+
+
+def _sample(results: Results, counts: dict[int, int], shares: dict[int, float], columns: list[str]) -> RankSample:
+    """Draw that share of each size. Nulls become NaN, and there is no sample where nothing could be plotted."""
+    if not (counts and columns and results.models):
+        return RankSample(counts, {}, {})
+    names = [*columns, *(f"{model}_log_p" for model in results.models)]
+    rows = np.array(without_rare_pairs(results).sample(shares, names), float).reshape(-1, len(names))
+    drawn = dict(zip(names, rows.T, strict=True))
+    nranks = {model: 1 - np.exp(drawn[f"{model}_log_p"]) for model in results.models}
+    return RankSample(counts, {name: drawn[name] for name in columns}, nranks)

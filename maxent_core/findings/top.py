@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 COLUMNS = ["items", "size", "support", "expected", "direction", "ratio", "log_p", "q_value", "strength"]
 Listed = TypeVar("Listed")
 
+MAPPED_FINDINGS = 50
+
 
 class Finding(NamedTuple):
     items: list[Any]

@@ -20,6 +20,8 @@ OUT_OF_PROPORTION = 2
 TYPICAL = 4
 """A theme is traced by the surest pair among this many of its most typical members."""
 MOST_PERIODS = 400
+"""For the digest's charts."""
+LISTED_GROUPS, LISTED_PERIODS = 20, 60
 
 
 class TracedFinding(NamedTuple):
@@ -105,15 +107,24 @@ def contributions(table: pa.Table) -> np.ndarray:
     return np.maximum(np.abs(support - expected), support - baskets * (support.sum() / baskets.sum())).round(6)
 
 
-def contributing_most(table: pa.Table, most: int) -> tuple[pa.Table, pa.Table, pa.Table]:
-    """Return the `most` groups that contribute most, in their order here, then the others, and the baskets of none."""
+class ChiefGroups(NamedTuple):
+    """The groups that contribute most and are `listed`, the `others`, and the baskets of no group."""
+
+    listed: pa.Table
+    others: pa.Table
+    ungrouped: pa.Table
+
+
+def chief_groups(table: pa.Table, by_period: bool) -> ChiefGroups:
+    """Choose the groups that fit a screen. They keep their order."""
+    most = LISTED_PERIODS if by_period else LISTED_GROUPS
     is_named = table["group"].is_valid().to_numpy()
     named = table.filter(pa.array(is_named))
     shares = contributions(table)[is_named]
     order = np.argsort(-shares, kind="stable")
     if len(named) > most:  # then those that contribute nothing are not worth a line
         most = min(most, max(1, int(np.count_nonzero(shares))))
-    return named.take(np.sort(order[:most])), named.take(order[most:]), table.filter(pa.array(~is_named))
+    return ChiefGroups(named.take(np.sort(order[:most])), named.take(order[most:]), table.filter(pa.array(~is_named)))
 
 
 def key_of(row: Theme | Finding) -> Hashable:

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from maxent_core.errors import MaxentError, number_of
+from maxent_core.errors import number_of
 from maxent_core.formats.options import BASKET_SIZE, CATEGORIES
-from maxent_core.pipeline.count import all_pairs
-from maxent_core.pipeline.count.mine import Scope
+from maxent_core.pipeline.count.all_pairs import has_too_many_pairs
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.options import DiscoverSearch
 from maxent_core.pipeline.read.encode import EncodedBaskets
@@ -27,8 +26,13 @@ def adapted(job: Job, encoded: EncodedBaskets, record: RunRecord) -> Job:
             reading = replace(reading, control_for=(BASKET_SIZE, *reading.control_for))
     if search.all_pairs is None:
         search = replace(search, all_pairs=search.asks_for_pairs)
-        if search.all_pairs and (reason := _against_all_pairs(encoded, search)):
-            warn(record, f"Only the pairs of the commoner items are tested, as {reason}.")
+        if search.all_pairs and has_too_many_pairs(encoded, search):
+            warn(
+                record,
+                "Only the pairs of the commoner items are tested, as the baskets hold too many pairs to count them "
+                f"all: the largest has {max(encoded.basket_sizes.as_dict()):,} items.",
+            )
+            record.too_many_pairs = True
             search = replace(search, all_pairs=False)
     record.options |= {"control_for": list(reading.control_for), "all_pairs": search.all_pairs}
     return replace(job, search=search, reading=reading)
@@ -42,19 +46,4 @@ def _against_sizes(encoded: EncodedBaskets, record: RunRecord) -> str | None:
         return "in a table of categories it only counts the filled cells"
     if (items := len(encoded.dictionary)) < FEWEST_ITEMS:
         return f"with only {number_of(items, 'item')} it would explain real effects away"
-    return None
-
-
-def _against_all_pairs(encoded: EncodedBaskets, search: DiscoverSearch) -> str | None:
-    sizes = encoded.basket_sizes.as_dict()
-    meetings = sum(baskets * (size * (size - 1) // 2) for size, baskets in sizes.items())
-    if meetings <= all_pairs.MOST_MEETINGS:
-        return None
-    scope = Scope.of(encoded, search)
-    if meetings <= all_pairs.most_meetings(scope):
-        return None
-    try:  # Only a pass over the baskets tells how many of the meetings are between items that the options keep.
-        all_pairs.meetings_of_items(encoded, scope)
-    except MaxentError:
-        return f"the baskets hold too many pairs to count them all: the largest has {max(sizes):,} items"
     return None

@@ -77,7 +77,7 @@ class Job:
         return self.folder.claimed() if self.folder else nullcontext()
 
     def new_record(self, described_input: dict[str, Any], engine: str) -> RunRecord:
-        """Its options are those that shape the results, as plain values."""
+        """Start the run's record. Its options are those that shape the results, as plain values."""
         groups = (self.search, self.measuring, self.reading)
         options = {known.name: _plain(getattr(group, known.name)) for group in groups for known in fields(group)}
         return RunRecord(
@@ -89,6 +89,7 @@ class Job:
             run_id=self.output.run_id,
             started_at=self.started_at,
             version=__version__,
+            item_map_held=not (self.reading.item_map is None or is_path(self.reading.item_map)),
         )
 
 

@@ -21,7 +21,7 @@ from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.read.itemsets import Family
 from maxent_core.pipeline.significance.batches import CONTROLLED, EXACT, Q_VALUES, CountedItemsets, result_bytes
 from maxent_core.pipeline.significance.census import Adjustments
-from maxent_core.results.folder import NOT_SHARED
+from maxent_core.results.folder import NOT_SHARED, unwritable
 from maxent_core.results.record import RunRecord
 from maxent_core.results.schema import results_schema
 
@@ -66,7 +66,10 @@ def _write(table: pa.Table, folder: Location) -> str:
     if not folder.is_folder():
         raise MaxentError(f"An executor cannot see {folder.parent}. {NOT_SHARED}")
     file = folder / f"part-{uuid.uuid4().hex}.parquet"
-    pq.write_table(table, file.path, filesystem=file.filesystem, **_encodings(table.schema))
+    try:
+        pq.write_table(table, file.path, filesystem=file.filesystem, **_encodings(table.schema))
+    except OSError as error:
+        raise unwritable(folder.parent, error) from None
     return file.name
 
 

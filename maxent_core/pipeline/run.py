@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from maxent_core import __version__, progress
 from maxent_core.errors import number_of
-from maxent_core.pipeline.count.all_pairs import AllPairs, RarePairs, meetings_of_items
+from maxent_core.pipeline.count.all_pairs import AllPairs, RarePairs, has_too_many_pairs, meetings_of_items
 from maxent_core.pipeline.count.listed import count_listed
 from maxent_core.pipeline.count.mine import Scope, mine_itemsets
 from maxent_core.pipeline.count.shards import Spread
@@ -88,6 +88,8 @@ def _mine(
     engine.resume(repr((__version__, record.fingerprint, encoded.dictionary.items.type, record.options)))
     itemsets = control.within_groups(engine, encoded, mine_itemsets(engine, spread, scope, control.batcher, record))
     if meetings is None:
+        if record.unpaired_items and not record.too_many_pairs:
+            record.too_many_pairs = has_too_many_pairs(encoded, job.search)
         return control, itemsets, None
     record.rare_pairs_left_out = 0
     pairs = AllPairs(engine, spread, scope, meetings, control)

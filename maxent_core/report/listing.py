@@ -1,66 +1,95 @@
-"""Rows as CSV."""
+"""A list of rows, as every question gives it, and its forms for programs: CSV and JSON."""
 
 import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from maxent_core.base.saving import free_target, save
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import item_text
-from maxent_core.findings.options import AS_DATA, ON_SCREEN, CsvOptions
 
 
-def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """The byte-order mark makes spreadsheets keep accents. Items must come as `items_cell` or `item_cell`."""
+@dataclass(frozen=True)
+class Listing:
+    """The answer to a question. Each of the `rows` is a `noun`, and has a value for each of the `columns`.
+
+    `text` lays it out for the terminal, where a list that `is_short_on_screen` may have only its first rows.
+    A program gets the rows, and as warnings the `remarks`. `cut` is what `cut_of` says of a list that `top` ended.
+    """
+
+    noun: str
+    columns: Sequence[str]
+    rows: list[list[Any]]
+    heading: str
+    text: Callable[[], list[str]]
+    remarks: Sequence[str] = ()
+    cut: str = ""
+    is_short_on_screen: bool = False
+
+
+def values_of(rows: Iterable[Any], columns: Sequence[str]) -> list[list[Any]]:
+    """Return these attributes of each row."""
+    return [[getattr(row, name) for name in columns] for row in rows]
+
+
+def cut_of(listed: int, top: int, matching: int, noun: str) -> str:
+    """Write "the first 20 of 134 rules", or nothing where `top` left no row out."""
+    return f"the first {listed:,} of {number_of(matching, noun)}" if top == listed < matching else ""
+
+
+def saved_text(listing: Listing, file: object) -> list[str]:
+    """Say what went into a CSV file."""
+    lines = [""] if listing.is_short_on_screen else []
+    if listing.is_short_on_screen and listing.cut:
+        return [*lines, f"Wrote {listing.cut} to {file}; --top sets how many."]
+    return [*lines, f"Wrote {number_of(len(listing.rows), listing.noun)} to {file}"]
+
+
+def json_array(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Write the rows as one array, an object a line. It is ASCII, and so the same in any terminal's encoding."""
+    objects = (dict(zip(columns, map(_json_value, row), strict=True)) for row in rows)
+    return "[" + ",\n ".join(json.dumps(own, default=item_text, allow_nan=False) for own in objects) + "]"
+
+
+def _json_value(value: Any) -> Any:
+    """Spell the numbers that JSON lacks: NaN is null, and an infinity is the text that Spark writes and reads."""
+    if isinstance(value, list | tuple):
+        return list(map(_json_value, value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value
+
+
+def as_csv(listing: Listing) -> bytes:
+    """Write the rows so that no cell can start a formula. The byte-order mark makes spreadsheets keep accents."""
     text = io.StringIO()
-    csv.writer(text).writerows([header, *rows])
+    writer = csv.writer(text)
+    writer.writerow("minus_log10_p" if name == "log_p" else name for name in listing.columns)
+    writer.writerows(map(_csv_cell, listing.columns, row) for row in listing.rows)
     return text.getvalue().encode("utf-8-sig")
 
 
+def _csv_cell(column: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return items_cell(value)
+    if column == "consequent":
+        return _item_cell(value)
+    if column == "log_p":
+        return abs(value) / math.log(10)
+    if column == "expected":  # which may be -0.0
+        return abs(value)
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
 def items_cell(items: Iterable[Any]) -> str:
-    """A JSON array, which `rank` reads back."""
+    """Write items as a JSON array, which `rank` reads back."""
     return json.dumps(list(items), ensure_ascii=False, default=item_text)
 
 
-def item_cell(item: Any) -> str:
-    """The item as it is, or behind an apostrophe where a spreadsheet would take it for a formula."""
+def _item_cell(item: Any) -> str:
+    """Write an item as it is, or behind an apostrophe where a spreadsheet would take it for a formula."""
     text = item_text(item)
     return f"'{text}" if isinstance(item, str) and text.lstrip().startswith(("=", "+", "-", "@", "'")) else text
-
-
-_CELLS = {
-    "items": items_cell,
-    "antecedent": items_cell,
-    "consequent": item_cell,
-    "log_p": lambda log_p: abs(log_p) / math.log(10),
-}
-
-
-class Listing:
-    """The CSV file's place is checked when this is made, which is before the work."""
-
-    def __init__(self, top: int | None, saving: CsvOptions) -> None:
-        self._target = free_target(saving.csv, saving.overwrite, "--csv") if saving.csv else None
-        self.on_screen = top or ON_SCREEN
-        self.wanted = top or (AS_DATA if saving.csv else ON_SCREEN)
-
-    def save(self, columns: Sequence[str], rows: Sequence[Any], matching: int, noun: str) -> list[str]:
-        """Write these fields of the rows, if a file was asked for, and return the lines that say so."""
-        if self._target is None:
-            return []
-        header = ["minus_log10_p" if name == "log_p" else name for name in columns]
-        cells = ([_CELLS.get(name, _number)(getattr(row, name)) for name in columns] for row in rows)
-        save(self._target, [csv_bytes(header, cells)], "--csv")
-        if len(rows) == matching or len(rows) < self.wanted:
-            return ["", f"Wrote {number_of(len(rows), noun)} to {self._target}"]
-        return [
-            "",
-            f"Wrote the first {len(rows):,} of {number_of(matching, noun)} to {self._target}; --top sets how many.",
-        ]
-
-
-def _number(value: Any) -> Any:
-    return None if isinstance(value, float) and math.isnan(value) else value

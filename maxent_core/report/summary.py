@@ -1,10 +1,13 @@
 """A run's record in words: the summary of the command, and the sentences that the digest and the page share."""
 
 import re
+from dataclasses import fields
 
-from maxent_core.errors import agreeing, number_of
+from maxent_core.base.options import flag, list_member
+from maxent_core.errors import agreeing, number_of, shell_word
 from maxent_core.findings.overviews import Survival
-from maxent_core.results.record import RISK, RunRecord
+from maxent_core.formats.options import ReadOptions, separator_name
+from maxent_core.results.record import RISK, RunRecord, held_baskets, held_item_map, reading_options
 
 MOST_NAMED = 20
 NOTABLE_EXCESS = 1.1
@@ -28,9 +31,11 @@ def basket_size_advice(record: RunRecord) -> str | None:
     """Say so where basket size may be behind the findings of a run that did not control for it."""
     if (record.pair_excess or 0) <= NOTABLE_EXCESS or "basket-size" in record.controlled_for:
         return None
+    instead = "" if record.options.get("exact_test", True) else " in place of --no-exact-test"
     return (
         f"Baskets hold {record.pair_excess:.2f} times the pairs that independent items would give, so many findings "
-        "may only show that big baskets hold more of everything. Give --control-for basket-size to see which are left."
+        "may only show that big baskets hold more of everything. "
+        f"Give --control-for basket-size{instead} to see which are left."
     )
 
 
@@ -52,9 +57,10 @@ def coverage(record: RunRecord) -> list[str]:
     """Say what the run did not look at, and what it found and did not write."""
     lines = []
     if record.unpaired_items:
+        cure = "Give --all-pairs to test those too" if record.allows_all_pairs else "Lower --width-threshold for more"
         lines.append(
             f"The width threshold leaves {record.unpaired_items:,} of the {number_of(record.distinct_items, 'item')} "
-            "out of every pair. Give --all-pairs to test those too."
+            f"out of every pair. {cure}."
         )
     if record.rare_pairs_left_out:
         lines.append(
@@ -108,3 +114,27 @@ def survival_text(survival: Survival) -> str:
         f"{survival.explained:,} {agreeing(survival.explained, 'are')} explained away. "
         f"The control brings {number_of(survival.revealed, 'other')} to light."
     )
+
+
+def rank_command(record: RunRecord | None, itemsets: str, output: str) -> str:
+    """Return the shell command that ranks the itemsets in a file against a run's baskets, read as it read them."""
+    words = ["maxent-itemsets", "rank", *(_input_words(record) if record else ["INPUT"])]
+    return " ".join(map(shell_word, [*words, "--itemsets", itemsets, "--output", output]))
+
+
+def _input_words(record: RunRecord) -> list[str]:
+    """Return the arguments that read a run's baskets again. INPUT and MAP stand for what was held in Python."""
+    options = reading_options(record) | ({"item_map": "MAP"} if held_item_map(record) else {})
+    source = "INPUT" if held_baskets(record) else str(record.input.get("source", "INPUT"))
+    words = [] if options.get("input_table") else [source]
+    for declared in fields(ReadOptions):
+        name, value = declared.name, options.get(declared.name)
+        if value in (None, [], declared.default):
+            continue
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        elif isinstance(value, list | tuple):
+            words += [f"{flag(name)}={list_member(str(part))}" for part in value]
+        else:
+            words.append(f"{flag(name)}={separator_name(value) if name.endswith('separator') else value}")
+    return words

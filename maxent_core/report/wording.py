@@ -16,7 +16,12 @@ STRONGER_THAN_RATIO = (
     "strength can exceed ratio where the counts are small: only ratio has a basket added to each side, to damp it."
 )
 
-FIRST = {"surprise": "most surprising", "effect": "largest effect", "strength": "strongest"}
+ORDERS = {
+    "surprise": "most surprising first",
+    "effect": "largest effect first",
+    "strength": "strongest first",
+    "worth": "most surprising, in order of extra worth",
+}
 PREDICTORS = {
     "all_subsets": "all their subsets",
     "greedy": "their greedily chosen subsets",
@@ -103,7 +108,7 @@ def heading(top: Top[Any]) -> str:
 
 
 def top_of(listed: int, among: str, order: str) -> str:
-    return f"Top {listed:,} of {among}, {FIRST[order]} first"
+    return f"Top {listed:,} of {among}, {ORDERS[order]}"
 
 
 def prediction(yardstick: Yardstick) -> str:

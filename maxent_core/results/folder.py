@@ -2,7 +2,7 @@
 
 New results are staged inside the folder, where they are as private as it is and need no right to its parent. They are
 published by a swap where one is possible, as only that shows a plain Parquet reader all of them or none. Otherwise they
-are published in place.
+are published in place. Either way the user's files are at their paths at every moment.
 """
 
 import contextlib
@@ -16,7 +16,8 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from maxent_core.base.locations import Location, locate
-from maxent_core.errors import MaxentError
+from maxent_core.base.saving import copy_access
+from maxent_core.errors import MaxentError, is_disk_full
 from maxent_core.progress import log
 from maxent_core.results import local_folder
 from maxent_core.results.local_folder import LOCK_FILE, locked
@@ -27,8 +28,16 @@ NOT_SHARED = "Give --output a place that the driver and all executors share, or 
 _STAGING = re.compile(r"\.partial-[0-9a-f]{8}")
 
 
+def unwritable(folder: Location, error: OSError) -> MaxentError:
+    """Return the error for results that could not be written to this folder."""
+    cure = "Give --output a folder that you may list and write"
+    if is_disk_full(error):
+        cure = "Make room on its disk, or give another --output"
+    return MaxentError(f"Cannot write results to {folder} ({error}). {cure}.")
+
+
 class Folder:
-    """Checked when it is made, which is before any work. It is written while it is `claimed`."""
+    """The folder of --output. It is checked when this is made, before any work, and written while it is `claimed`."""
 
     def __init__(self, place: str, overwrite: bool) -> None:
         self._target, self._overwrite = _resolved(place), overwrite
@@ -63,9 +72,7 @@ class Folder:
         try:
             yield
         except OSError as error:
-            raise MaxentError(
-                f"Cannot write results to {self._target} ({error}). Give --output a folder that you may list and write."
-            ) from None
+            raise unwritable(self._target, error) from None
 
     def _repair(self) -> None:
         """Finish the publishing of a run that was killed."""
@@ -141,7 +148,7 @@ class Folder:
         try:
             if staging.is_local:
                 with contextlib.suppress(OSError):  # it opens up what the umask closed, to executors of the group
-                    local_folder.copy_access(self._target.path, staging.path)
+                    copy_access(self._target.path, staging.path)
             yield staging
         finally:
             with contextlib.suppress(OSError):  # a task that lost its race may still be writing there
@@ -173,16 +180,20 @@ class Folder:
         return [self._target / name for name in parts]
 
     def _swap(self, staging: Location, parts: list[str]) -> bool:
-        """Exchange the folder for a twin that holds the new results. Return whether that was possible."""
+        """Exchange the folder for a twin that holds the new results. Return whether that was possible.
+
+        The twin gets hard links to the user's files beforehand. A folder of theirs cannot be linked, and rules it out.
+        """
         target = self._target
         twin = target.parent / f".{target.name}{staging.name}"
         try:
-            target.parent.children()  # or the replaced folder, with the user's files, would not be found again
-            local_folder.check_movable(found.path for found in target.children())
+            target.parent.children()  # or the replaced folder would not be found again
             os.mkdir(twin.path, 0o700)
-            local_folder.copy_access(target.path, twin.path)
+            copy_access(target.path, twin.path)
             for name in (RECORD_FILE, *parts):
                 os.link((staging / name).path, (twin / name).path)
+            for found in _users_files(target):
+                os.link(found.path, (twin / found.name).path, follow_symlinks=False)
             (twin / SUCCESS_FILE).write(b"")
             self._held.enter_context(locked(twin.path))
             local_folder.exchange(twin.path, target.path)
@@ -207,13 +218,21 @@ class Folder:
         (staged / PLAN_FILE).remove()
 
     def _give_back(self, replaced: Location) -> bool:
-        """Move what we did not write from a replaced folder to the new one. Return whether nothing of it is left."""
-        ours, taken = set(written_in(replaced)), {found.name for found in self._target.children()}
-        theirs = [found for found in replaced.children() if not (found.name in ours or _STAGING.fullmatch(found.name))]
-        free = [found for found in theirs if found.name not in taken]
-        for found in free:
-            _move(found, self._target / found.name)
-        return len(free) == len(theirs)
+        """Move the user's files that only a replaced folder has to the new one. Return whether it may be removed."""
+        taken, is_emptied = {found.name for found in self._target.children()}, True
+        for found in _users_files(replaced):
+            home = self._target / found.name
+            if found.name not in taken:
+                _move(found, home)
+            elif not (found.is_local and os.path.samestat(os.lstat(found.path), os.lstat(home.path))):
+                is_emptied = False
+        return is_emptied
+
+
+def _users_files(folder: Location) -> list[Location]:
+    """Return all in a folder of results that no run wrote."""
+    ours = set(written_in(folder))
+    return [found for found in folder.children() if not (found.name in ours or _STAGING.fullmatch(found.name))]
 
 
 def _resolved(place: str | os.PathLike[str]) -> Location:

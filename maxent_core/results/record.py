@@ -71,10 +71,17 @@ class RunRecord:
     started_at: str = ""
     version: str = ""
     format_version: int = FORMAT_VERSION
+    item_map_held: bool | None = None
+    too_many_pairs: bool = False
 
     @property
     def itemsets(self) -> int:
         return sum(self.itemsets_by_size.values())
+
+    @property
+    def allows_all_pairs(self) -> bool:
+        """Whether --all-pairs could be added to this run's options, and so may be advised."""
+        return self.options.get("exact_test", True) and not self.too_many_pairs
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, default=str)
@@ -97,7 +104,19 @@ def held_baskets(record: RunRecord) -> bool:
 
 def held_item_map(record: RunRecord) -> bool:
     """Whether the run had an item map that was held in Python, so that the record has only its type."""
-    return record.options.get("item_map") in ("a DataFrame", "a Table", "a RecordBatch")
+    if record.item_map_held is not None:
+        return record.item_map_held
+    return bool(re.fullmatch(r"a \w+", record.options.get("item_map") or ""))  # a record from before that field
+
+
+def reading_options(record: RunRecord, with_order_lines: bool = True) -> dict[str, Any]:
+    """Return the run's options, and those that it lacks because only `read_baskets` was given them."""
+    values, described = dict(record.options), record.input
+    if described.get("format") == "table":
+        values["input_table"] = described["source"]
+    if with_order_lines and described.get("layout") == "order-lines" and not values.get("item_col"):
+        values |= {name: described.get(name) for name in ("basket_cols", "item_col", "value_col", "where")}
+    return values
 
 
 def warn(record: RunRecord, warning: str) -> None:

@@ -25,7 +25,7 @@ def _kinds_of(kind: type[MaxentError]) -> dict[str, type[MaxentError]]:
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Turn Spark's report of a MaxentError in a Python worker into that error, and name the cure for some of its own."""
+    """Turn Spark's report of a worker's MaxentError into that error, and give some of Spark's own a cure."""
     try:
         yield
     except MaxentError:

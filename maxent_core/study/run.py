@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from maxent_core import progress
 from maxent_core.base.locations import Location, locate
 from maxent_core.base.options import listed
+from maxent_core.base.saving import save
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.generate import draw_baskets
 from maxent_core.models.measures import MODELS
@@ -163,8 +164,7 @@ def run_study(
         run = {"baskets": record.baskets, "width_threshold": record.width_threshold, "seconds": record.seconds}
         study[name] = run | study_statistics(spark.read.parquet(results.pattern))
     for file, content in {"tables.json": json.dumps(study, indent=1), "tables.md": markdown(study, missing)}.items():
-        with target.filesystem.open_output_stream((target / file).path) as sink:
-            sink.write(content.encode())
+        save(target / file, [content.encode()], "--output")
     log.info("Wrote tables.md and tables.json to %s", target)
     return study
 

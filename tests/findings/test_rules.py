@@ -8,12 +8,11 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError, rules
-from maxent_core.api.results import open_results
-from maxent_core.findings.options import CsvOptions, RuleOptions
+from maxent_core.cli import main
 from maxent_core.generate import BOUGHT_TOGETHER, SUBSTITUTES, THREE_WAY, draw_baskets
-from maxent_core.report.text.lists import show_rules
 from tests import twins
 from tests.benchmarks.rules import mined
+from tests.commands import printed
 from tests.conftest import CHECKOUT
 
 COLUMNS = [
@@ -158,8 +157,7 @@ def test_results_of_the_first_release():
 def test_text_and_csv(tmp_path):
     baskets = [["=1+1", "b\x1b,c"]] * 30 + [["=1+1"]] * 10 + [["d"]] * 60
     mined(baskets, output=tmp_path / "out")
-    saving = CsvOptions(csv=str(tmp_path / "rules.csv"))
-    text = show_rules(open_results(tmp_path / "out"), RuleOptions(), saving)
+    text = printed("rules", tmp_path / "out", csv=tmp_path / "rules.csv")
     line = next(line for line in text.splitlines() if line.startswith('=1+1 => "b\\x1b,c"'))
     assert line.split()[3:8] == ["30", "75.0%", "30.0%", "more", "2.50"]
     assert "Top 6 of 6 rules, strongest first" in text
@@ -168,13 +166,11 @@ def test_text_and_csv(tmp_path):
         rows = {(*json.loads(row["antecedent"]), row["consequent"]): row for row in csv.DictReader(file)}
     assert list(rows["b\x1b,c", "'=1+1"]) == [name.replace("log_p", "minus_log10_p") for name in COLUMNS]
     assert (len(rows), rows["b\x1b,c", "'=1+1"]["conviction"]) == (6, "inf")
-    with pytest.raises(MaxentError, match="--overwrite"):
-        show_rules(open_results(tmp_path / "out"), RuleOptions(), saving)
+    assert main(["rules", str(tmp_path / "out"), "--csv", str(tmp_path / "rules.csv")]) == 2
 
 
 def test_the_csv_has_more_than_the_screen(demo, tmp_path):
-    saving = CsvOptions(csv=str(tmp_path / "rules.csv"))
-    text = show_rules(open_results(demo), RuleOptions(max_q=1, item=("gin", "milk")), saving)
+    text = printed("rules", demo, max_q=1, item=("gin", "milk"), csv=tmp_path / "rules.csv")
     written = len(pd.read_csv(tmp_path / "rules.csv"))
     assert text.count("=>") == 20 < written
     assert f"Top 20 of {written} rules" in text

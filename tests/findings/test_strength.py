@@ -9,9 +9,8 @@ import pytest
 
 from maxent_core import MaxentError, top_findings
 from maxent_core.api.results import open_results
-from maxent_core.findings.options import ShowOptions
 from maxent_core.models.all_subsets import support_interval
-from maxent_core.report.text.lists import show
+from tests.commands import printed
 
 
 def made_up():
@@ -82,20 +81,20 @@ def test_strength_on_spark(intervals, store, spark):
 def test_show_says_what_was_controlled_for(store):
     folder = stored(store, True)
     assert open_results(folder).models == ["all_subsets"]
-    text = show(folder, ShowOptions(order="strength"))
+    text = printed("show", folder, order="strength")
     assert "strongest first" in text and "controlled for basket size and store" in text and " strength " in text
-    plain = show(folder, ShowOptions(order="strength", controlled=False))
+    plain = printed("show", folder, order="strength", controlled=False)
     assert "controlled" not in plain and "1 itemset is too large for a strength and is left out" in plain
-    assert "none have a strength of at least 1e+09" in show(folder, ShowOptions(min_effect=1e9, direction="more"))
+    assert "none have a strength of at least 1e+09" in printed("show", folder, min_effect=1e9, direction="more")
     assert "store" in top_findings(folder).attrs["heading"]
 
 
 def test_when_the_controlled_test_is_not_used(store):
-    assert "controlled" not in show(store(ROWS, columns=COLUMNS), ShowOptions())
+    assert "controlled" not in printed("show", store(ROWS, columns=COLUMNS))
     folder = store(ROWS, models=["tree"], columns=COLUMNS, controlled_for=["store"])
-    assert "controlled for store (exact" in show(folder, ShowOptions())
-    assert "not controlled for store" in show(folder, ShowOptions(model="tree"))
-    assert "Top 7 of 7" in show(folder, ShowOptions(size=1))
+    assert "controlled for store (exact" in printed("show", folder)
+    assert "not controlled for store" in printed("show", folder, model="tree")
+    assert "Top 7 of 7" in printed("show", folder, size=1)
 
 
 def test_refusals(store):

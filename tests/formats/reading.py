@@ -12,7 +12,6 @@ import pyarrow as pa
 import pytest
 
 from maxent_core.base.options import build
-from maxent_core.cli.arguments import parse
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import NOTED
@@ -22,6 +21,7 @@ from maxent_core.formats.review import review
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.read.encode import encode, evidence_of
 from maxent_core.pipeline.read.sources import open_input
+from tests.commands import parsed
 
 _GATHERED = pa.schema({"chunk": pa.binary()})
 NAMES = ["apples", "café noir", "goat cheese", "jam", "Käse", "oat milk", "rice", "tea"]
@@ -71,7 +71,7 @@ def warnings_of(source, split_bytes=None, **options):
 def advice_in(message, start):
     """Return as options the run of flags that begins with `start`, as it stands in the message."""
     run = re.match(r"(?:'[^']*'|(?!\.$|[.,;] | in place| to ).)+", message[message.index(start) :])[0]
-    return {name: value for name, value in parse(["mine", "-", *shlex.split(run)])[1].items() if name != "input"}
+    return {name: value for name, value in parsed(["mine", "-", *shlex.split(run)])[1].items() if name != "input"}
 
 
 def refusal(source, split_bytes=None, **options):

@@ -1,7 +1,6 @@
 """A results folder stays as private as it was, and its owner needs no right to anything else."""
 
 import os
-import shutil
 import stat
 import subprocess
 import sys
@@ -11,6 +10,7 @@ import pytest
 from maxent_core import MaxentError
 from maxent_core.base.saving import free_target
 from maxent_core.pipeline.ranking import RankedItemsets
+from tests.commands import tool, unprivileged
 from tests.conftest import unavailable
 from tests.results import cells_by_itemset, write_baskets
 
@@ -18,16 +18,6 @@ QUICK = {"models": "independence", "max_size": 1, "overwrite": True}
 COMMAND = [sys.executable, "-m", "maxent_core"]
 MINE = [*COMMAND, "mine", "in.dat", "--engine=embedded", "--models=independence", "--max-size=1", "--overwrite"]
 LATIN_1 = os.fsdecode(b"caf\xe9")
-
-
-def tool(name):
-    return shutil.which(name) or unavailable(f"{name} is not installed")
-
-
-def unprivileged(*command, cwd):
-    """Without its capabilities root is bound by modes, as any owner is."""
-    drop = [tool("setpriv"), "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
-    return subprocess.run([*drop, *command], cwd=cwd, capture_output=True, text=True)
 
 
 def access(path):

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -18,14 +20,15 @@ def contents(place):
     return {str(path.relative_to(place)): path.read_bytes() for path in place.rglob("*") if path.is_file()}
 
 
-@pytest.fixture
-def out(tmp_path):
+@pytest.fixture(params=["files", "files and a folder"])
+def out(tmp_path, request):
     """Results of an earlier release, among the user's own files."""
     place = shutil.copytree(CHECKOUT / "tests" / "fixtures" / "format1", tmp_path / "out")
     ours = set(contents(place))
     write_baskets(place / "baskets.dat", [[1], [1, 2]])
-    (place / "notes").mkdir()
-    (place / "notes" / "_SUCCESS").write_text("mine")
+    if request.param != "files":
+        (place / "notes").mkdir()
+        (place / "notes" / "_SUCCESS").write_text("mine")
     (place / ".hidden").write_text("mine too")
     for name in ("sales.parquet", "part-00000-sales.snappy.parquet"):
         pd.DataFrame({"order": [1]}).to_parquet(place / name)
@@ -110,6 +113,32 @@ def test_files_that_a_killed_run_left_with_the_old_results_come_back(embedded, o
     embedded.mine(place / "baskets.dat", output=place, **QUICK)
     assert theirs.items() <= contents(place).items()
     assert list(place.parent.iterdir()) == [place]
+
+
+def test_the_users_files_are_in_place_at_every_moment_and_so_after_any_signal(embedded, out):
+    place, theirs = out
+    missed = []
+
+    def look(frame, event, _):
+        if event == "return" and Path(frame.f_code.co_filename).parent.name == "results":
+            missed.extend(name for name in theirs if not (place / name).exists())
+
+    sys.setprofile(look)
+    try:
+        embedded.mine([[1]], output=place, **QUICK)
+    finally:
+        sys.setprofile(None)
+    assert (missed, maxent_core.run_record(place).baskets) == ([], 1)
+
+
+def test_a_file_that_arrives_during_the_swap_is_kept(embedded, tmp_path, monkeypatch):
+    from maxent_core.results import local_folder
+
+    embedded.mine([[1]], output=(place := tmp_path / "out"), **QUICK)
+    exchange = local_folder.exchange
+    monkeypatch.setattr(local_folder, "exchange", lambda *two: ((place / "late").touch(), exchange(*two)))
+    embedded.mine([[2]], output=place, **QUICK)
+    assert (place / "late").exists() and list(tmp_path.iterdir()) == [place]
 
 
 def test_a_folder_beside_it_that_only_looks_like_ours_stays(embedded, tmp_path):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from maxent_core import explain, mine, plot, top_findings
-from maxent_core.api.plots import write_report
+from maxent_core.api.questions import write_report
 from maxent_core.api.results import open_results
 from maxent_core.findings.overviews import survival
 from maxent_core.report.summary import survival_text

@@ -7,7 +7,7 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError, mine, rules, top_findings
-from maxent_core.api.plots import write_report
+from maxent_core.api.questions import write_report
 
 HOSTILE = "<script>document.title='run'</script>"
 LEVELS = {"ab": 0.0001, "cd": 0.01, "ef": 0.1, "gh": 0.5}

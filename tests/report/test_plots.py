@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from maxent_core import MaxentError, plot
-from maxent_core.report.plots import overviews
+from maxent_core.findings import overviews
 
-KINDS = ["findings", "network", *overviews.OVERVIEWS]
+KINDS = ["findings", "network", "significance", "sizes", "measures"]
 
 
 @pytest.fixture(params=["folder", pytest.param("spark", marks=pytest.mark.spark)])

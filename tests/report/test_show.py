@@ -7,10 +7,9 @@ import sys
 import pytest
 
 import maxent_core
-from maxent_core import MaxentError
-from maxent_core.findings.options import ShowOptions
-from maxent_core.report.text.lists import show
+from maxent_core.cli import main
 from maxent_core.report.wording import p_text
+from tests.commands import printed
 
 ROWS = [
     (["a"], 900, 500.0, -400.0, None),
@@ -22,7 +21,7 @@ ROWS = [
 
 
 def test_the_table(store):
-    assert show(store(ROWS), ShowOptions()).splitlines()[2:] == [
+    assert printed("show", store(ROWS)).splitlines()[2:] == [
         "items          observed  expected                p        q",
         "a, b              1,200     300.2   more  2.6e-869  <1e-300",
         "=1+1, crème           2      40.0   less    2.0e-9   6.0e-7",
@@ -34,9 +33,9 @@ def test_the_table(store):
 
 
 def test_it_says_what_it_lists(store):
-    assert "Top 1 of 3 itemsets" in show(store(ROWS), ShowOptions(top=1))
-    assert "ratio" in show(store(ROWS), ShowOptions(order="effect"))
-    plain = show(store(ROWS, models=["independence", "tree"], exact=False), ShowOptions())
+    assert "Top 1 of 3 itemsets" in printed("show", store(ROWS), top=1)
+    assert "ratio" in printed("show", store(ROWS), order="effect")
+    plain = printed("show", store(ROWS, models=["independence", "tree"], exact=False))
     assert "(tree, chi-square test)" in plain and "not adjusted" in plain
 
 
@@ -57,11 +56,11 @@ def test_it_says_what_it_lists(store):
     ],
 )
 def test_an_empty_result_is_explained(rows, options, words, store):
-    assert words in show(store(rows), ShowOptions(**options))
+    assert words in printed("show", store(rows), **options)
 
 
 def test_names_cannot_drive_the_terminal(store):
-    shown = show(store([(["\x1b[2J\x9b", "a\nb\u202e", "y" * 10_000], 1, 2.0, -1.0, 1.0)]), ShowOptions())
+    shown = printed("show", store([(["\x1b[2J\x9b", "a\nb\u202e", "y" * 10_000], 1, 2.0, -1.0, 1.0)]))
     assert r"\x1b[2J\x9b, a\nb\u202e, yyy" in shown and "y…" in shown
     assert all(line.isprintable() for line in shown.split("\n"))
 
@@ -72,17 +71,16 @@ def test_p_rounds_across_a_power_of_ten():
 
 def test_csv_is_safe_in_a_spreadsheet(store, tmp_path):
     path, results = tmp_path / "findings.csv", store(ROWS)
-    show(results, ShowOptions(csv=str(path)))
+    printed("show", results, csv=str(path))
     assert path.read_bytes().startswith(b"\xef\xbb\xbfitems,") and "crème".encode() in path.read_bytes()
     _, *rows = csv.reader(path.read_text("utf-8-sig").splitlines())
     assert [json.loads(row[0]) for row in rows] == [row[0] for row in ROWS[1:4]]
     assert not [cell for row in rows for cell in row if cell.startswith(("=", "+", "-", "@"))]
-    with pytest.raises(MaxentError, match="--overwrite"):
-        show(results, ShowOptions(csv=str(path)))
+    assert main(["show", str(results), "--csv", str(path)]) == 2
 
 
 def test_rank_reads_the_csv_back(store, tmp_path):
-    show(store(ROWS), ShowOptions(csv=str(tmp_path / "findings.csv")))
+    printed("show", store(ROWS), csv=str(tmp_path / "findings.csv"))
     baskets = [["a", "b", "=1+1", "crème"], ["a", "b", "-2", "@x", "a,b"]]
     ranked = maxent_core.rank(baskets, str(tmp_path / "findings.csv"), engine="embedded", models="independence")
     supports = dict(zip(ranked["items"].map(tuple), ranked["support"], strict=True))
@@ -92,15 +90,14 @@ def test_rank_reads_the_csv_back(store, tmp_path):
 def test_readers_load_only_what_they_need(store):
     program = f"""
 import sys
-import maxent_core.generate, maxent_core.report.options
-assert not {{"pandas", "matplotlib", "numba"}} & set(sys.modules)
-from maxent_core.report import options, show
-show.show({str(store(ROWS))!r}, options.ShowOptions())
+import maxent_core.api.questions, maxent_core.generate
+assert "maxent_core.pipeline" not in sys.modules
+from maxent_core.cli import main
+assert main(["show", {str(store(ROWS))!r}]) == 0
 assert not {{"matplotlib", "numba", "pandas", "scipy", "jinja2"}} & set(sys.modules)
 maxent_core.top_findings({str(store(ROWS))!r})
-assert not {{"matplotlib", "numba", "jinja2", "maxent_core.pipeline"}} & set(sys.modules)
-from maxent_core import apply_rules, compare, write_report
-from maxent_core.report import explain
+assert not {{"matplotlib", "numba", "jinja2"}} & set(sys.modules)
+from maxent_core import apply_rules, compare, explain, write_report
 assert "pyspark" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -7,11 +7,10 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError
-from maxent_core.api.plots import write_report
-from maxent_core.api.questions import explain
-from maxent_core.findings.options import ShowOptions
-from maxent_core.report.text.lists import show
+from maxent_core.api.questions import explain, write_report
+from maxent_core.cli import task
 from maxent_core.results.opening import open_folder
+from tests.commands import printed
 from tests.conftest import CHECKOUT
 from tests.results import record_of
 
@@ -27,7 +26,7 @@ def test_format_1_opens_whole(tmp_path):
         assert list(map(len, found)) == [4, 6, 2]
         pair = next(row for row in found[1].itertuples() if list(row.items) == ["bread", "milk"])
         assert (pair.support, pair.expected) == (4, pytest.approx(7 * 6 / 11))
-    assert "Top 8 of 8 itemsets" in show(FORMAT_1, ShowOptions())
+    assert "Top 8 of 8 itemsets" in printed("show", FORMAT_1)
     assert "In 2 of 11 baskets." in explain(FORMAT_1, ["tea", "bread", "milk"])
     write_report(FORMAT_1, tmp_path / "report.html")
     assert "bread" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -36,7 +35,7 @@ def test_format_1_opens_whole(tmp_path):
 @pytest.mark.parametrize(
     "read",
     [
-        lambda folder: show(folder, ShowOptions()),
+        lambda folder: task(["show", str(folder)]),
         lambda folder: explain(folder, ["bread"]),
         lambda folder: write_report(folder, f"{folder}.html"),
         maxent_core.top_findings,

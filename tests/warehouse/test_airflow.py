@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.commands import checked_options
 from tests.conftest import CHECKOUT
-from tests.jobs import checked_options
 
 pytestmark = pytest.mark.deployment
 AIRFLOW = Path(os.environ.get("MAXENT_TEST_AIRFLOW", CHECKOUT / ".venv-tools" / "airflow")) / "bin"

@@ -5,7 +5,6 @@ conditions on the support of every subset in each run, and on the itemset's supp
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -55,12 +54,14 @@ def shifts(old: np.ndarray, new: np.ndarray, offsets: np.ndarray, max_p: float) 
         return rows, np.column_stack([log_p, seen - due, *(np.maximum(by, 1 / by) for by in (ratio, strength))])
 
 
+def _whole_numbers(values: pa.Array) -> np.ndarray:
+    return to_numpy(values, int)
+
+
 class Lists:
     """A list column whose values `convert` turns into numbers. Taking rows here is far quicker than in Arrow."""
 
-    def __init__(
-        self, lists: pa.Array, convert: Callable[[pa.Array], np.ndarray] = partial(to_numpy, kind=int)
-    ) -> None:
+    def __init__(self, lists: pa.Array, convert: Callable[[pa.Array], np.ndarray] = _whole_numbers) -> None:
         lists = lists if is_list(lists.type) else pa.nulls(len(lists), pa.list_(pa.int64()))
         self._values = convert(lists.flatten())
         self._lengths = np.nan_to_num(to_numpy(pc.list_value_length(lists), float)).astype(np.int64)

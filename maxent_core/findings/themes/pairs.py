@@ -166,7 +166,8 @@ def _why_none(record: RunRecord | None) -> str:
         return f"The run had {' and '.join(named)}. Run mine without."
     if not record.width_threshold:
         return "Each pair's support follows from those of its items, as happens with very few baskets or items."
-    cure = "Lower it." if options.get("all_pairs") else "Lower it, or run mine with --all-pairs."
+    may_add = record.allows_all_pairs and not options.get("all_pairs")
+    cure = "Lower it, or run mine with --all-pairs." if may_add else "Lower it."
     return f"No pair has bounds further apart than the --width-threshold of {record.width_threshold}. {cure}"
 
 

@@ -181,8 +181,8 @@ class Evidence:
         filled = self.baskets - self.sizes.get(0, 0)
         return sum(count for size, count in self.sizes.items() if 0 < size <= most) / filled
 
-    def commonest(self, marked: np.ndarray, most: int = 2000) -> dict[str, int]:
-        """Return the marked items with their supports, the commonest first."""
+    def commonest(self, marked: np.ndarray, most: int | None = 2000) -> dict[str, int]:
+        """Return the marked items with their supports, the commonest first. To count them, give None for `most`."""
         places = np.flatnonzero(marked)
         places = places[np.argsort(-self.supports[places], kind="stable")[:most]]
         return dict(zip(written(self.items.take(places)), self.supports[places].tolist(), strict=True))

@@ -159,7 +159,7 @@ def everywhere(seen: Evidence) -> str | None:
     if seen.baskets < 3 or seen.layout == CATEGORIES:
         return None
     common = seen.supports >= 0.98 * seen.baskets - (seen.baskets >= 30)
-    found = seen.commonest(common)
+    found = seen.commonest(common, None)
     is_apart = not ((seen.supports >= 0.8 * seen.baskets) & ~common).any()
     if not is_apart or seen.baskets < _SMALL_SURVEY:
         may_be_label = is_apart and seen.baskets >= _LEAST_FOR_A_LABEL and len(found) == 1
@@ -168,14 +168,14 @@ def everywhere(seen: Evidence) -> str | None:
         in_most = (seen.supports >= min(0.8 * seen.baskets, seen.baskets - 1)) & ~in_all
         may_be_measure = seen.options.layout == ONE_HOT and in_most.sum() < max(3, in_all.sum())
         whole = seen.baskets if may_be_label or may_be_measure else None
-        leading = _leading_measures(seen) if seen.options.layout == ONE_HOT else []
+        leading = set(_leading_measures(seen) if seen.options.layout == ONE_HOT else ())
         found = {
             item: count
             for item, count in found.items()
             if count == whole or item in leading or _TOTAL.fullmatch(item) or _MARK.fullmatch(item)
         }
     # A total is 0 in an empty basket.
-    filled = seen.commonest(seen.supports == seen.baskets - seen.sizes.get(0, 0))
+    filled = seen.commonest(seen.supports == seen.baskets - seen.sizes.get(0, 0), None)
     found |= {item: count for item, count in filled.items() if count >= 3 and _TOTAL.fullmatch(item)}
     if not found:
         return None

@@ -1,5 +1,6 @@
 """`--all-pairs`: test the rare pairs, which the width threshold leaves out, and add the surest to the results."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from maxent_core.pipeline.count.mine import Scope
 from maxent_core.pipeline.count.pair_scan import Contenders, PairScan
 from maxent_core.pipeline.count.shards import Spread
 from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.read.encode import EncodedBaskets
 from maxent_core.pipeline.significance.batches import (
     CONTROLLED,
@@ -38,6 +40,10 @@ MOST_MEETINGS = 2_000_000_000
 MOST_MEETINGS_EACH = 200
 """Two items in one basket are a meeting. The limit is a total or, if more, this many for each item in a basket."""
 PAIR_BYTES = 64
+
+
+class TooManyPairs(MaxentError):
+    """The baskets hold more pairs than --all-pairs may count."""
 
 
 def most_meetings(scope: Scope) -> int:
@@ -66,13 +72,25 @@ def meetings_of_items(encoded: EncodedBaskets, scope: Scope) -> np.ndarray:
     required = scope.selection.required
     work = int(meetings[required].min() if len(required) else meetings.sum() // 2)
     if work > (limit := most_meetings(scope)):
-        raise MaxentError(
+        raise TooManyPairs(
             f"--all-pairs would count {work:,} pairs within baskets, past the limit of {limit:,} for this input. The "
             f"largest basket has {found['largest'].cut(0):,} items, and a basket costs the square of its size. Take "
             "the largest baskets out of the input, as they may be lines without an order number, or keep fewer items "
             "with --min-item-support or --top-items."
         )
     return meetings
+
+
+def has_too_many_pairs(encoded: EncodedBaskets, options: MineOptions) -> bool:
+    """Tell whether --all-pairs would be refused for the work that these baskets hold."""
+    meetings = sum(baskets * math.comb(size, 2) for size, baskets in encoded.basket_sizes.as_dict().items())
+    if meetings <= MOST_MEETINGS or meetings <= most_meetings(scope := Scope.of(encoded, options)):
+        return False
+    try:  # Only a pass over the baskets tells how many of the meetings are between items that the options keep.
+        meetings_of_items(encoded, scope)
+    except TooManyPairs:
+        return True
+    return False
 
 
 def _rows_and_columns(scope: Scope, threshold: int) -> tuple[np.ndarray, int]:

@@ -22,7 +22,7 @@ from maxent_core.formats.baskets.condition import AmbiguousText
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import NO_VALUE, last_apart
 from maxent_core.formats.inputs import Input, Reading
-from maxent_core.formats.options import LINES, ORDER_LINES, TEXT_OPTIONS, ReadOptions
+from maxent_core.formats.options import LINES, TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.plan import is_path
 from maxent_core.formats.start import start_of
 from maxent_core.formats.trace import MistypedWorth, TraceReadOptions
@@ -33,7 +33,7 @@ from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.read.sources import Source
 from maxent_core.pipeline.read.where import typing_of
 from maxent_core.pipeline.tasks import NUMBER, PACKED
-from maxent_core.results.record import RunRecord, held_baskets, held_item_map
+from maxent_core.results.record import RunRecord, held_baskets, held_item_map, reading_options
 
 _LABEL_BITS = 32
 
@@ -51,12 +51,8 @@ def origin_of(
     record: RunRecord, baskets: Any, item_map: Any, by: str | None, worth: str | None
 ) -> tuple[Any, TraceReadOptions]:
     """Return the input and its options. `baskets` and `item_map`, if given, stand in for the run's own."""
-    values, described = dict(record.options), record.input
-    # What `read_baskets` was given is not among the run's options, though its DataFrame remembers it.
-    if described.get("format") == "table":
-        values["input_table"] = described["source"]
-    if described.get("layout") == ORDER_LINES and not (values.get("item_col") or is_spark_frame(baskets)):
-        values |= {name: described.get(name) for name in ("basket_cols", "item_col", "value_col", "where")}
+    # A DataFrame from `read_baskets` remembers how its order lines were read.
+    values, described = reading_options(record, with_order_lines=not is_spark_frame(baskets)), record.input
     if item_map is not None:
         values["item_map"] = item_map
     elif held_item_map(record):

@@ -8,14 +8,14 @@ import numpy as np
 from jinja2 import Template
 from jinja2.utils import htmlsafe_json_dumps
 
-from maxent_core.findings.companions import Companions, closest_pairs, commonest, companions_of, strongest_pairs
-from maxent_core.findings.grid import Grid, theme_grid
+from maxent_core.findings.companions import Companions
+from maxent_core.findings.grid import Grid
 from maxent_core.findings.naming import item_label
-from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs, Theme, Themes
+from maxent_core.findings.page import Explorable, ThemeDetail
+from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs
 
 THEME_BYTES, LOOKUP_BYTES = 1_000_000, 2_300_000
-SHORTEST_THEME, SHORTEST_ITEM = 400, 16  # bytes; they bound how many are worth working out
-CLOSEST_PAIRS, MAPPED_MEMBERS, NAMED_MEMBERS = 8, 16, 2000
+NAMED_MEMBERS = 2000
 COMPANIONS, FEWEST_COMPANIONS = 8, 2
 
 
@@ -49,19 +49,16 @@ class Explorer(NamedTuple):
     has_strength: bool
 
 
-def explorer_of(themes: Themes, level: float, listing: Template) -> Explorer:
-    """`listing` writes the list of themes, given `rows` and their `data`."""
-    pairs = themes.pairs
-    strongest = strongest_pairs(pairs, level)
-    closest = closest_pairs(themes, strongest, CLOSEST_PAIRS)
-    first = themes.rows[: THEME_BYTES // SHORTEST_THEME]
-    opened = [_opened(themes, theme, closest[theme.theme], level) for theme in first]
+def explorer_of(found: Explorable, listing: Template) -> Explorer:
+    """Pack as much as fits. `listing` writes the list of themes, given `rows` and their `data`."""
+    themes, pairs, items = found.themes, found.themes.pairs, found.items
+    first = [detail.theme for detail in found.details]
+    opened = [_opened(pairs, detail) for detail in found.details]
     listed = fitted(
         lambda count: listing.render(rows=first[:count], data=_json(opened[:count])), len(first), THEME_BYTES
     )
 
-    items = commonest(pairs, np.arange(len(pairs.items)), LOOKUP_BYTES // SHORTEST_ITEM)
-    lookup = _lookup(pairs, companions_of(pairs, strongest), items)
+    lookup = _lookup(pairs, found.companions, items)
     # Every item with a few companions serves better than some items with many.
     text, each = fitted(lambda each: lookup(len(items), each), COMPANIONS, LOOKUP_BYTES, FEWEST_COMPANIONS)
     count = len(items)
@@ -75,10 +72,9 @@ def explorer_of(themes: Themes, level: float, listing: Template) -> Explorer:
     )
 
 
-def _opened(themes: Themes, theme: Theme, closest: list[int], level: float) -> dict[str, Any]:
-    pairs = themes.pairs
+def _opened(pairs: Pairs, detail: ThemeDetail) -> dict[str, Any]:
+    theme, closest, grid = detail
     members = [pairs.numbers[item] for item in theme.items[:NAMED_MEMBERS]]
-    grid = theme_grid(themes, theme, MAPPED_MEMBERS, level)
     named = {*members, *grid.numbers.tolist(), *pairs.a[closest].tolist(), *pairs.b[closest].tolist()}
     return {
         "kind": theme.kind,

@@ -14,7 +14,6 @@ from maxent_core.report.plots.layout import lay_out
 from maxent_core.report.plots.style import text_width, tone_of
 from maxent_core.report.wording import display_width, heading
 
-MAPPED_FINDINGS = 50
 MOST_LINES = 200
 # Lengths are in pixels of the page.
 WIDTH, FONT_SIZE, LINE_HEIGHT, JOINT = 1030, 12, 14, 16

@@ -1,7 +1,6 @@
 """Plots of all the itemsets of a run, model by model."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from maxent_core.findings.overviews import sample_ranks, significant_shares
-from maxent_core.findings.yardstick import controls_of
+from maxent_core.findings.overviews import (
+    BOX_SAMPLE,
+    RankSample,
+    Significance,
+)
 from maxent_core.report.plots.figures import blank, grid_of, side_legend
 from maxent_core.report.plots.style import INK, MUTED, RULE
 from maxent_core.results.record import RISK
-from maxent_core.results.table import Results
 
-BOX_SAMPLE = 100_000
-SCATTER_SAMPLE = 5_000
 COLOURS = {
     "independence": "#e0a030",
     "pairwise": "#5aa9dd",
@@ -32,12 +31,12 @@ COLOURS = {
 MEASURES = {"frequency": "frequency", "brin": "Brin's measure", "collective_strength": "collective strength"}
 
 
-def plot_significance(results: Results) -> Figure:
-    shares = significant_shares(results)
+def plot_significance(found: Significance) -> Figure:
+    shares = found.shares
     if not (sizes := sorted({size for by_size in shares.values() for size in by_size})):
         return blank("No itemset has a rank.")
     title = f"Share of itemsets with p below {RISK}, not adjusted for their number"
-    title += f"; the controlled test controls for {controls}" if (controls := controls_of(results)) else ""
+    title += f"; the controlled test controls for {found.controls}" if found.controls else ""
     figure, ((axes,),) = grid_of(1, 1, 3.3, title)
     width = 0.8 / len(shares)
     for at, (name, by_size) in enumerate(shares.items()):
@@ -56,16 +55,15 @@ def plot_significance(results: Results) -> Figure:
     return figure
 
 
-def plot_sizes(results: Results) -> Figure:
-    counts = results.sizes()
-    if not counts or not results.models:
+def plot_sizes(sample: RankSample) -> Figure:
+    counts, nranks = sample.counts, sample.nranks
+    if not nranks:
         return blank("No itemset has a rank.")
-    each = BOX_SAMPLE // len(counts)
-    sizes, *nranks = sample_ranks(results, {size: min(1, each / rows) for size, rows in counts.items()}, ["size"])
+    sizes, each = sample.values["size"], BOX_SAMPLE // len(counts)
     sampled = f"; large sizes are sampled down to about {each:,} itemsets" if max(counts.values()) > each else ""
     title = f"Normalised rank by itemset size: median, quartiles, and 5th to 95th percentile{sampled}"
     figure, (row,) = grid_of(1, len(nranks), 3, title, sharey=True)
-    for axes, model, nrank in zip(row, results.models, nranks, strict=True):
+    for axes, (model, nrank) in zip(row, nranks.items(), strict=True):
         groups = {at: nrank[(sizes == size) & ~np.isnan(nrank)] for at, size in enumerate(counts)}
         colour = COLOURS.get(model, MUTED)
         if groups := {at: values for at, values in groups.items() if len(values)}:
@@ -82,38 +80,26 @@ def plot_sizes(results: Results) -> Figure:
     return figure
 
 
-def plot_measures(results: Results) -> Figure:
-    counts = results.sizes()
-    total = sum(counts.values())
-    measures = [name for name in MEASURES if name in results.columns]
-    if not total or not measures or not results.models:
+def plot_measures(sample: RankSample) -> Figure:
+    measures, nranks, total = sample.values, sample.nranks, sum(sample.counts.values())
+    if not nranks:
         return blank("No itemset has both a rank and another measure.")
-    columns = sample_ranks(results, dict.fromkeys(counts, min(1, SCATTER_SAMPLE / total)), measures)
-    drawn = len(columns[0])
+    drawn = len(next(iter(nranks.values())))
     scope = f"a random sample of {drawn:,} of the {total:,}" if drawn < total else f"all {total:,}"
     title = f"Normalised rank against other measures, for {scope} itemsets; zero and undefined measures are not drawn"
-    figure, grid = grid_of(
-        len(measures), len(results.models), 0.5 + 2 * len(measures), title, sharex="row", sharey=True
-    )
-    for row, measure, values in zip(grid, measures, columns, strict=False):
+    figure, grid = grid_of(len(measures), len(nranks), 0.5 + 2 * len(measures), title, sharex="row", sharey=True)
+    for row, (measure, values) in zip(grid, measures.items(), strict=True):
         shown = np.isfinite(values) & (values > 0)
-        for axes, model, nrank in zip(row, results.models, columns[len(measures) :], strict=True):
+        for axes, (model, nrank) in zip(row, nranks.items(), strict=True):
             dots: dict[str, Any] = {"s": 4, "alpha": 0.3} if drawn > 500 else {"s": 16, "alpha": 0.7}
             _measure_axis(axes, values[shown])
             axes.scatter(values[shown], nrank[shown], c=COLOURS.get(model, MUTED), linewidth=0, rasterized=True, **dots)
             axes.set_xlabel(MEASURES[measure])
             axes.set_ylim(-0.03, 1.03)
         row[0].set_ylabel("normalised rank")
-    for axes, model in zip(grid[0], results.models, strict=True):
+    for axes, model in zip(grid[0], nranks, strict=True):
         axes.set_title(model, fontsize=10, color=INK)
     return figure
-
-
-OVERVIEWS: dict[str, Callable[[Results], Figure]] = {
-    "significance": plot_significance,
-    "sizes": plot_sizes,
-    "measures": plot_measures,
-}
 
 
 def _size_axis(axes: Axes, sizes: list[int], most_labels: int) -> None:

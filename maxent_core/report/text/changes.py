@@ -1,17 +1,14 @@
 """A comparison for the terminal: what changed, what only one run has, and how to compare that too."""
 
 import math
-import shlex
-from dataclasses import fields
 
-from maxent_core.base.options import flag
-from maxent_core.errors import agreeing, number_of
+from maxent_core.errors import agreeing, number_of, shell_word
 from maxent_core.findings.comparison.changes import CHANGE_COLUMNS, Change, Comparison, Unmatched
 from maxent_core.findings.comparison.runs import Run
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.options import ChangeOptions
-from maxent_core.formats.options import ReadOptions, separator_name
-from maxent_core.report.listing import Listing
+from maxent_core.report.listing import Listing, cut_of, values_of
+from maxent_core.report.summary import rank_command
 from maxent_core.report.wording import (
     STRONGER_THAN_RATIO,
     command_text,
@@ -23,7 +20,7 @@ from maxent_core.report.wording import (
     text_table,
     top_of,
 )
-from maxent_core.results.record import RISK, RunRecord, held_baskets, held_item_map
+from maxent_core.results.record import RISK
 
 
 def verdict(found: Comparison) -> str:
@@ -36,17 +33,29 @@ def verdict(found: Comparison) -> str:
     return f"{number_of(found.changed, 'change') if found.changed else 'No change'} at q ≤ {found.max_q:g} {among}."
 
 
-def show_changes(found: Comparison, options: ChangeOptions, listing: Listing) -> str:
-    """Return what changed, and what could not be compared."""
+def changes_listing(found: Comparison, options: ChangeOptions, top: int, on_screen: int) -> Listing:
+    """List what changed, of which `top` were asked for, and remark on what could not be compared."""
+    return Listing(
+        "change",
+        CHANGE_COLUMNS,
+        values_of(found.rows, CHANGE_COLUMNS),
+        verdict(found),
+        lambda: _changes_text(found, options, on_screen),
+        [*found.remarks, *map("\n".join, unmatched_paragraphs(found))],
+        cut_of(len(found.rows), top, found.matching, "change"),
+        is_short_on_screen=True,
+    )
+
+
+def _changes_text(found: Comparison, options: ChangeOptions, count: int) -> list[str]:
     lines = [verdict(found)]
-    if rows := found.rows[: listing.on_screen]:
+    if rows := found.rows[:count]:
         lines += [f"{top_of(len(rows), f'{found.matching:,}', options.order)}:", "", *_table(rows, options)]
         if weak := sum(row.q_value >= RISK for row in rows):
             lines += ["", f"Chance can explain {weak:,} of these, with a q of {RISK} or more."]
     for paragraph in (found.remarks, *unmatched_paragraphs(found)):
         lines += ["", *paragraph] if paragraph else []
-    lines += listing.save(CHANGE_COLUMNS, found.rows, found.matching, "change")
-    return "\n".join(lines)
+    return lines
 
 
 def _table(changes: list[Change], options: ChangeOptions) -> list[str]:
@@ -96,30 +105,7 @@ def _cure(own: Run, other: Run) -> list[str]:
     itemsets, ranked = str(own.results.folder), f"{other.results.folder}-ranked"
     given = {own.side: itemsets, other.side: ranked}
     commands = [
-        ["maxent-itemsets", "rank", *_input_words(other.results.record), "--itemsets", itemsets, "--output", ranked],
-        ["maxent-itemsets", "compare", given["old"], given["new"]],
+        rank_command(other.results.record, itemsets, ranked),
+        f"maxent-itemsets compare {shell_word(given['old'])} {shell_word(given['new'])}",
     ]
-    return [lead, *(f"  {command_text(shlex.join(words))}" for words in commands)]
-
-
-def _input_words(record: RunRecord) -> list[str]:
-    """Return the arguments that read a run's baskets again. INPUT and MAP stand for what was held in Python."""
-    source = "INPUT" if held_baskets(record) else str(record.input.get("source", "INPUT"))
-    words = [] if record.options.get("input_table") else [source]
-    options = record.options | ({"item_map": "MAP"} if held_item_map(record) else {})
-    for declared in fields(ReadOptions):
-        name, value = declared.name, options.get(declared.name)
-        if value in (None, [], declared.default):
-            continue
-        if isinstance(value, bool):
-            words.append(flag(name if value else f"no_{name}"))
-        elif isinstance(value, list | tuple):
-            words += [f"{flag(name)}={_as_one(str(part))}" for part in value]
-        else:
-            words.append(f"{flag(name)}={separator_name(value) if name.endswith('separator') else value}")
-    return words
-
-
-def _as_one(word: str) -> str:
-    """A flag that takes a list splits at commas, but not inside double quotes."""
-    return '"{}"'.format(word.replace('"', '""')) if "," in word or '"' in word else word
+    return [lead, *(f"  {command_text(command)}" for command in commands)]

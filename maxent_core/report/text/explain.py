@@ -1,48 +1,44 @@
 """One itemset in full: its bounds, each model's verdict and family, and its cells."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
 from maxent_core.errors import number_of, shell_word
 from maxent_core.findings.absence import Absence
-from maxent_core.findings.explain import fitted_cells, look_up, telling_cells
-from maxent_core.findings.naming import item_text, itemset_label
-from maxent_core.findings.yardstick import CONTROLLED, EXACT, Yardstick, controls_of
+from maxent_core.findings.explain import Explained
+from maxent_core.findings.naming import itemset_label
+from maxent_core.findings.yardstick import CONTROLLED, EXACT, Yardstick
 from maxent_core.models.measures import CHOSEN_SETS
+from maxent_core.report.listing import items_cell
+from maxent_core.report.summary import rank_command
 from maxent_core.report.wording import command_text, expected_text, factor_text, p_text, q_text, text_table
 from maxent_core.results.schema import INTERVAL
-from maxent_core.results.table import Results, Row
-
-MOST_CELLS = 64
+from maxent_core.results.table import Row
 
 
-def describe(results: Results, names: Sequence[Any]) -> str:
-    """Lay out the itemset with these items, or say why the results may lack it."""
-    found = look_up(results, names)
+def explanation_text(found: Explained | Absence, names: Sequence[Any]) -> str:
+    """Lay out the itemset that was asked for by these names, or say why the results may lack it."""
     if isinstance(found, Absence):
-        return "\n".join(_absence(found, names, results))
-    return "\n\n".join("\n".join(lines) for lines in _paragraphs(found, results) if lines)
+        return "\n".join(_absence(found, names))
+    return "\n\n".join("\n".join(lines) for lines in _paragraphs(found) if lines)
 
 
-def _absence(absence: Absence, names: Sequence[Any], results: Results) -> list[str]:
-    listed = json.dumps(absence.items, ensure_ascii=False, default=item_text)
-    source = str(results.record.input.get("source", "INPUT")) if results.record else "INPUT"
+def _absence(absence: Absence, names: Sequence[Any]) -> list[str]:
     commands = [
-        f"printf '%s\\n' {shell_word(listed)} > itemsets.txt",
-        f"maxent-itemsets rank {shell_word(source)} --itemsets itemsets.txt --output ranked",
+        f"printf '%s\\n' {shell_word(items_cell(absence.items))} > itemsets.txt",
+        rank_command(absence.record, "itemsets.txt", "ranked"),
     ]
     return [
         f"{itemset_label(names)} is not in these results.",
         *absence.reasons,
         "",
-        "rank scores any itemset. Give it the input options of this run as well:",
+        "rank scores any itemset" + (":" if absence.record else ". Give it the input options of this run as well:"),
         *(f"  {command_text(command)}" for command in commands),
     ]
 
 
-def _support(row: Row, results: Results) -> list[str]:
-    baskets = results.record.baskets if results.record else sum(row["cells"] or [])
+def _support(found: Explained) -> list[str]:
+    row, baskets = found.row, found.baskets
     lines = [f"In {row['support']:,} of {number_of(baskets, 'basket') if baskets else 'the baskets'}."]
     if row["lower_bound"] is not None:
         lower, upper = int(row["lower_bound"]), int(row["upper_bound"])
@@ -53,7 +49,7 @@ def _support(row: Row, results: Results) -> list[str]:
             "The 95% interval of its support is {} to {}.".format(*(expected_text(row[end]) for end in INTERVAL))
         )
     tests = {"Exact test against all subsets": Yardstick("all_subsets", "all_subsets_expected", EXACT, "q_value")}
-    if controls := controls_of(results):
+    if controls := found.controls:
         tests[f"Controlled for {controls}"] = Yardstick("all_subsets", *CONTROLLED, controls)
     return lines + [
         f"{name}: {_verdict(row, test)}." for name, test in tests.items() if row.get(test.log_p) is not None
@@ -69,9 +65,8 @@ def _verdict(row: Row, test: Yardstick) -> str:
     return ", ".join(parts)
 
 
-def _paragraphs(row: Row, results: Results) -> list[list[str]]:
-    models = results.models
-    ranked = [model for model in models if row[f"{model}_rank"] is not None]
+def _paragraphs(found: Explained) -> list[list[str]]:
+    row, models, ranked = found.row, found.models, found.ranked
     verdicts = [["model", "expected", "rank (nats)", "dof", "p"]]
     for model in ranked:
         expected, rank, dof, log_p = (row[f"{model}_{name}"] for name in ("expected", "rank", "dof", "log_p"))
@@ -82,18 +77,16 @@ def _paragraphs(row: Row, results: Results) -> list[list[str]]:
     for model in (model for model in ranked if model in CHOSEN_SETS and row["size"] > 2):
         chosen = " ".join(f"{{{itemset_label(_members(row, mask))}}}" for mask in row[CHOSEN_SETS[model]])
         notes.append(f"{model} knows the single items {f'and {chosen}' if chosen else 'only'}.")
-    up_to = results.record.options.get("subsets_up_to") if results.record else None
-    cells = ["Its cells are too many to be stored."] if row["cells"] is None else _cells(row, ranked, up_to)
-    return [[itemset_label(row["items"])], _support(row, results), text_table(verdicts) if ranked else [], notes, cells]
+    cells = ["Its cells are too many to be stored."] if row["cells"] is None else _cells(found)
+    return [[itemset_label(row["items"])], _support(found), text_table(verdicts) if ranked else [], notes, cells]
 
 
 def _members(row: Row, mask: int) -> list[Any]:
     return [item for bit, item in enumerate(row["items"]) if mask >> bit & 1]
 
 
-def _cells(row: Row, models: list[str], up_to: int | None) -> list[str]:
-    fits = {model: fit for model in models if (fit := fitted_cells(row, model, up_to)) is not None}
-    shown = telling_cells(row["cells"], list(fits.values()), MOST_CELLS)
+def _cells(found: Explained) -> list[str]:
+    row, fits, shown = found.row, found.fits, found.telling
     lead = "Baskets by which of these items they hold, observed and expected:"
     if len(shown) < len(row["cells"]):
         which = "are furthest from a model" if fits else "hold most"
@@ -102,6 +95,6 @@ def _cells(row: Row, models: list[str], up_to: int | None) -> list[str]:
     for cell in sorted(shown, key=lambda mask: (-mask.bit_count(), mask)):
         holds = itemset_label(_members(row, cell)) if cell else "(none)"
         rows.append([holds, f"{row['cells'][cell]:,}", *(expected_text(fit[cell]) for fit in fits.values())])
-    unfitted = [model for model in models if model not in fits]
+    unfitted = [model for model in found.ranked if model not in fits]
     missing = [f"The expected cells of {', '.join(unfitted)} cannot be rebuilt from the results."] if unfitted else []
     return [lead, "", *text_table(rows), *missing]

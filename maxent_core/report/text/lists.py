@@ -1,20 +1,17 @@
-"""Findings, rules and themes as tables for the terminal."""
+"""List findings, rules and themes, with their tables for the terminal."""
 
 import math
-import os
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from maxent_core.base.saving import free_target, save
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import itemset_label
-from maxent_core.findings.options import CsvOptions, RuleOptions, ShowOptions, ThemeOptions
-from maxent_core.findings.rules import Rule, select_rules
-from maxent_core.findings.themes import MatchingThemes, select_themes
+from maxent_core.findings.options import FindingOptions
+from maxent_core.findings.rules import Rule
+from maxent_core.findings.themes import MatchingThemes
 from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Theme
-from maxent_core.findings.top import COLUMNS, Findings, select_findings
-from maxent_core.report.listing import Listing, csv_bytes, items_cell
+from maxent_core.findings.top import COLUMNS, Findings, Top
+from maxent_core.report.listing import Listing, cut_of, values_of
 from maxent_core.report.wording import (
     STRONGER_THAN_RATIO,
     display_width,
@@ -29,46 +26,50 @@ from maxent_core.report.wording import (
     text_table,
     top_of,
 )
-from maxent_core.results.opening import open_folder
 from maxent_core.results.record import RISK
-from maxent_core.results.table import Results
 
-LEGEND = (
+RULES_LEGEND = (
     "expected is the predicted confidence. strength is the factor between the two that the data can vouch for.\n"
     "lift holds the confidence against the consequent's share of all baskets instead, so it can be below strength."
 )
-LESS = (
+LESS_RULES = (
     "less: with the antecedent, the consequent is rarer than expected. They may stand in for each other, sell in "
     "different\nseasons or be one product's old and new names, or one may be bought alone, as postage is."
 )
 
 MEMBERS_WIDTH = 84
-LEGENDS = {
+THEME_LEGENDS = {
     TOGETHER: "together: these share baskets more often than expected.",
     APART: "apart: these seldom share a basket, as with substitutes, seasons or a renamed product.",
     ALONE: "alone: each of these meets the other items far less often than expected.",
 }
-RATIO = "ratio is observed over expected, for all of a theme's pairs."
+THEME_RATIO = "ratio is observed over expected, for all of a theme's pairs."
 
 
-def show(results: str | os.PathLike[str], options: ShowOptions) -> str:
-    """Return the findings as a table, or the reason why there are none."""
-    opened, _ = open_folder(results)
-    target = free_target(options.csv, options.overwrite, "--csv") if options.csv else None
-    findings = select_findings(opened, options, intervals=target is not None)
+def findings_listing(found: Findings, options: FindingOptions, as_data: bool) -> Listing:
+    """List the findings of `show`. Rows that go out `as_data` have both ratio and strength, whatever is on screen."""
+    notes = [STRONGER_THAN_RATIO] if any(row.is_stronger_than_ratio for row in found.rows) else []
+    return Listing(
+        "finding",
+        COLUMNS,
+        values_of(found.rows, COLUMNS),
+        heading(found),
+        lambda: _findings_text(found, options, as_data),
+        [*found.remarks, *notes],
+        cut_of(len(found.rows), options.top, found.matching, found.noun),
+    )
+
+
+def _findings_text(found: Findings, options: FindingOptions, as_data: bool) -> list[str]:
+    if not found.rows:
+        return found.remarks
     shown = {
         "ratio": options.order == "effect",
         "strength": options.order == "strength" or options.min_effect is not None,
-        "q": findings.yardstick.q is not None,
+        "q": found.yardstick.q is not None,
     }
-    legend = _legend(findings, shown, shows_both=target is not None or (shown["ratio"] and shown["strength"]))
-    lines = [f"{heading(findings)}:", "", *_findings_table(findings, shown), "", *legend]
-    lines = lines if findings.rows else []
-    lines += findings.remarks
-    if target is not None:
-        save(target, [_csv(findings)], "--csv")
-        lines.append(f"Wrote {number_of(len(findings.rows), 'finding')} to {target}")
-    return "\n".join(lines).rstrip()
+    legend = _findings_legend(found, shown, shows_both=as_data or (shown["ratio"] and shown["strength"]))
+    return [f"{heading(found)}:", "", *_findings_table(found, shown), "", *legend, *found.remarks]
 
 
 def _findings_table(findings: Findings, shown: dict[str, bool]) -> list[str]:
@@ -80,7 +81,7 @@ def _findings_table(findings: Findings, shown: dict[str, bool]) -> list[str]:
     return text_table(shown_columns(rows, shown))
 
 
-def _legend(findings: Findings, shown: dict[str, bool], shows_both: bool) -> list[str]:
+def _findings_legend(findings: Findings, shown: dict[str, bool], shows_both: bool) -> list[str]:
     meanings = {
         "ratio": "ratio is (observed + 1) / (expected + 1).",
         "strength": "strength is the factor between observed and expected that the data can vouch for, at 95%.",
@@ -100,24 +101,28 @@ def _legend(findings: Findings, shown: dict[str, bool], shows_both: bool) -> lis
     return lines
 
 
-def _csv(findings: Findings) -> bytes:
-    """p is given as a number that is not negative, so that no cell starts with a minus."""
-    rows = (row._replace(expected=abs(row.expected), log_p=abs(row.log_p) / math.log(10)) for row in findings.rows)
-    header = ["minus_log10_p" if name == "log_p" else name for name in COLUMNS]
-    return csv_bytes(header, ([items_cell(row.items), *row[1 : len(COLUMNS)]] for row in rows))
+def rules_listing(found: Top[Rule], top: int, on_screen: int) -> Listing:
+    """List the rules, of which `top` were asked for."""
+    return Listing(
+        "rule",
+        Rule._fields,
+        values_of(found.rows, Rule._fields),
+        heading(found),
+        lambda: _rules_text(found.first(on_screen)),
+        found.remarks,
+        cut_of(len(found.rows), top, found.matching, "rule"),
+        is_short_on_screen=True,
+    )
 
 
-def show_rules(results: Results, options: RuleOptions, saving: CsvOptions) -> str:
-    """Return the rules as a table, or the reason why there are none."""
-    listing = Listing(options.top, saving)
-    found = select_rules(results, replace(options, top=listing.wanted))
-    lines = []
-    if rows := found.rows[: listing.on_screen]:
-        lines = [f"{heading(found.first(len(rows)))}:", "", *_rules_table(rows), "", LEGEND]
-        lines += few_baskets_note(rule.support for rule in rows if rule.direction == "more")
-        if any(rule.direction == "less" for rule in rows):
-            lines.append(LESS)
-    return "\n".join([*lines, *found.remarks, *listing.save(Rule._fields, found.rows, found.matching, "rule")])
+def _rules_text(found: Top[Rule]) -> list[str]:
+    if not found.rows:
+        return found.remarks
+    lines = [f"{heading(found)}:", "", *_rules_table(found.rows), "", RULES_LEGEND]
+    lines += few_baskets_note(rule.support for rule in found.rows if rule.direction == "more")
+    if any(rule.direction == "less" for rule in found.rows):
+        lines.append(LESS_RULES)
+    return [*lines, *found.remarks]
 
 
 def _rules_table(rules: list[Rule]) -> list[str]:
@@ -130,18 +135,28 @@ def _rules_table(rules: list[Rule]) -> list[str]:
     return text_table(rows)
 
 
-def show_themes(results: Results, options: ThemeOptions, saving: CsvOptions) -> str:
-    """Return the themes as a table, or the reason why there are none."""
-    listing = Listing(options.top, saving)
-    found = select_themes(results, options)
-    lines = []
-    if rows := found.matching[: listing.on_screen]:
-        table = _themes_table(rows, in_full=bool(options.item))
-        legends = [legend for kind, legend in LEGENDS.items() if any(theme.kind == kind for theme in rows)]
-        more = "" if options.item else " --item ITEM lists every member of an item's themes."
-        lines = [f"{themes_heading(found, len(rows))}:", "", *table, "", *legends, RATIO + more]
-    saved = listing.save(Theme._fields, found.matching[: listing.wanted], len(found.matching), "theme")
-    return "\n".join([*lines, *found.remarks, *saved])
+def themes_listing(found: MatchingThemes, top: int, on_screen: int, in_full: bool) -> Listing:
+    """List the first `top` themes. `in_full` names every member on screen."""
+    rows = found.matching[:top]
+    return Listing(
+        "theme",
+        Theme._fields,
+        values_of(rows, Theme._fields),
+        themes_heading(found, len(rows)),
+        lambda: _themes_text(found, on_screen, in_full),
+        found.remarks,
+        cut_of(len(rows), top, len(found.matching), "theme"),
+        is_short_on_screen=True,
+    )
+
+
+def _themes_text(found: MatchingThemes, count: int, in_full: bool) -> list[str]:
+    if not (rows := found.matching[:count]):
+        return found.remarks
+    legends = [legend for kind, legend in THEME_LEGENDS.items() if any(theme.kind == kind for theme in rows)]
+    more = "" if in_full else " --item ITEM lists every member of an item's themes."
+    table = _themes_table(rows, in_full)
+    return [f"{themes_heading(found, len(rows))}:", "", *table, "", *legends, THEME_RATIO + more, *found.remarks]
 
 
 def themes_heading(found: MatchingThemes, listed: int) -> str:

@@ -1,21 +1,24 @@
 """What tracing found, in words: for `trace`, for `explain --by` and for the digest."""
 
-import json
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from maxent_core.errors import agreeing, noun_for, number_of
 from maxent_core.findings.naming import item_label, itemset_label
-from maxent_core.findings.options import BY_WORTH
-from maxent_core.findings.trace import TracedDigest, TracedFinding, TracedFindings, contributing_most, in_order
+from maxent_core.findings.trace import (
+    ChiefGroups,
+    TracedDigest,
+    TracedFinding,
+    TracedFindings,
+)
 from maxent_core.formats.baskets.items import PLACEHOLDERS
-from maxent_core.report.listing import csv_bytes, items_cell
+from maxent_core.report.listing import Listing, cut_of
 from maxent_core.report.wording import expected_text, heading, p_text, q_text, shown_columns, text_table
-from maxent_core.results.trace import Breakdown, Traces
+from maxent_core.results.trace import Traces
 
-MOST_GROUPS, MOST_PERIODS = 20, 60
 NO_FORECAST = "It is no forecast of what a promotion would earn."
 
 LARGEST_GROUPS = 12
@@ -27,12 +30,6 @@ def worth_text(worth: float) -> str:
 
 def share_text(share: float) -> str:
     return "-" if math.isnan(share) else "<1%" if share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
-
-
-def traced_heading(traced: TracedFindings) -> str:
-    if traced.options.order != BY_WORTH:
-        return heading(traced.findings)
-    return heading(traced.findings).replace(" first", ", in order of extra worth", 1)
 
 
 def remarks_on(traces: Traces, by: str | None) -> list[str]:
@@ -48,11 +45,19 @@ def remarks_on(traces: Traces, by: str | None) -> list[str]:
     return remarks
 
 
-def trace_text(traced: TracedFindings) -> list[str]:
-    if not traced.rows:
-        return traced.findings.remarks
-    remarks = [*remarks_on(traced.traces, traced.options.by), *traced.findings.remarks]
-    return [f"{traced_heading(traced)}:", "", *_table(traced), "", *_legend(traced), *remarks]
+def trace_listing(traced: TracedFindings) -> Listing:
+    """List the findings in the columns of `show`, and then those that tracing adds."""
+    findings, columns = replace(traced.findings, order=traced.options.order), traced.columns
+    remarks = [*remarks_on(traced.traces, traced.options.by), *findings.remarks]
+
+    def text() -> list[str]:
+        if not traced.rows:
+            return findings.remarks
+        return [f"{heading(findings)}:", "", *_table(traced), "", *_legend(traced), *remarks]
+
+    rows = [[values[name] for name in columns] for values in map(TracedFinding.values, traced.rows)]
+    cut = cut_of(len(rows), traced.options.top, findings.matching, findings.noun)
+    return Listing("finding", columns, rows, heading(findings), text, remarks, cut)
 
 
 def _table(traced: TracedFindings) -> list[str]:
@@ -102,25 +107,8 @@ def _legend(traced: TracedFindings) -> list[str]:
     return lines
 
 
-def trace_csv(traced: TracedFindings) -> bytes:
-    """The columns of `show`'s file, and then those that tracing adds."""
-
-    def cells(row: TracedFinding) -> list[Any]:
-        values = row.values() | {
-            "items": items_cell(row.finding.items),
-            "expected": abs(row.finding.expected),
-            "log_p": abs(row.finding.log_p) / math.log(10),
-            "examples": json.dumps(row.trace.examples, ensure_ascii=False),
-        }
-        return [None if (value := values[name]) != value else value for name in traced.columns]
-
-    header = ["minus_log10_p" if name == "log_p" else name for name in traced.columns]
-    return csv_bytes(header, map(cells, traced.rows))
-
-
-def breakdown_text(breakdown: Breakdown, by: str) -> list[str]:
-    most = MOST_PERIODS if breakdown.by_period else MOST_GROUPS
-    listed, others, ungrouped = contributing_most(in_order(breakdown), most)
+def breakdown_text(chief: ChiefGroups, by: str) -> list[str]:
+    listed, others, ungrouped = chief
     rows = [[item_label(by), "baskets", "observed", "expected", "p"]]
     rows += [[item_label(row["group"]), *_counts(row), p_text(row["log_p"])] for row in listed.to_pylist()]
     if len(others):

@@ -10,12 +10,11 @@ import pyarrow as pa
 
 from maxent_core.base import arrays
 from maxent_core.base.frames import is_spark_frame
-from maxent_core.base.options import build, names_of, refuse_unknown, shows_keywords
+from maxent_core.base.options import build, takes_options
 from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, read_item_map
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.keywords import ReadKeywords
 from maxent_core.pipeline.read.sources import Prepared, Source, open_input, padded, prepare
 from maxent_core.progress import log
 from maxent_core.spark.failures import plain_errors
@@ -23,6 +22,8 @@ from maxent_core.spark.failures import plain_errors
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
     from typing_extensions import Unpack
+
+    from maxent_core.base.keywords import ReadKeywords
 
 _ORIGIN, _GROUPS = "_maxent_origin", "_maxent_groups"
 _SURVEY = pa.schema({"numbers": pa.bool_(), "skipped": pa.string()})
@@ -73,7 +74,7 @@ def _holds_numbers(source: Source) -> bool:
     return all(numbers for numbers, _ in surveys)
 
 
-@shows_keywords(ReadKeywords, ReadOptions)
+@takes_options(ReadOptions)
 def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[ReadKeywords]") -> "DataFrame":
     """Read baskets into a DataFrame with the array column `items`, and each column of `control_for` as text.
 
@@ -84,7 +85,6 @@ def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[R
 
     from maxent_core.spark.frame import dataframe_of
 
-    refuse_unknown(options, names_of(ReadOptions))
     prepared = prepare(source, build(ReadOptions, options))
     opened = open_prepared(spark, prepared)
     log.info("Reading %s", opened)

@@ -1,0 +1,30 @@
+"""Between Arrow and NumPy, held to pyarrow's own conversion."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from maxent_core.base.arrays import to_arrow, to_numpy
+
+KINDS = ["int8", "int32", "int64", "uint8", "uint64", "float32", "float64", "bool", "string"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("nulls", [0, 0.3])
+def test_any_slice_equals_pyarrows_conversion(kind, nulls):
+    random = np.random.default_rng(0)
+    whole = pa.array(random.integers(0, 3, 40), mask=random.random(40) < nulls).cast(kind)
+    for values in (whole, whole[3:29], whole[40:]):
+        expected = values.to_numpy(zero_copy_only=False)
+        for given in (values, pa.chunked_array([values[:5], values[5:]])):
+            np.testing.assert_array_equal(to_numpy(given), expected)
+            assert to_numpy(given).dtype == expected.dtype
+        np.testing.assert_array_equal(to_numpy(values, float), values.cast("float64").to_numpy(zero_copy_only=False))
+
+
+def test_a_copy_is_the_callers_own_and_lists_of_one_length_are_rows():
+    values = to_arrow(np.arange(6, dtype=np.int32))
+    rows = to_numpy(pa.FixedSizeListArray.from_arrays(values, 2)[1:], copy=True)
+    assert rows.tolist() == [[2, 3], [4, 5]]
+    rows[:] = 0
+    assert (to_numpy(values, int).tolist(), to_numpy(values, int).dtype) == ([0, 1, 2, 3, 4, 5], np.int64)
