@@ -7,7 +7,7 @@ OLD_PYTEST := NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/kernels $(OLDEST)/bin/pytest
 PLAIN := .venv-plain
 TOOLS := .venv-tools
 
-.PHONY: demo test test-spark test-connect test-oldest test-plain test-deployment test-warehouse lint benchmark environments
+.PHONY: demo test test-spark test-connect test-oldest test-plain test-deployment test-warehouse lint generated benchmark environments
 
 demo: $(READY)
 	$(BIN)/maxent-itemsets generate market --output demo/market.csv --overwrite
@@ -48,6 +48,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# What follows from the declared options: the keywords' types, and the reference's tables of flags.
+generated: $(READY)
+	$(BIN)/python scripts/generate.py
 
 benchmark: $(READY)
 	$(BIN)/pip install --quiet --editable ".[spark,benchmark]"

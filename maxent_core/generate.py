@@ -204,10 +204,12 @@ def _shop(random: np.random.Generator, rows: int) -> Iterator[list[str]]:
 
 
 def _planted_cells() -> dict[tuple[str, ...], np.ndarray]:
-    """Each planted group's distribution over its cells. The groups are independent of each other."""
+    """Return each planted group's distribution over its cells. The groups are independent of each other."""
 
     def independent(*shares: float) -> np.ndarray:
-        return np.kron(independent(*shares[1:]), [1 - shares[0], shares[0]]) if shares else np.ones(1)
+        if not shares:
+            return np.ones(1)
+        return np.kron(independent(*shares[1:]), [1 - shares[0], shares[0]])
 
     # Moving along the signs of the cells changes the group's support and that of none of its subsets.
     pair, triple = np.array([1, -1, -1, 1]), np.array([-1, 1, 1, -1, 1, -1, -1, 1])

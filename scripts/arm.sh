@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Run pytest on 64-bit ARM under qemu, on Debian: scripts/arm.sh tests/models/test_lanes.py
+# Run pytest on 64-bit ARM under qemu, on Debian:
+#   scripts/arm.sh tests/models/test_{lanes,fits,exact,interval,screen}.py tests/mining/test_{counting,candidates}.py
 # It needs qemu-user (apt-get install qemu-user), and unpacks Debian's ARM Python and PyPI's ARM wheels in .venv-arm.
 set -euo pipefail
 cd "$(dirname "$0")/.."

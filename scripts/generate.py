@@ -60,7 +60,7 @@ def keywords_source() -> str:
 def flag_row(declared: dataclasses.Field[Any]) -> str:
     """Return an option's row: its flag, its help and its default."""
     usage = f"{flag(declared.name)} {declared.metadata['metavar']}{'...' if takes_several(declared) else ''}".strip()
-    meaning = re.sub(r"--[a-z-]+|\b[a-z]+(?:_[a-z*]+)+|'Q5_\*'", r"`\g<0>`", declared.metadata["help"])
+    meaning = re.sub(r"--[a-z-]+|\S+\*'?", r"`\g<0>`", declared.metadata["help"])
     default = declared.default
     if isinstance(default, bool):
         default = "on" if default else ""

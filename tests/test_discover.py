@@ -1,7 +1,9 @@
 """`discover`, as a command and as a function: its run, its files and what it returns."""
 
 import json
+import re
 import runpy
+import shlex
 import sys
 from datetime import date
 
@@ -15,6 +17,7 @@ from maxent_core.cli.runs import _stem
 from maxent_core.findings.naming import itemset_label
 from maxent_core.generate import ALTERNATIVES, BOUGHT_ALONE, OCCASIONS, THREE_WAY, draw_baskets, draw_stores
 from maxent_core.pipeline.count import all_pairs
+from tests.commands import printed
 from tests.conftest import CHECKOUT
 from tests.results import by_itemset, record_of
 
@@ -188,6 +191,16 @@ def test_the_readme_shows_what_its_commands_print(capsys):
             capsys.readouterr()
             assert cli.main(line.partition("#")[0].split()[1:]) == 0
     assert capsys.readouterr().out.strip() == shown.strip()
+
+
+def test_the_guide_shows_what_its_commands_print(folder):
+    guide = (CHECKOUT / "docs" / "guide.md").read_text("utf-8")
+    examples = re.findall(r"^    \$ maxent-itemsets (.*)\n((?:    .*\n|\n)*)", guide, re.M)
+    assert len(examples) == 7
+    for command_line, shown in examples:
+        lines = iter(printed(*shlex.split(command_line)).splitlines())
+        assert [line for line in shown.splitlines() if line.strip() not in ("", "...") and line[4:] not in lines] == []
+    exec(guide.split("```")[1].removeprefix("python"))
 
 
 def test_the_job_writes_to_a_table_and_leaves_its_report_in_the_current_folder(spark, capsys, folder, monkeypatch):

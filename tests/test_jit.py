@@ -176,7 +176,7 @@ def test_a_change_in_a_module_that_is_imported_by_its_name_is_compiled_also_from
 
 def test_a_source_that_changes_after_the_import_does_not_get_the_old_machine_code(sandbox):
     sandbox.blocker.unlink()
-    edit = f"import pathlib, sample.caller; pathlib.Path({str(sandbox.package)!r}, 'constant.py').write_text('OFFSET = 2')\n"
+    edit = f"import sample.caller; open({str(sandbox.package / 'constant.py')!r}, 'w').write('OFFSET = 2')\n"
     assert [sandbox.run(edit), sandbox.run()] == ["22 compiled", "24 compiled"]
 
 

@@ -115,7 +115,7 @@ def report_place(job: Job, baskets: Any, asked: str | os.PathLike[str] | None) -
 
 
 def open_run(job: Job, read: Callable[[], Any]) -> Results:
-    """A folder is read a batch at a time, which is quicker than going through the engine."""
+    """Open a run's results from its folder, if it has one, which is quicker than going through the engine."""
     return open_results(job.output.output if job.folder and job.output.output else read())
 
 

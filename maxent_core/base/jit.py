@@ -3,7 +3,8 @@
 numba's own cache refuses to work without a writable folder or from a zip, shares an unlocked index between
 processes, and misses a change to a callee in another file. This one keeps a single file per signature,
 replaced atomically and stamped with a hash of the sources that went into it. It takes names that are private to
-numba, which is why setup.py bounds numba's release.
+numba, which is why setup.py bounds numba's release. A stale or damaged file is compiled again, and a process waits for
+another that is compiling the same kernel.
 """
 
 import contextlib

@@ -32,7 +32,7 @@ class Unreachable(MaxentError):
 
 @dataclass(frozen=True)
 class Location:
-    """`filesystem` and `path` are for Arrow, `uri` for Spark. It can be sent to executors."""
+    """A path or URI. `filesystem` and `path` are for Arrow, `uri` for Spark. It can be sent to executors."""
 
     filesystem: fs.FileSystem
     path: str
@@ -59,7 +59,7 @@ class Location:
 
     @property
     def parent(self) -> "Location":
-        """The top of a file system, a drive or a bucket is its own parent."""
+        """The folder above. The top of a file system, a drive or a bucket is its own parent."""
         above, slash, name = self.path.rpartition("/")
         if not slash or not name:
             return self

@@ -168,7 +168,7 @@ def one_of(*choices: str) -> Parser:
 
 
 def switch(value: Any) -> bool:
-    """On the command line a switch is `--name` or `--no-name`."""
+    """Parse true or false. On the command line a switch is `--name` or `--no-name`."""
     if str(value).lower() not in ("true", "false"):
         raise ValueError("true or false")
     return str(value).lower() == "true"
@@ -181,7 +181,10 @@ def text(value: Any) -> str:
 
 
 def listed(value: Any) -> tuple[Any, ...]:
-    """A list is taken as it is. Text is split at commas, but not inside double quotes or before a space."""
+    """Parse a list.
+
+    A list is taken as it is. Text is split at commas, but not inside double quotes or before a space.
+    """
     if isinstance(value, str):
         parts = re.findall(r'"((?:[^"]|"")*)"(?=,|$)|((?:[^,]|,(?= ))+)', value)
         return tuple(plain or quoted.replace('""', '"') for quoted, plain in parts)

@@ -13,7 +13,7 @@ INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None, engine: str | None = None) -> int:
-    """The entry point for a shell. A user's mistake is a short message and exit status 2.
+    """Run a command from a shell, and return its exit status. A user's mistake is a short message and status 2.
 
     `engine` is the one to use without --engine. By default it is picked to suit the run.
     """
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None, engine: str | None = None) -> i
 
 
 def task(arguments: Sequence[str] | None = None) -> None:
-    """The entry point for wheel tasks, which take any exit as failure: it returns, or it raises. It runs on Spark."""
+    """Run a command on Spark for a wheel task, which takes any exit as failure. It returns, or it raises."""
     _run(arguments, "spark")
 
 

@@ -108,9 +108,15 @@ def _value(value: Any) -> str:
 
 
 def _section(title: str, rows: list[str]) -> list[str]:
-    """Control characters in a file must not reach the terminal."""
-    safe = ("".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in row[: 2 * WIDTH]) for row in rows)
-    return ["", title, *(f"  {row if len(row) <= WIDTH else row[: WIDTH - 3] + '...'}" for row in safe)] if rows else []
+    """Lay out a titled section, with its rows cut to the width and their control characters escaped."""
+    lines = ["", title] if rows else []
+    for row in rows:
+        # A preview also shows what is merely invisible, such as a no-break space.
+        shown = "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in row[: 2 * WIDTH])
+        if len(shown) > WIDTH:
+            shown = shown[: WIDTH - 3] + "..."
+        lines.append(f"  {shown}")
+    return lines
 
 
 def _first_baskets(encoded: EncodedBaskets) -> list[str]:

@@ -147,7 +147,7 @@ def _width() -> int:
 
 
 def tracer_of(values: dict[str, Any], default_engine: str | None, sessions: ExitStack) -> Tracer:
-    """Spark, if it is started, ends with `sessions`."""
+    """Make the tracer that the command's options ask for. Spark, if it is started, ends with `sessions`."""
     place, engine = build(InputPlace, values), build(EngineOptions, values).engine or default_engine
     session, spark_because = spark_for_command(engine, place.master, sessions)
     return Tracer(session, place.input, None, engine, spark_because)

@@ -32,7 +32,10 @@ class TooLarge(NeedsSpark):
 
 
 class Allowance:
-    """It counts the resident memory of the process, so all that Arrow, NumPy and Python hold."""
+    """The memory that an embedded run may take.
+
+    It counts the resident memory of the process, so all that Arrow, NumPy and Python hold.
+    """
 
     def __init__(self) -> None:
         self._process, memory = psutil.Process(), machine.memory()
@@ -52,7 +55,10 @@ class Allowance:
 
 @dataclass(frozen=True)
 class LocalFrame(Frame):
-    """Rows that are selected, copied or moved share the memory of their values."""
+    """A frame as a list of partitions, each a function that makes its batches.
+
+    Rows that are selected, copied or moved share the memory of their values.
+    """
 
     partitions: Sequence[Partition]
     schema: pa.Schema

@@ -34,7 +34,7 @@ PANDAS_ROW_BYTES = 300
 
 
 def input_bytes(planned: Input) -> int:
-    """About what the input would take as plain text."""
+    """Return about how many bytes the input would take as plain text."""
     return sum(part.size for parts in planned.tasks for part in parts)
 
 

@@ -93,13 +93,17 @@ def _broken_limits(record: RunRecord, items: list[Any]) -> list[str]:
         reasons.append(f"It has {len(items)} items, and the run had --max-size {options['max_size']}.")
     if len(items) < (options.get("min_size") or 1):
         reasons.append(f"It is smaller than the run's --min-size {options['min_size']}.")
-    if lacking := sorted(set(map(item_text, options.get("must_contain") or ())) - set(map(item_text, items))):
+    required = set(map(item_text, options.get("must_contain") or ()))
+    if lacking := sorted(required - set(map(item_text, items))):
         reasons.append(f"It lacks {itemset_label(lacking)}, which the run's --must-contain asked for.")
     return reasons
 
 
 def _subset_faults(results: Results, record: RunRecord, items: list[Any]) -> list[str]:
-    """An itemset's width is at most the smallest cell of any of its subsets."""
+    """Name a subset that is too narrow for the itemset to be kept.
+
+    An itemset's width is at most the smallest cell of any of its subsets.
+    """
     if record.width_threshold is None or "cells" not in results.columns:
         return []
     narrow = (

@@ -8,8 +8,9 @@ from maxent_core.findings.themes.pairs import Pairs, Themes
 
 
 class Companions(NamedTuple):
-    """`places` are the pairs that are discoveries, the strongest first.
+    """What each item goes with, and what it avoids.
 
+    `places` are the pairs that are discoveries, the strongest first.
     Each stands in a list of both its items, among their "more" or their "less" pairs. `ranks` is its better position in
     those two, from 0. `more`, `less` and `stored` count each item's pairs.
     """
@@ -22,7 +23,7 @@ class Companions(NamedTuple):
 
 
 def strongest_pairs(pairs: Pairs, level: float) -> np.ndarray:
-    """The places of the discoveries by falling strength, and by p where there is none."""
+    """Return the places of the discoveries by falling strength, and by p where there is none."""
     places = np.flatnonzero(pairs.discovered(level))
     return places[np.lexsort((pairs.log_p[places], -np.nan_to_num(pairs.strength[places], nan=1)))]
 
@@ -36,7 +37,7 @@ def companions_of(pairs: Pairs, strongest: np.ndarray) -> Companions:
 
 
 def closest_pairs(themes: Themes, strongest: np.ndarray, most: int) -> dict[int, list[int]]:
-    """For each theme's number, the places of the first `most` among the `strongest` pairs that it accounts for."""
+    """Return, by theme, the places of the first `most` among the `strongest` pairs that it accounts for."""
     numbers = themes.of_pair[strongest]
     closest: dict[int, list[int]] = {theme.theme: [] for theme in themes.rows}
     for place in strongest[(numbers > 0) & (_positions(numbers) < most)].tolist():
@@ -54,12 +55,12 @@ def circle_of(pairs: Pairs, strongest: np.ndarray, item: int, most: int) -> tupl
 
 
 def commonest(pairs: Pairs, numbers: np.ndarray, most: int) -> np.ndarray:
-    """The first `most` of these items by falling support."""
+    """Return the first `most` of these items by falling support."""
     return numbers[np.argsort(-pairs.supports[numbers], kind="stable")[:most]]
 
 
 def _positions(groups: np.ndarray) -> np.ndarray:
-    """How many earlier entries are of the same group."""
+    """Count, for each entry, the earlier entries of the same group."""
     order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
     positions = np.empty(len(groups), np.int64)
     positions[order] = np.arange(len(groups)) - np.repeat(sizes.cumsum() - sizes, sizes)

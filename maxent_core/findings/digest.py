@@ -46,8 +46,9 @@ class Chosen(Generic[Row]):
 
 @dataclass(frozen=True)
 class Digest:
-    """`themes` are all of them. `pairs` are discoveries that no theme accounts for, and `larger` those of 3 or more.
+    """The lines that sum up a run.
 
+    `themes` are all of them. `pairs` are discoveries that no theme accounts for, and `larger` those of 3 or more.
     `discoveries` is None without q-values. `remarks` say what the themes could not use. `traced` is what
     the baskets say of the lines, if they were asked.
     """
@@ -73,12 +74,12 @@ class Digest:
         return self.record is not None and self.record.input.get("layout") == CATEGORIES
 
     def is_one_column(self, items: list[Any]) -> bool:
-        """The values of a column of categories never meet, which is no news."""
+        """Whether these are values of one column of categories. Those never meet, which is no news."""
         return self.is_of_categories and len(items) > 1 and len({str(item).partition("=")[0] for item in items}) == 1
 
 
 def digest_of(results: Results, controlled: bool = True, max_q: float = RISK) -> Digest:
-    """What the results lack the rows or the columns for is left empty."""
+    """Choose the digest's lines. What the results lack the rows or the columns for is left empty."""
     if not results.models:
         return Digest(results.record, Yardstick("", "", "", None), max_q)
     digest = _with_themes(Digest(results.record, choose_yardstick(results, None, controlled), max_q), results)
@@ -135,7 +136,10 @@ def _by_merit(findings: list[Finding], digest: Digest) -> list[list[Finding]]:
 
 
 def _not_stored(record: RunRecord | None, yardstick: Yardstick, max_q: float) -> int:
-    """The record counts the rare pairs that it left out by its main test, and at one level."""
+    """Count the discoveries that the run found and did not write.
+
+    The record counts the rare pairs that it left out by its main test, and at one level.
+    """
     is_counted = record and max_q >= RISK and bool(yardstick.controls) == bool(record.controlled_for)
     return (record.rare_pairs_left_out or 0) if record and is_counted else 0
 
@@ -169,9 +173,12 @@ def _without_echoes(findings: list[Finding], themes: Themes, max_q: float) -> li
     Whoever bought two colours of a clock is little likelier to buy a third than whoever bought one. The pairs predict
     twice the effect, so the three are "less". In the same way an item that is bought alone is "more" with any two.
     """
+    if not findings:
+        return []
     pairs, count = themes.pairs, len(themes.pairs.items)
     attract = pairs.discovered(max_q) & (pairs.observed > pairs.expected)
-    attracting = set((pairs.a[attract].astype(np.int64) * count + pairs.b[attract]).tolist()) if findings else set()
+    pair_codes = pairs.a[attract].astype(np.int64) * count + pairs.b[attract]
+    attracting = set(pair_codes.tolist())
 
     def is_echo(finding: Finding) -> bool:
         if themes.holding(finding.items) and (finding.direction == "less" or finding.size > 3):
@@ -185,7 +192,7 @@ def _without_echoes(findings: list[Finding], themes: Themes, max_q: float) -> li
 
 
 class _Screen:
-    """It counts the lines that name each item, so that none fills the digest."""
+    """The lines chosen so far, counted by the items that they name, so that no item fills the digest."""
 
     def __init__(self, themes: Themes | None, shown: Iterable[Theme]) -> None:
         tight = [own for own in (themes.rows if themes else []) if own.kind == TOGETHER and own.size <= TIGHT_THEME]

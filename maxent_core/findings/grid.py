@@ -23,7 +23,10 @@ SMALL_STUDY = 150  # up to this many items, all are drawn
 
 @dataclass(frozen=True)
 class Grid:
-    """Row and column j are item `numbers[j]`. A pair that is not stored, and the diagonal, are NaN and no discovery."""
+    """The pairs among a few items, as square tables.
+
+    Row and column j are item `numbers[j]`. A pair that is not stored, and the diagonal, are NaN and no discovery.
+    """
 
     numbers: np.ndarray
     observed: np.ndarray
@@ -32,7 +35,7 @@ class Grid:
 
     @property
     def doublings(self) -> np.ndarray:
-        """From expected to observed, with the basket that `ratio` adds to both."""
+        """The log2 of observed over expected, with the basket that `ratio` adds to both."""
         return np.log2(ratio(self.observed, self.expected))
 
     @property
@@ -69,7 +72,7 @@ def grid_of(pairs: Pairs, numbers: Sequence[int] | np.ndarray, level: float) -> 
 
 
 def theme_grid(themes: Themes, theme: Theme, most: int, level: float) -> Grid:
-    """Of its most typical members. Items that are bought alone are set against the commonest others."""
+    """Return the grid of a theme's most typical members. Items bought alone are set against the commonest others."""
     pairs = themes.pairs
     members = [pairs.numbers[item] for item in theme.items]
     if theme.kind != ALONE:
@@ -79,7 +82,7 @@ def theme_grid(themes: Themes, theme: Theme, most: int, level: float) -> Grid:
 
 
 def _places(pairs: Pairs, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Where the pairs of the items `a < b` are stored, or -1."""
+    """Return where the pairs of the items `a < b` are stored, or -1."""
     places = np.full(len(a), -1)
     for first in np.unique(a).astype(pairs.a.dtype):
         start, end = pairs.a.searchsorted(first), pairs.a.searchsorted(first, "right")
@@ -140,7 +143,7 @@ def choose_grid(results: Results, options: GridOptions) -> ChosenGrid:
 
 
 def _given(results: Results, items: list[Any], total: int, options: GridOptions) -> ChosenGrid:
-    """They keep their order."""
+    """Return the grid of the items that the user named, in their order."""
     own = results.within(items)
     if 2 in results.sizes() and 2 not in own.sizes():
         raise NoPairs(f"These results hold no pair among {itemset_label(items)}. Lower the --width-threshold of mine.")

@@ -14,7 +14,7 @@ MOST_OFFERED = 5
 
 
 def item_text(item: Any) -> str:
-    """The item as a user types it."""
+    """Write an item as a user types it."""
     if isinstance(item, float) and not item.is_integer() and abs(item) < 1e38 and float(np.float32(item)) == item:
         return str(np.float32(item))  # a 32-bit 0.1 arrives as 0.10000000149011612
     return item.hex() if isinstance(item, bytes | bytearray) else str(item)
@@ -60,7 +60,7 @@ def near_items(name: str, known: Iterable[str]) -> str:
 
 
 def _number_named(name: str, numbers: dict[float, float]) -> float | None:
-    """Any spelling names a float: 1, 1.0 or 1e0, in 64 bits or in 32."""
+    """Return the float item that a name stands for. Any spelling names a float: 1, 1.0 or 1e0, in 64 bits or in 32."""
     try:
         value = float(name)
     except ValueError:

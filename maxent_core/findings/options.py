@@ -124,7 +124,7 @@ def list_lengths(top: int | None, as_data: bool) -> tuple[int, int]:
 
 def top_of_list() -> Any:
     """Return the option `top` of a list that is as often used by a program as it is read."""
-    return reworded("top", f"the first N (otherwise {ON_SCREEN} on screen, and {AS_DATA:,} in CSV and in Python)")
+    return reworded("top", f"the first N (otherwise {ON_SCREEN} on screen, and {AS_DATA:,} in CSV, JSON and Python)")
 
 
 @dataclass(frozen=True)

@@ -18,22 +18,26 @@ SCATTER_SAMPLE = 5_000
 
 
 def significant_shares(results: Results) -> dict[str, dict[int, float]]:
-    """For each model and the exact test, by size: the share with p below the risk among the itemsets that have a p."""
+    """Return, for each model and exact test and by size, the share of the p-values that are below RISK."""
     columns = {model: f"{model}_log_p" for model in results.models}
     columns |= {"exact test": EXACT} if EXACT in results.columns else {}
     columns |= {"controlled test": CONTROLLED[1]} if controls_of(results) else {}
     below = [Formula(lambda log_p: log_p < math.log(RISK), column) for column in columns.values()]
     counts = without_rare_pairs(results).tally([*below, *map(known, columns.values())])
-    return {
-        name: {size: found[at] / ranked for size, found in counts.items() if (ranked := found[at + len(columns)])}
-        for at, name in enumerate(columns, 1)
-    }
+    shares: dict[str, dict[int, float]] = {name: {} for name in columns}
+    for size, (_, *found) in counts.items():
+        significant, tested = found[: len(columns)], found[len(columns) :]
+        for name, count, total in zip(columns, significant, tested, strict=True):
+            if total:
+                shares[name][size] = count / total
+    return shares
 
 
 @dataclass(frozen=True)
 class Survival:
-    """Each of the `plain` discoveries `survives`, is `reversed` by the control, or is `explained` away.
+    """What a control did to a run's discoveries.
 
+    Each of the `plain` discoveries `survives`, is `reversed` by the control, or is `explained` away.
     `revealed` are discoveries only with the control. `chief` are the surest of those explained away.
     """
 
@@ -47,7 +51,7 @@ class Survival:
 
 
 def survival(results: Results, listed: int, level: float = RISK) -> Survival | None:
-    """None where the results lack either test."""
+    """Count what the control did to the discoveries, or return None where the results lack either test."""
     if not (controls := controls_of(results)) or not {EXACT, "q_value"} <= set(results.columns):
         return None
     expected, _, q = CONTROLLED

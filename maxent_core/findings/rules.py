@@ -139,7 +139,10 @@ def select_rules(results: Results, options: RuleOptions) -> Top[Rule]:
 
 
 def _findings(results: Results, options: RuleOptions) -> Shortlist:
-    """Where a filter needs the cells, which are most of the bytes, it comes after all those that do not."""
+    """Shortlist the findings that give rules.
+
+    Where a filter needs the cells, which are most of the bytes, it comes after all those that do not.
+    """
     if set(INTERVAL) <= set(results.columns) and options.min_confidence is None:
         return shortlist_of(results, options)
     first = shortlist_of(results, replace(options, order="surprise", min_effect=None))

@@ -21,7 +21,10 @@ NO_ITEMSETS = "These results hold no itemsets. Check the input, and loosen --min
 
 
 class Quota:
-    """Each item may be in `most` lines, or without that in any number. `full` are the items that have had theirs."""
+    """A limit that keeps one item from filling a list.
+
+    Each item may be in `most` lines, or without that in any number. `full` are the items that have had theirs.
+    """
 
     def __init__(self, most: int | None) -> None:
         self.most = most
@@ -41,7 +44,10 @@ class Quota:
 
 @dataclass
 class Shortlist:
-    """`results` are the `matching` itemsets, still lazy. `remarks` name what was left out, or why nothing matches."""
+    """The itemsets that pass the filters, and their order.
+
+    `results` are the `matching` itemsets, still lazy. `remarks` name what was left out, or why nothing matches.
+    """
 
     results: Results
     yardstick: Yardstick
@@ -51,7 +57,7 @@ class Shortlist:
 
     @property
     def keys(self) -> list[Formula]:
-        """The order, smallest first."""
+        """The keys to sort by, the smallest first."""
         surprise = Formula(lambda log_p: log_p, self.yardstick.log_p)
         effect = Formula(lambda seen, due: -ratio(seen, due) - ratio(due, seen), "support", self.yardstick.expected)
         leading = {"effect": effect, "strength": Formula(neg, self.yardstick.strength)}.get(self.order)
@@ -101,7 +107,10 @@ def with_intervals(rows: list[Row]) -> list[Row]:
 
 
 def ratio(support: Any, expected: Any) -> Any:
-    """A basket added to each side keeps the ratio finite, and keeps 1 against 0.001 from leading the list."""
+    """Return observed over expected.
+
+    A basket added to each side keeps the ratio finite, and keeps 1 against 0.001 from leading the list.
+    """
     return (support + 1) / (expected + 1)
 
 

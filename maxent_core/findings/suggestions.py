@@ -28,7 +28,10 @@ MEASURES = ("confidence", "lift", "strength")
 
 @dataclass(frozen=True)
 class Matcher:
-    """`rules` are structs with a consequent and an antecedent, best first. Their items are numbered by `codes`."""
+    """Finds the best rules for each basket.
+
+    `rules` are structs with a consequent and an antecedent, best first. Their items are numbered by `codes`.
+    """
 
     rules: pa.StructArray
     top: int
@@ -60,7 +63,10 @@ class Matcher:
         return arrays.lists_of(counts, self.rules.take(chosen), arrays.to_numpy(baskets.is_null()))
 
     def _code(self, item: Any) -> int | None:
-        """Reading a file trims text and turns "12" into 12, so the item of a rule may not be written as in a basket."""
+        """Return the number of a basket's item among those of the rules.
+
+        Reading a file trims text and turns "12" into 12, so the item of a rule may not be written as in a basket.
+        """
         return None if item is None else self.codes.get(item, self.spelled.get(_spelling(item)))
 
     def _best(self, held: sparse.csr_matrix, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +99,7 @@ def _incidence(lengths: np.ndarray, codes: np.ndarray, items: int) -> sparse.csr
 
 
 def suggest_in_pandas(ranked: pa.StructArray, baskets: Any, options: SuggestionOptions) -> "pd.DataFrame":
-    """`ranked` is what `ranked_rules` returned."""
+    """Return the baskets with their suggestions. `ranked` is what `ranked_rules` returned."""
     frame = _pandas_baskets(baskets, options.items_col)
     lists = to_array(frame.iloc[:, items_place(list(frame.columns), options.items_col)], "the baskets")
     if lists.null_count == len(lists):

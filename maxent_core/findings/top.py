@@ -35,7 +35,7 @@ class Finding(NamedTuple):
 
     @property
     def is_stronger_than_ratio(self) -> bool:
-        """That happens in small counts, as only the ratio has a basket added to each side."""
+        """Whether strength exceeds the ratio, as it can in small counts: only the ratio adds a basket to each side."""
         return self.strength is not None and self.strength > max(self.ratio, 1 / self.ratio)
 
     @classmethod
@@ -80,12 +80,15 @@ class Findings(Top[Finding]):
     """A discovery has a q below this."""
 
     def could_be_chance(self, row: Finding) -> bool:
-        """Only the exact test has q-values, so under another test this is false: there is no verdict."""
+        """Whether the row is no discovery. Only the exact test has q-values, so under another test this is false."""
         return self.yardstick.is_exact and row.q_value is not None and row.q_value >= self.level
 
 
 def select_findings(results: Results, options: FindingOptions, intervals: bool = True) -> Findings:
-    """Without `intervals`, strength may be None where it would have to be worked out from the cells."""
+    """Return the first findings that pass the filters.
+
+    Without `intervals`, strength may be None where it would have to be worked out from the cells.
+    """
     shortlist = shortlist_of(results, options)
     quota = Quota(options.max_per_item)
     admitted = (row for row in shortlist.in_order(options.top, quota, intervals=intervals) if quota.take(row["items"]))
@@ -102,7 +105,7 @@ def select_findings(results: Results, options: FindingOptions, intervals: bool =
 
 
 def select_discoveries(results: Results, options: FindingOptions) -> Findings:
-    """As `select_findings`, but only those with q below the risk, unless there is no q or `max_q` is given."""
+    """Return the first findings with q below RISK, or any findings if there is no q or `max_q` is given."""
     q = choose_yardstick(results, options.model, options.controlled).q if results.models else None
     if q is None or options.max_q is not None or options.size == 1:
         return select_findings(results, options)
@@ -118,14 +121,17 @@ def findings_at(results: Results, options: FindingOptions, level: float) -> Find
 
 
 def discoveries_at(results: Results, options: FindingOptions, yardstick: Yardstick, level: float) -> Findings:
-    """Without q-values there is no telling, and all itemsets count."""
+    """Return the first findings with q below the level.
+
+    Without q-values there is no telling, and all itemsets count.
+    """
     if yardstick.q is None:
         return findings_at(results, options, level)
     return replace(findings_at(results.where(_below(yardstick.q, level)), options, level), noun="discovery")
 
 
 def discovery_counts(results: Results, columns: list[str], level: float) -> list[int]:
-    """The number of stored discoveries by each of these columns of q-values."""
+    """Count the stored discoveries by each of these columns of q-values."""
     return results.totals([_below(column, level) for column in columns])[1:]
 
 

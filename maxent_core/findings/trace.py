@@ -25,7 +25,7 @@ LISTED_GROUPS, LISTED_PERIODS = 20, 60
 
 
 class TracedFinding(NamedTuple):
-    """`is_concentrated` says that the finding rests on one or two groups."""
+    """A finding and its trace. `is_concentrated` says that the finding rests on one or two groups."""
 
     finding: Finding
     trace: Trace
@@ -47,7 +47,7 @@ class TracedFinding(NamedTuple):
 
 @dataclass(frozen=True)
 class TracedFindings:
-    """`rows` are those of `findings`, in the order that was asked for."""
+    """A list of findings with their traces. `rows` are those of `findings`, in the order that was asked for."""
 
     findings: Findings
     traces: Traces
@@ -90,7 +90,10 @@ def _is_concentrated(finding: Finding, trace: Trace, baskets: int) -> bool:
 
 
 def in_order(breakdown: Breakdown) -> pa.Table:
-    """Periods ascend. Of other groups, those that contribute most come first. Baskets of none come last."""
+    """Sort a breakdown's groups.
+
+    Periods ascend. Of other groups, those that contribute most come first. Baskets of none come last.
+    """
     table = breakdown.table.sort_by("group")
     if breakdown.by_period:
         return table
@@ -98,7 +101,7 @@ def in_order(breakdown: Breakdown) -> pa.Table:
 
 
 def contributions(table: pa.Table) -> np.ndarray:
-    """How far each group's support is from its expected, or above its share of the whole support, if that is more.
+    """Return how far each group's support is from its expected or, if more, above its share of the whole support.
 
     A customer who always buys both items is just as expected, and yet may be all there is to the finding. The values
     are rounded, so that an order does not hang on a last digit.
@@ -132,7 +135,10 @@ def key_of(row: Theme | Finding) -> Hashable:
 
 
 def findings_to_trace(results: Results, themes: list[Theme], findings: list[Finding]) -> dict[Hashable, Finding]:
-    """A theme is no itemset, and few baskets hold all of it. So one of its pairs stands for it."""
+    """Return the finding to trace for each line of the digest.
+
+    A theme is no itemset, and few baskets hold all of it. So one of its pairs stands for it.
+    """
     chosen = {key_of(finding): finding for finding in findings}
     if items := [item for theme in themes for item in theme.items[:TYPICAL]]:
         options = FindingOptions(size=2, direction="more", top=len(items) ** 2)
@@ -145,7 +151,7 @@ def findings_to_trace(results: Results, themes: list[Theme], findings: list[Find
 
 @dataclass(frozen=True)
 class TracedDigest:
-    """`rows` go by the `key_of` their line."""
+    """The traces of the digest's lines. `rows` go by the `key_of` their line."""
 
     options: DigestTraceOptions
     traces: Traces

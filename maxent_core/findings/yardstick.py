@@ -22,7 +22,10 @@ BOUNDS = ("lower_bound", "upper_bound")
 
 @dataclass(frozen=True)
 class Yardstick:
-    """`expected`, `log_p` and `q` name columns. `controls` is what the test controls for, in words, if anything."""
+    """The model and test that itemsets are held against.
+
+    `expected`, `log_p` and `q` name columns. `controls` is what the test controls for, in words, if anything.
+    """
 
     model: str
     expected: str
@@ -45,7 +48,10 @@ class Yardstick:
         return Formula(_strength, low, high, self.expected, more, less)
 
     def strength_of(self, row: Row) -> float | None:
-        """It is infinite where the subsets rule out what the model expects, and None without an interval."""
+        """Return a row's strength.
+
+        It is infinite where the subsets rule out what the model expects, and None without an interval.
+        """
         if any(row.get(name) is None for name in self.strength.columns):
             return None
         strength = float(self.strength.of(row.__getitem__, float))
@@ -61,13 +67,13 @@ def _exceeds(one: Any, other: Any) -> Any:
 
 
 def _strength(low: Any, high: Any, expected: Any, more: Any, less: Any) -> Any:
-    """max(1, low / expected, expected / high), of which at most one ratio is above 1."""
+    """Return max(1, low / expected, expected / high), of which at most one ratio is above 1."""
     neither = 1 - more - less
     return (more * low + less * expected + neither) / (more * expected + less * high + neither + TINY)
 
 
 def controls_of(results: Results) -> str:
-    """What the controlled columns of these results control for, in words. Empty where there is no such test."""
+    """Say in words what the controlled test of these results controls for, or nothing where there is none."""
     if not set(CONTROLLED) <= set(results.columns):
         return ""
     if results.record is None:
@@ -79,7 +85,7 @@ def controls_of(results: Results) -> str:
 def choose_yardstick(
     results: Results, model: str | None = None, controlled: bool = True, size: int | None = None
 ) -> Yardstick:
-    """The controlled test, unless it is declined or another model is named. Single items have no exact test."""
+    """Choose the controlled test, unless it is declined or another model is named. Single items have no exact test."""
     if controlled and model in (None, "all_subsets") and size != 1 and (controls := controls_of(results)):
         return Yardstick("all_subsets", *CONTROLLED, controls)
     if not results.models:

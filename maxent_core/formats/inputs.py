@@ -40,7 +40,10 @@ class Part(Protocol):
 
 
 def task_bytes(total: int) -> int:
-    """Two tasks for a few megabytes, more as the input grows, and larger ones once there are dozens."""
+    """Return how many bytes a task should read.
+
+    Two tasks for a few megabytes, more as the input grows, and larger ones once there are dozens.
+    """
     if total <= 40 << 20:
         return max(2 << 20, math.ceil(total / 2))
     return min(max(20 << 20, total // 64), 128 << 20)
@@ -125,7 +128,7 @@ class Reading:
         return replace(self, periods={place: own.settled(values_of(own.column)) for place, own in self.periods.items()})
 
     def without_condition(self) -> "Reading":
-        """For batches that have been filtered."""
+        """Return the reading for batches that have already been filtered."""
         return replace(self, condition=None)
 
     @property
@@ -160,7 +163,7 @@ class Reading:
 
     @classmethod
     def plain(cls, layout: Layout, untyped: bool) -> "Reading":
-        """For lists of items that no option applies to."""
+        """Return the reading for lists of items that no option applies to."""
         return cls(layout, Cleaning(layout.item_type, untyped), untyped)
 
     def _apart(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, pa.Array | None, Batch]]:

@@ -40,7 +40,7 @@ def _called(wanted: Sequence[str], names: Sequence[str]) -> str | None:
 
 
 def _refuse_rules(names: Sequence[str], source: object) -> None:
-    """Either side of a rule would pass for an itemset."""
+    """Refuse a table of rules. Either side of a rule would pass for an itemset."""
     antecedent, consequent = (_called(side, names) for side in _RULE_SIDES)
     if antecedent and consequent:
         raise MaxentError(
@@ -127,7 +127,7 @@ def _json_options(records: list[dict[str, Any]], file: DataFile, options: ReadOp
 
 
 def _refuse_table(head: list[str], file: DataFile) -> None:
-    """A table that names no column of itemsets would otherwise be read as an itemset a line."""
+    """Refuse a table that names no column of itemsets, which would otherwise be read as an itemset a line."""
     tables = [[row for _, row in sample_rows(head, sign, 1000)] for sign in SIGNS]
     for row in (row for rows in tables for row in rows[:TITLE_ROWS]):
         _refuse_rules(row, file)
@@ -138,7 +138,10 @@ def _refuse_table(head: list[str], file: DataFile) -> None:
 
 
 def _text_options(head: list[str], file: DataFile, options: ReadOptions) -> ReadOptions:
-    """Itemsets are often all of one size, so the guards that keep tables from passing as baskets are off."""
+    """Return the options that read a text file of itemsets.
+
+    Itemsets are often all of one size, so the guards that keep tables from passing as baskets are off.
+    """
     headers = [
         (
             len(row),

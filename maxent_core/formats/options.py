@@ -2,7 +2,7 @@
 
 import codecs
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,10 +54,15 @@ def _separator(value: Any) -> str:
     return signs
 
 
+def _texts(values: Iterable[Any]) -> pa.Array:
+    """Return the values as text, with a null for None and for NaN."""
+    return pa.array([None if value is None or value != value else str(value) for value in values], pa.string())
+
+
 def _item_map(value: Any) -> Any:
     if isinstance(value, Mapping) or (hasattr(value, "iloc") and value.ndim == 1):
-        pairs = [[None if own is None or own != own else str(own) for own in pair] for pair in value.items()]
-        return pa.table([pa.array([pair[place] for pair in pairs], pa.string()) for place in (0, 1)], ["key", "name"])
+        pairs = list(value.items())
+        return pa.table({"key": _texts(key for key, _ in pairs), "name": _texts(name for _, name in pairs)})
     if isinstance(value, str | os.PathLike):
         return text(value)
     if not hasattr(value, "columns"):
@@ -157,7 +162,7 @@ class ReadOptions:
             )
 
     def _settle_marks(self) -> None:
-        """--transpose, and --any-mark without --value-col, are for one-hot tables, and so state that layout."""
+        """Check the options for marks. --transpose, and --any-mark without --value-col, state the one-hot layout."""
         if self.value_col and (self.transpose or not self.item_col):
             raise MaxentError("--value-col is for order lines. Give it with --basket-cols and --item-col alone.")
         if self.value_col in (self.item_col or "", *self.basket_cols):

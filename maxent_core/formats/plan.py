@@ -51,8 +51,9 @@ def files_of(source: str | os.PathLike[str]) -> list[DataFile]:
 
 
 def plan(source: Any, options: ReadOptions, split_bytes: int | None = None, preview: bool = False) -> Input:
-    """`split_bytes` sets how much of the input a task reads, which otherwise follows from its size.
+    """Work out how to read a path, or data in memory.
 
+    `split_bytes` sets how much of the input a task reads, which otherwise follows from its size.
     With `preview`, only the start is kept of what has to be converted whole, and the description says `cut_short`.
     """
     planned = _plan(source, options, split_bytes, preview).settled()
@@ -95,7 +96,7 @@ def map_needs_spark(options: ReadOptions) -> bool:
 
 
 def map_options(options: ReadOptions) -> ReadOptions:
-    """A map's two columns are read as those of order lines are."""
+    """Return the options that read an item map: its two columns are read as those of order lines are."""
     key, name = options.key_and_name
     return ReadOptions(basket_cols=(key,), item_col=name)
 
@@ -117,7 +118,10 @@ def read_item_map(options: ReadOptions) -> ItemMap | None:
 
 
 def _map_encoding(file: DataFile, options: ReadOptions) -> str | None:
-    """--encoding is the input's. It holds for the map too, unless that is plainly Unicode."""
+    """Return the encoding to read an item map in.
+
+    --encoding is the input's. It holds for the map too, unless that is plainly Unicode.
+    """
     with contextlib.suppress(MaxentError):
         if Text.of(file, None).encoding.startswith("utf"):
             return None

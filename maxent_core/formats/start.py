@@ -59,7 +59,10 @@ def first_rows(source: str, options: ReadOptions) -> list[str]:
 
 
 def other_encodings(source: str) -> str | None:
-    """cp1252 takes nearly any bytes, so it is only ever the likeliest reading."""
+    """Offer the code pages that the input may be in.
+
+    cp1252 takes nearly any bytes, so it is only ever the likeliest reading.
+    """
     lines = [line for file in files_of(source)[:20] for line in _stored_lines(file) if not line.isascii()]
     return offers(lines) if lines else None
 

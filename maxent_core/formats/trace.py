@@ -67,7 +67,10 @@ class TraceReadOptions(ReadOptions):
 
 
 def words_for_missing(table: Columns, column: str) -> tuple[str, ...]:
-    """A word such as NA is no value among numbers. Among names it may be one."""
+    """Return the words that mean no value in this column.
+
+    A word such as NA is no value among numbers. Among names it may be one.
+    """
     if not (table.placeholders and arrays.is_text(table.type_of(column))):
         return ()
     sample = table.sample(column)
@@ -78,8 +81,9 @@ def words_for_missing(table: Columns, column: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Worth:
-    """`mentions` has the columns that the expression names, and `typing` makes numbers of those that are text.
+    """The expression of --worth.
 
+    `mentions` has the columns that the expression names, and `typing` makes numbers of those that are text.
     A typing that `is_guessed` from the start of the input is checked against every value.
     """
 

@@ -20,7 +20,7 @@ INPUT_CHANGED = (
 
 
 def _mixed(words: np.ndarray) -> np.ndarray:
-    """SplitMix64. Its first addition keeps 0 from hashing to 0, which a sum would not notice."""
+    """Mix words by SplitMix64. Its first addition keeps 0 from hashing to 0, which a sum would not notice."""
     words = words.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)
@@ -50,7 +50,10 @@ def _hash_items(items: pa.Array) -> np.ndarray:
 def fingerprint_of(
     items: pa.Array, offsets: np.ndarray, codes: np.ndarray, groups: tuple[pa.Array, np.ndarray] | None = None
 ) -> int:
-    """The arguments are as a Block holds them. `groups` are the keys, and each basket's place among them."""
+    """Hash baskets in a way that ignores their order and how they are split: the hashes of the parts add up.
+
+    The arguments are as a Block holds them. `groups` are the keys, and each basket's place among them.
+    """
     hashes = _hash_runs((_hash_items(items) if len(items) else np.zeros(0, np.uint64)).take(codes), offsets)
     if groups is not None:
         hashes = _mixed(hashes + _hash_items(groups[0]).take(groups[1]))
@@ -69,8 +72,11 @@ def check_all_counted(counted: int, whole: int) -> None:
 
 @dataclass(frozen=True)
 class Dictionary:
-    """`items` ascend, as results show them. `keys` are the same items as blocks hold them (text, for numbers
-    read from text); an item that the data lacks has a null key."""
+    """The items of a run, in the order that numbers them.
+
+    `items` ascend, as results show them. `keys` are the same items as blocks hold them (text, for numbers
+    read from text); an item that the data lacks has a null key.
+    """
 
     items: pa.Array
     keys: pa.Array
@@ -132,8 +138,9 @@ def _converted(items: pa.Array, target: pa.DataType) -> pa.Array | None:
 
 @dataclass(frozen=True)
 class Block:
-    """Basket r holds `items[code]` for each code in `codes[offsets[r]:offsets[r + 1]]`, each once.
+    """Some thousands of baskets as lists of small integers, the form in which they are kept.
 
+    Basket r holds `items[code]` for each code in `codes[offsets[r]:offsets[r + 1]]`, each once.
     A block has its own dictionary, so the input is encoded in the same pass that finds its items.
     In a run with groups, basket r belongs to `groups[group_codes[r]]`.
     """

@@ -52,7 +52,10 @@ def subsets_to_cells(supports: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class GroupedBaskets:
-    """Basket r is of group `groups[r]`, and holds the items `codes[offsets[r]:offsets[r + 1]]`. Both are numbers."""
+    """Baskets with their groups.
+
+    Basket r is of group `groups[r]`, and holds the items `codes[offsets[r]:offsets[r + 1]]`. Both are numbers.
+    """
 
     groups: np.ndarray
     offsets: np.ndarray

@@ -10,8 +10,9 @@ from maxent_core.mining.frontier import Frontier
 
 @dataclass(frozen=True)
 class Candidates:
-    """Candidate i is the frontier node `parents[i]` plus the item `lasts[i]`.
+    """Itemsets to count, with all that their subsets tell of them.
 
+    Candidate i is the frontier node `parents[i]` plus the item `lasts[i]`.
     `blank_cells` (n, 2^k) are the cells it would have at support 0; some may be negative.
     """
 
@@ -49,7 +50,7 @@ class Joiner:
 
 
 def _signs(cells: int) -> np.ndarray:
-    """+1 for the cells that lack an even number of items, else -1."""
+    """Return +1 for the cells that lack an even number of items, and -1 for the others."""
     signs = np.ones(1, np.int64)
     while len(signs) < cells:
         signs = np.r_[-signs, signs]
@@ -70,7 +71,7 @@ def _child(item: np.ndarray, first_children: np.ndarray, node: int, wanted: int)
 
 @inner
 def _supports_to_cells(table: np.ndarray) -> None:
-    """The Möbius transform in place: cell x is the sum over y ⊇ x of (-1)^|y - x| · support[y]."""
+    """Apply the Möbius transform in place: cell x is the sum over y ⊇ x of (-1)^|y - x| · support[y]."""
     bit = 1
     while bit < len(table):
         for mask in range(len(table)):

@@ -14,8 +14,9 @@ from maxent_core.models.cells import bounds
 
 @dataclass(frozen=True)
 class Counted:
-    """`itemsets` (n, k) holds ascending positions in the run's dictionary.
+    """A batch of itemsets of one size, with their counts.
 
+    `itemsets` (n, k) holds ascending positions in the run's dictionary.
     Small itemsets have `cells` (n, 2^k). Larger ones have `patterns` (m, 3), the cells that are not
     empty, as sorted rows of (itemset's row, cell, count). The largest have only a support.
     Pairs that were chosen as discoveries, however narrow, come in batches of their own with `is_rare`.
@@ -68,7 +69,10 @@ class Counted:
         return Counted(self.itemsets, self.support + other.support, cells, patterns)
 
     def pack(self) -> pa.Buffer:
-        """Cells are most of what a run keeps and shuffles, so they take half the room where they fit."""
+        """Pack the batch as one binary value.
+
+        Cells are most of what a run keeps and shuffles, so they take half the room where they fit.
+        """
         fits = self.cells is not None and self.cells.max(initial=0) < 2**31
         return pack(self._arrays() | ({"cells": np.asarray(self.cells, np.int32)} if fits else {}))
 
@@ -87,7 +91,10 @@ def merge_patterns(patterns: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Selection:
-    """`required` holds positions in the dictionary. The default selection takes every itemset."""
+    """Which of the counted itemsets are part of the result.
+
+    `required` holds positions in the dictionary. The default selection takes every itemset.
+    """
 
     width_threshold: int | None = None
     min_size: int = 1

@@ -27,7 +27,7 @@ def popcount(context: Any, word: Any) -> Any:
 
 @_instruction
 def lowest_bit(context: Any, word: Any) -> Any:
-    """The position of the lowest set bit of a word that is not 0."""
+    """Return the position of the lowest set bit of a word that is not 0."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(types.boolean, True))

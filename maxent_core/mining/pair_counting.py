@@ -42,8 +42,9 @@ def _count_rows(
     partners: np.ndarray,
     supports: np.ndarray,
 ) -> None:
-    """Row r, whose item has places[starts[r]:starts[r + 1]], gets partners and supports [edges[r]:edges[r + 1]].
+    """Count some rows of the co-occurrence matrix.
 
+    Row r, whose item has places[starts[r]:starts[r + 1]], gets partners and supports [edges[r]:edges[r + 1]].
     `totals` has a 0 for each item, before and after. `partners` has one place to spare. Indices are unsigned in the
     inner loop, which spares numba's check for negative ones.
     """

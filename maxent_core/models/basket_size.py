@@ -49,7 +49,10 @@ def degree_for(largest: np.ndarray) -> np.ndarray:
 
 
 def fit_weights(supports: np.ndarray, sizes: np.ndarray) -> Weights:
-    """`supports` has rows of (support, items), and `sizes` rows of (size, baskets). Both ascend, supports from 1."""
+    """Fit the weights with which baskets of these sizes would draw items with these supports.
+
+    `supports` has rows of (support, items), and `sizes` rows of (size, baskets). Both ascend, supports from 1.
+    """
     values, copies = supports[::-1].T
     # The m commonest items can have at most sum(baskets · min(size, m)) between them. A tier ends where they do.
     taken, larger = np.cumsum(copies), np.r_[np.cumsum(sizes[::-1, 1])[::-1], 0]
@@ -175,7 +178,10 @@ class SizeModel:
 
     @classmethod
     def of(cls, fitted: Sequence[Weights], fits: np.ndarray, sizes: np.ndarray) -> "SizeModel":
-        """`sizes` has ascending rows of (group, size, baskets)."""
+        """Make the model of several groups from their fitted weights.
+
+        `sizes` has ascending rows of (group, size, baskets).
+        """
         ratios = [found for fit in fitted for found in fit.ratios]
         lengths = np.array([*map(len, ratios)], np.int64)
         heavier = np.array([items for fit in fitted for items in fit.heavier], np.int64)
@@ -194,7 +200,7 @@ class SizeModel:
 
     @classmethod
     def of_all(cls, fitted: Weights, sizes: np.ndarray) -> "SizeModel":
-        """For a run without groups. `sizes` has ascending rows of (size, baskets)."""
+        """Make the model of a run without groups. `sizes` has ascending rows of (size, baskets)."""
         model = cls.of([fitted], np.zeros(1, np.int64), np.column_stack([np.zeros(len(sizes), np.int64), sizes]))
         return replace(model, fitted=fitted.fitted)
 

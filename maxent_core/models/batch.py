@@ -47,7 +47,10 @@ def _add_up(cells: np.ndarray, baskets: np.ndarray) -> int:
 
 
 def baskets_and_bits(cells: np.ndarray) -> tuple[np.ndarray, int]:
-    """NumPy would take a tenth of the quickest model's time for each of the two."""
+    """Return each table's total, and the bitwise or of all cells.
+
+    NumPy would take a tenth of the quickest model's time for each of the two.
+    """
     baskets = np.empty(len(cells), np.int64)
     return baskets, _add_up(readonly(cells, np.int64), baskets)
 
@@ -96,7 +99,7 @@ class _PatternBatch:
 
 
 class _TableBatch(_PatternBatch):
-    """All measures. Models whose families coincide share one fit."""
+    """A batch of whole tables, which can have all measures. Models whose families coincide share one fit."""
 
     def __init__(self, cells: np.ndarray, subsets_up_to: int | None, families: Families | None) -> None:
         super().__init__(itemset_size(cells), lambda: Patterns.of_cells(cells))

@@ -82,8 +82,9 @@ def _pair_table(baskets: Any, one: Any, other: Any, both: Any, log_ratios: Any) 
 
 @inner
 def weigh_pairs(work: np.ndarray, masks: np.ndarray, rows: int, singles: int, sets: Any, longest: int, g2: Any) -> Any:
-    """The closed form, while the family holds at most one pair: any other takes its own G² off the family's.
+    """Put a floor under each pair's G², and return the leader.
 
+    The closed form, while the family holds at most one pair: any other takes its own G² off the family's.
     `sets` is the length of each lane's border, and g2 a floor for its family. Returns the leader's place.
     """
     width, support, gains = work.shape[1] - SPARE_SLOTS, plane(work, SUPPORT), plane(work, PENDING)
@@ -158,7 +159,7 @@ def _try_sets(work: np.ndarray, masks: np.ndarray, thetas: np.ndarray, rows: int
 def weigh_sets(
     work: np.ndarray, masks: np.ndarray, thetas: np.ndarray, rows: int, singles: int, sets: Any, longest: int, g2: Any
 ) -> Any:
-    """After `evaluate_fit`, which gave g2, take one Newton step for each set and a close look at those that contend.
+    """Take one Newton step for each set, and a close look at those that contend. Call it after `evaluate_fit` gave g2.
 
     thetas is a workspace with a plane for each set. Returns the leader's place, and the share of its step to take.
     """

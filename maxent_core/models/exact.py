@@ -252,7 +252,7 @@ def tilted_test(cells: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.
 
 @kernel
 def _may_reach(cells: np.ndarray, offsets: np.ndarray, signed: np.ndarray, max_p: float, out: np.ndarray) -> None:
-    """For cells (n, 2^k), offsets (n,) and signed = `signed_cells(k)`, set out (n,) to False where p > max_p is sure.
+    """Set out (n,) to False where p > max_p is sure, for cells (n, 2^k), offsets (n,) and signed = `signed_cells(k)`.
 
     The weights are log-concave, so all that outweighs the observed table lies on one side of it. If that side has
     the mass U in units of the observed weight, p >= 1 / (1 + U). Where the first step there multiplies the weight by

@@ -65,7 +65,10 @@ def _log_odds(g2: np.ndarray, dof: int) -> np.ndarray:
 
 
 class _Search:
-    """Each table's family, a member of its model as `log_ratios`, and `bounds` on its G² that meet once fitted."""
+    """The state of the greedy search.
+
+    Each table's family, a member of its model as `log_ratios`, and `bounds` on its G² that meet once fitted.
+    """
 
     def __init__(self, cells: np.ndarray, independence: Forest) -> None:
         (tables, width), size = cells.shape, itemset_size(cells)

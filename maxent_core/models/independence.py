@@ -38,8 +38,9 @@ LOG_RESCALE = math.log(RESCALE)
 
 
 class Patterns(NamedTuple):
-    """Itemset i has counts[j] baskets with exactly the items bits[j], for j in offsets[i]:offsets[i + 1].
+    """The cells of large itemsets, as a list of those that are not empty.
 
+    Itemset i has counts[j] baskets with exactly the items bits[j], for j in offsets[i]:offsets[i + 1].
     `bits` and `counts` end with LANES zeros, so that a kernel may read a full set of lanes anywhere.
     """
 

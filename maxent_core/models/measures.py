@@ -41,7 +41,10 @@ def family_size(size: int, up_to: int) -> int:
 
 @dataclass(frozen=True)
 class Measures:
-    """`subsets_up_to` adds the model `up_to`, and `family` the model `family`, whose masks come with each row."""
+    """What to compute for each itemset.
+
+    `subsets_up_to` adds the model `up_to`, and `family` the model `family`, whose masks come with each row.
+    """
 
     models: tuple[str, ...]
     baselines: bool = False

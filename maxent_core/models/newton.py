@@ -135,7 +135,7 @@ def _iterate(
 def _clear_margins(
     cells: np.ndarray, rows: np.ndarray, margins: np.ndarray, log_ratios: np.ndarray, seen: np.ndarray
 ) -> None:
-    """For each j, empty the fitted cells of rows[j] whose pattern on the items margins[j] never occurs."""
+    """Empty, for each j, the fitted cells of rows[j] whose pattern on the items margins[j] never occurs."""
     for j in range(len(rows)):
         row, margin = rows[j], margins[j]
         for cell in range(cells.shape[1]):

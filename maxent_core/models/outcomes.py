@@ -71,8 +71,9 @@ def _test_shifts(
     tails: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Table r, moved by each of shifts[starts[r]:starts[r + 1]], gets its ln p at the same places of `out`.
+    """Test each table under several shifts of its support.
 
+    Table r, moved by each of shifts[starts[r]:starts[r + 1]], gets its ln p at the same places of `out`.
     Those that the walk cannot reach are left as they are. `tails` (4, LONGEST_TAIL) starts full of 1.
     """
     half, table, lasts = signed.shape[1], plane(work, 0), np.zeros(2, np.int64)
@@ -123,7 +124,7 @@ def shifted_log_p(cells: np.ndarray, offsets: np.ndarray, rows: np.ndarray, shif
 
 
 def widest_spread(size: int) -> float:
-    """Past this standard deviation of the support, a table has so many outcomes that summing them gains little."""
+    """Return the support's standard deviation past which summing a table's many outcomes gains little."""
     return max(2.0, 64.0 / 2**size)
 
 
@@ -138,7 +139,7 @@ def _add_outcomes(
     tails: np.ndarray,
     work: np.ndarray,
 ) -> tuple[int, int]:
-    """See `outcome_masses`. `scales` has the bins' width, the unit and the widest spread."""
+    """Add up what `outcome_masses` returns. `scales` has the bins' width, the unit and the widest spread."""
     half, table, below, above = signed.shape[1], plane(work, 0), tails[0], tails[1]
     width, unit, widest, last_bin = scales[0], scales[1], scales[2], len(masses) - 1
     smallest, per_width, levels = math.exp(-last_bin * width), 1.0 / width, np.ones(2 * len(below) + LANES)

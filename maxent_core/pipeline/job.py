@@ -35,7 +35,10 @@ OPTIONS: dict[str, tuple[type, ...]] = {
 
 @dataclass(frozen=True)
 class Job:
-    """`itemsets` and `family` are what `prepare_itemsets` made of those options. `engine` is the one asked for."""
+    """A run's checked options.
+
+    `itemsets` and `family` are what `prepare_itemsets` made of those options. `engine` is the one asked for.
+    """
 
     command: str
     search: MineOptions | RankOptions
@@ -73,7 +76,7 @@ class Job:
         return bool(self.reading.input_table or self.output.output_table or in_schema or map_is_table(self.reading))
 
     def claim(self) -> AbstractContextManager[None]:
-        """An engine holds this while it runs the job, so that a second run to the same folder is refused."""
+        """Keep other runs out of the job's folder. An engine holds this while it runs the job."""
         return self.folder.claimed() if self.folder else nullcontext()
 
     def new_record(self, described_input: dict[str, Any], engine: str) -> RunRecord:

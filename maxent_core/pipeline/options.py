@@ -47,12 +47,12 @@ class Amount:
 
 
 def names_a_folder(scratch: str) -> bool:
-    """Anything else names a schema."""
+    """Tell whether --scratch names a folder. Anything else names a schema."""
     return "/" in scratch or os.sep in scratch or scratch in (".", "..", "~")
 
 
 def itemsets_source(value: Any) -> Any:
-    """A path, or in Python a DataFrame or a list of lists; the reader checks it."""
+    """Accept a path, or in Python a DataFrame or a list of lists, as it is. The reader checks it."""
     return value
 
 
@@ -141,7 +141,7 @@ class MeasureOptions:
     )
 
     def measures(self) -> Measures:
-        """The exact test is not part of it: q-values need it before ranking starts."""
+        """Return what ranking works out. The exact test is not part of it: q-values need it before ranking starts."""
         return Measures(self.models, baselines=True, subsets_up_to=self.subsets_up_to, family=self.family is not None)
 
 

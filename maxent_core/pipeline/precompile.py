@@ -53,7 +53,7 @@ def compiler(stages: Sequence[str]) -> Iterator[None]:
 
 @contextmanager
 def compiling_side_by_side(job: Job) -> Iterator[None]:
-    """For tasks in this process: once one has to compile, have the other cores start on the kernels that come last."""
+    """Have the other cores start on the kernels that come last, once a task in this process has to compile."""
     from maxent_core.base import jit
 
     with ExitStack() as compilers:

@@ -30,7 +30,10 @@ TASK_MICROSECONDS = 5e6
 
 @dataclass(frozen=True)
 class RankedItemsets:
-    """`rank` makes a value of `counted` into a batch of `columns`, if any. The first holds positions in `items`."""
+    """Results that are yet to be computed.
+
+    `rank` makes a value of `counted` into a batch of `columns`, if any. The first holds positions in `items`.
+    """
 
     counted: Frame
     rank: Callable[[Any], pa.RecordBatch | None]
@@ -74,7 +77,10 @@ def _write(table: pa.Table, folder: Location) -> str:
 
 
 def _encodings(schema: pa.Schema) -> dict[str, Any]:
-    """Spend time only where it saves space: nearly every measure and every cell differs, and doubles do not shrink."""
+    """Return the Parquet writer's settings.
+
+    Spend time only where it saves space: nearly every measure and every cell differs, and doubles do not shrink.
+    """
     leaves = {own.name + ".list.element" * pa.types.is_list(own.type): own for own in schema}
     whole = [leaf for leaf, own in leaves.items() if not pa.types.is_floating(own.type)]
     return {

@@ -32,7 +32,10 @@ Finish = Callable[[], RunRecord]
 def run(
     engine: Engine, source: Source, job: Job, deliver: Callable[[RankedItemsets, Finish], Delivered]
 ) -> tuple[Delivered, RunRecord]:
-    """`deliver` takes the results where they are to go, which is when they are ranked."""
+    """Run a job, and return what `deliver` made of its results, with its record.
+
+    `deliver` takes the results where they are to go, which is when they are ranked.
+    """
     record = job.new_record(source.description, engine.name)
     listed = job.itemsets is not None and read_itemsets(engine, job.itemsets, source.untyped)
     known = job.family is not None and read_itemsets(engine, job.family, source.untyped)

@@ -15,7 +15,7 @@ _PLURAL = r"(?<=[a-rt-z]{2})s\b"
 
 
 def _skipped(count: int, kind: str) -> str:
-    """Kinds are in the plural, as in "order lines without a basket"."""
+    """Write a count of what was skipped. Kinds are in the plural, as in "order lines without a basket"."""
     return f"{count:,} {re.sub(_PLURAL, '', kind, count=1) if count == 1 else kind}"
 
 
@@ -40,7 +40,7 @@ def basket_size_advice(record: RunRecord) -> str | None:
 
 
 def source_name(record: RunRecord) -> str:
-    """The input's name, without its folders."""
+    """Return the input's name, without its folders."""
     return re.split(r"[/\\]", str(record.input.get("source", "")).rstrip("/"))[-1]
 
 

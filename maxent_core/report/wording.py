@@ -35,7 +35,7 @@ PREDICTORS = {
 
 
 def few_baskets_note(counts: Iterable[float]) -> list[str]:
-    """The counts are the supports of the lines that are "more"."""
+    """Say how many lines rest on few baskets. The counts are the supports of the lines that are "more"."""
     if not (few := sum(count < FEW_BASKETS for count in counts)):
         return []
     return [f"{few:,} of these {agreeing(few, 'rest')} on under {FEW_BASKETS} baskets. --min-support N asks for more."]
@@ -91,7 +91,10 @@ def text_table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def shown_columns(rows: Sequence[Sequence[str]], shown: Mapping[str, bool]) -> list[list[str]]:
-    """The first row names the columns. One that `shown` does not mention stays."""
+    """Leave out the columns that `shown` turns off.
+
+    The first row names the columns. One that `shown` does not mention stays.
+    """
     return [[cell for name, cell in zip(rows[0], row, strict=True) if shown.get(name, True)] for row in rows]
 
 

@@ -117,7 +117,10 @@ class Folder:
             raise MaxentError(f"--scratch {scratch} lies in --output, which is replaced. Give it a place outside.")
 
     def refuse_as_input(self, baskets: str | os.PathLike[str]) -> None:
-        """A folder of baskets is read whole, so earlier results inside it would be taken for baskets."""
+        """Refuse an input folder that holds these results.
+
+        A folder of baskets is read whole, so earlier results inside it would be taken for baskets.
+        """
         place = _resolved(baskets)
         if _lies_in(self._target, place) and (self._target / RECORD_FILE).exists():
             below = self._target.path.removeprefix(place.path)

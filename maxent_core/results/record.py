@@ -169,7 +169,7 @@ def written_in(folder: Location) -> list[str]:
 
 
 def _named_as_parts(found: list[Location]) -> list[Location]:
-    """Serve a record that lists no parts. A run has one writer, so beside Arrow's files Spark's are the user's."""
+    """Tell the parts by their names, for a record that lists none. Beside Arrow's files, Spark's are the user's."""
     for pattern in (_BY_ARROW, _BY_SPARK):
         if parts := [file for file in found if re.fullmatch(pattern, file.name, re.ASCII) and _may_be_part(file)]:
             return parts

@@ -33,7 +33,10 @@ INTERVAL = ("support_low", "support_high")
 
 
 def results_schema(measures: Measures, exact_test: bool, controlled: bool = False) -> pa.Schema:
-    """Items are positions in the dictionary here. They get their own type as they are written."""
+    """Return the columns of results.
+
+    Items are positions in the dictionary here. They get their own type as they are written.
+    """
     return pa.schema(
         [*COUNT_COLUMNS, *measures.schema(), *EXACT_COLUMNS * exact_test, *CONTROLLED_COLUMNS * controlled]
     )

@@ -24,7 +24,10 @@ class Formula:
         self.columns: list[str] = list(dict.fromkeys(names))
 
     def of(self, column: Callable[[str], Any], as_number: Callable[[Any], Any]) -> Any:
-        """`column` gives the values for a name, and `as_number` turns true and false into 1 and 0."""
+        """Work the formula out.
+
+        `column` gives the values for a name, and `as_number` turns true and false into 1 and 0.
+        """
         values = (column(given) if isinstance(given, str) else given.of(column, as_number) for given in self._inputs)
         return self._function(*values)
 
@@ -47,7 +50,7 @@ def every(tests: Collection[Formula]) -> Formula:
 
 
 def hashable(item: Any) -> Any:
-    """Spark gives a binary item as a bytearray."""
+    """Return an item in a form that can be hashed. Spark gives a binary item as a bytearray."""
     return bytes(item) if isinstance(item, bytearray) else item
 
 
@@ -61,7 +64,7 @@ def appended(batch: pa.RecordBatch, names: Collection[str], compute: Computation
 
 
 class Results(ABC):
-    """No method holds more rows than it gives, but for a batch."""
+    """A run's rows as a lazy table. No method holds more rows than it gives, but for a batch."""
 
     columns: Sequence[str]
     record: RunRecord | None
@@ -77,11 +80,11 @@ class Results(ABC):
         return sum(self.sizes().values())
 
     def sizes(self) -> dict[int, int]:
-        """The number of itemsets of each size, ascending."""
+        """Count the itemsets of each size, ascending."""
         return {size: rows for size, (rows,) in self.tally([]).items()}
 
     def totals(self, tests: Sequence[Formula]) -> list[int]:
-        """The number of itemsets, then the number that pass each test."""
+        """Count the itemsets, and then those that pass each test."""
         by_size = self.tally(tests).values()
         return [sum(counts[at] for counts in by_size) for at in range(1 + len(tests))]
 
@@ -116,7 +119,7 @@ class Results(ABC):
 
     @abstractmethod
     def tally(self, tests: Sequence[Formula]) -> dict[int, list[int]]:
-        """For each size, ascending: the number of itemsets, then the number that pass each test."""
+        """Count, for each size in ascending order, the itemsets and then those that pass each test."""
 
     @abstractmethod
     def first(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> list[Row]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 
 class GroupShare(NamedTuple):
-    """`support` of the group's `baskets` hold an itemset."""
+    """One group's part of an itemset: `support` of its `baskets` hold it."""
 
     group: Any
     support: int
@@ -41,7 +41,10 @@ class Traces:
 
 @dataclass(frozen=True)
 class Breakdown:
-    """`table` has the columns group, baskets, support, expected and log_p. The baskets without a group have a null."""
+    """One itemset in each group.
+
+    `table` has the columns group, baskets, support, expected and log_p. The baskets without a group have a null.
+    """
 
     table: pa.Table
     by_period: bool

@@ -35,18 +35,25 @@ def literal(text: str) -> str:
     """Return an SQL string. Everything but letters and digits is escaped, which also stops ${...} substitution."""
     units = text.encode("utf-16-be")
     codes = (int.from_bytes(units[at : at + 2], "big") for at in range(0, len(units), 2))
-    return "'" + "".join(chr(code) if code < 128 and chr(code).isalnum() else f"\\u{code:04x}" for code in codes) + "'"
+    written = (chr(code) if code < 128 and chr(code).isalnum() else f"\\u{code:04x}" for code in codes)
+    return f"'{''.join(written)}'"
 
 
 def _fits(kind: str, stored: str) -> bool:
-    """Whole numbers fit a wider column. Iceberg, which has no short ones, makes it so by itself."""
+    """Tell whether values of one type can go in a stored column.
+
+    Whole numbers fit a wider column. Iceberg, which has no short ones, makes it so by itself.
+    """
     if kind.startswith("array<") and stored.startswith("array<"):
         return _fits(kind[6:-1], stored[6:-1])
     return kind == stored or (kind in WHOLE_NUMBERS and stored in WHOLE_NUMBERS[WHOLE_NUMBERS.index(kind) :])
 
 
 class Catalog(Destination):
-    """A run is complete when the table of runs has a row with its `run_id` and `started_at`."""
+    """A table of runs as a destination.
+
+    A run is complete when the table of runs has a row with its `run_id` and `started_at`.
+    """
 
     def __init__(self, spark: SparkSession, table: str, run_id: str, started_at: str) -> None:
         self._spark, self._table, self._run_id, self._started_at = spark, quote_table(table), run_id, started_at

@@ -34,7 +34,7 @@ WHOLE_NUMBERS = ("array<tinyint>", "array<smallint>", "array<int>", "array<bigin
 
 @contextmanager
 def join_distributed(runs: Sequence[Run], wanted: Wanted) -> Iterator[Joined]:
-    """One of the runs may be a folder, or in pandas."""
+    """Join two runs on Spark. One of the runs may be a folder, or in pandas."""
     session = next(run.results.frame.sparkSession for run in runs if isinstance(run.results, DistributedResults))
     frames = [_frame(run, session) for run in runs]
     kinds = {dict(frame.dtypes)["items"] for frame in frames}

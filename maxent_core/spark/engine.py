@@ -22,7 +22,7 @@ HEADROOM = 2
 
 
 class SparkEngine(Engine):
-    """`store` is where frames are kept."""
+    """The engine on a Spark session. `store` is where frames are kept."""
 
     name = SPARK
 

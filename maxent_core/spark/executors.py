@@ -16,8 +16,14 @@ Check = Callable[[], None]
 
 
 def count_cores(spark: SparkSession) -> int:
-    """Spark splits a range by its cores, which shows their number where no setting may be read."""
-    return local_cores(spark) or 1 + int(spark.range(1 << 14).select(F.spark_partition_id()).tail(1)[0][0])
+    """Count the cluster's cores.
+
+    Spark splits a range by its cores, which shows their number where no setting may be read.
+    """
+    if cores := local_cores(spark):
+        return cores
+    (last_row,) = spark.range(1 << 14).select(F.spark_partition_id()).tail(1)
+    return int(last_row[0]) + 1
 
 
 def check_executors(spark: SparkSession, check: Check) -> None:

@@ -56,7 +56,9 @@ def plain_errors() -> Iterator[None]:
 
 
 def first_line(error: BaseException) -> str:
-    """Spark's errors run to pages; the first line has the cause."""
+    """Return the line with the cause, as Spark's errors run to pages."""
     lines = (str(error).strip() or type(error).__name__).splitlines()
     # py4j puts a line of its own before the Java exception.
-    return (lines[1].lstrip(": ") if lines[0].startswith("An error occurred while") and lines[1:] else lines[0])[:300]
+    if lines[0].startswith("An error occurred while") and len(lines) > 1:
+        return lines[1].lstrip(": ")[:300]
+    return lines[0][:300]

@@ -31,7 +31,10 @@ _MARK_SUCCESS = "mapreduce.fileoutputcommitter.marksuccessfuljobs"
 
 
 class Destination(ABC):
-    """It is tried when it is made, so that a run fails before mining and not after. A rerun has the same `name`."""
+    """A place for a run's results.
+
+    It is tried when it is made, so that a run fails before mining and not after. A rerun has the same `name`.
+    """
 
     name: str
 
@@ -93,7 +96,10 @@ class SharedFolder(Destination):
 
 
 def _committed(spark: SparkSession, folder: str) -> list[str]:
-    """Some committers leave the files of failed attempts in place, and only Spark's reader tells them apart."""
+    """Name the files that Spark's writer committed.
+
+    Some committers leave the files of failed attempts in place, and only Spark's reader tells them apart.
+    """
     return [unquote(uri).rpartition("/")[2] for uri in spark.read.parquet(glob_escaped(folder)).inputFiles()]
 
 
@@ -138,7 +144,7 @@ class SparkOnlyFolder(Destination):
         return False
 
     def _write_nothing(self, mode: str, mark_success: bool) -> None:
-        """An empty table with partitions has no files, so this only clears the folder or leaves `_SUCCESS` in it."""
+        """Clear the folder or leave `_SUCCESS` in it, by writing an empty table with partitions, which has no files."""
         nothing = self._spark.range(0).withColumn("part", F.lit(0)).write.partitionBy("part").mode(mode)
         nothing.option("partitionOverwriteMode", "static").option(_MARK_SUCCESS, mark_success).parquet(self.name)
 

@@ -59,8 +59,9 @@ class SparkFrame(Frame):
         return SparkFrame(self.dataframe.select(tasks, *(name for name in self.dataframe.columns if name != column)))
 
     def shuffle(self, partitions: int) -> "SparkFrame":
-        """Spark can only hash, which would leave a third of the partitions empty and double others.
+        """Bring together the rows of each task.
 
+        Spark can only hash, which would leave a third of the partitions empty and double others.
         So each task is swapped for a key that hashes to it. Only balance depends on this, never a result.
         """
         keys = np.arange(64 * partitions + 1024, dtype=np.int32)
@@ -77,7 +78,10 @@ class SparkFrame(Frame):
 
 
 class MappedFrame(SparkFrame):
-    """Steps that follow each other run as one, so that the rows between them never pass through the JVM."""
+    """A frame that a step makes of another.
+
+    Steps that follow each other run as one, so that the rows between them never pass through the JVM.
+    """
 
     def __init__(self, source: DataFrame, step: Step, schema: pa.Schema) -> None:
         super().__init__(source)
@@ -98,7 +102,7 @@ def _array(numbers: Iterable[int]) -> str:
 
 
 def spark_hash(keys: np.ndarray) -> np.ndarray:
-    """Murmur3 of 32-bit integers with seed 42, as Spark's `hash`."""
+    """Hash 32-bit integers as Spark's `hash` does: Murmur3 with seed 42."""
 
     def rotated(words: np.ndarray, bits: int) -> np.ndarray:
         return (words << np.uint32(bits)) | (words >> np.uint32(32 - bits))

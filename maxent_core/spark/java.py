@@ -85,7 +85,10 @@ def java_options() -> str:
 
 
 def _has_users_options() -> bool:
-    """Any of them may choose a collector, also by way of a file or a script."""
+    """Tell whether the user has set any Java options.
+
+    Any of them may choose a collector, also by way of a file or a script.
+    """
     import pyspark
 
     home = os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent

@@ -1,7 +1,11 @@
 """Open a session whose settings end with it.
 
 pyspark keeps its first JVM for every later session, and each setting given at the launch becomes a default of those.
-So the JVM gets only the settings that cannot be made later, and the rest go to the session.
+It has no public call to end that JVM. So one that we launch for a Python program gets only the settings that cannot be
+made later, such as its heap, and the rest go to the session. Its log goes to our file until that session stops, and to
+the program's standard error from then on. A JVM that the host launched is used as it is.
+
+The command's JVM serves one job, so it also gets our master, and the Java options of `java.py` that suit a short run.
 """
 
 import os
@@ -56,7 +60,7 @@ def open_session(settings: Mapping[str, str], python: str, launch: Launch) -> Sp
 
 @contextmanager
 def _variables(environment: Mapping[str, str]) -> Iterator[None]:
-    """pyspark takes these only from this process, which gets its own back."""
+    """Set environment variables for a while. pyspark takes these only from this process, which gets its own back."""
     before = {name: os.environ.get(name) for name in environment}
     os.environ.update(environment)
     try:

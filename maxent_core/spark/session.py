@@ -55,7 +55,7 @@ def _import_pyspark() -> Any:
 
 
 def platform_provides_session() -> bool:
-    """Under spark-submit, on Databricks and with a Connect address, the builder knows what to do."""
+    """Whether the builder knows what to do, as under spark-submit, on Databricks and with a Connect address."""
     return any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE"))
 
 
@@ -82,7 +82,7 @@ def get_session(master: str | None = None, catalog: bool = False, for_job: bool 
 
 @contextmanager
 def job_session(master: str | None = None, catalog: bool = False) -> Iterator["SparkSession"]:
-    """As get_session, and stop the session afterwards if it was started here."""
+    """Lend the session of `get_session`, and stop it afterwards if it was started here."""
     is_ours = _running_session() is None and "DATABRICKS_RUNTIME_VERSION" not in os.environ
     spark = get_session(master, catalog, for_job=True)
     if not is_ours:
@@ -103,7 +103,7 @@ def local_cores(spark: "SparkSession") -> int | None:
 
 
 def ends_with_job(spark: "SparkSession") -> bool:
-    """A Connect server outlives its clients."""
+    """Whether Spark stops when this job ends. A Connect server outlives its clients."""
     return spark in _ending_with_job and not is_connect(spark)
 
 
@@ -148,6 +148,7 @@ def start_session(master: str | None, settings: Mapping[str, str], for_job: bool
         python = python_program(folder)
         if for_job:
             chosen["spark.driver.extraJavaOptions"] = java_options()
+        # In a program's JVM the address would bind later sessions too, so there it is set only where Spark needs it.
         if for_job or not _knows_own_address():
             environment["SPARK_LOCAL_IP"] = "127.0.0.1"
     else:
@@ -166,7 +167,10 @@ def start_session(master: str | None, settings: Mapping[str, str], for_job: bool
 
 
 def _knows_own_address() -> bool:
-    """Without SPARK_LOCAL_IP, Spark does not start on a machine whose name leads nowhere."""
+    """Whether this machine's name resolves.
+
+    Without SPARK_LOCAL_IP, Spark does not start on a machine whose name leads nowhere.
+    """
     try:
         return bool(socket.getaddrinfo(socket.gethostname(), None))
     except (OSError, UnicodeError):

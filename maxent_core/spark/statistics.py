@@ -39,7 +39,7 @@ def study_statistics(results: DataFrame) -> dict[str, Any]:
 
 
 def _tally(tests: dict[str, Column]) -> list[Column]:
-    """For each test, a struct of how many rows pass it and how many it applies to."""
+    """Return, for each test, a struct of how many rows pass it and how many it applies to."""
     return [F.struct(F.count(F.when(test, 1)), F.count(test)).alias(name) for name, test in tests.items()]
 
 
@@ -75,7 +75,10 @@ def _by_size(results: DataFrame, models: list[str]) -> dict[str, Any]:
 
 
 def _family_use(results: DataFrame, searched: dict[int, int]) -> dict[str, float]:
-    """`searched` counts, by size, the itemsets that have a greedy family."""
+    """Return how much the greedy families use the subsets of each size.
+
+    `searched` counts, by size, the itemsets that have a greedy family.
+    """
     members = results.select(F.explode("greedy_family").alias("mask"))
     used = {row[0]: row[1] for row in members.groupBy(F.expr("bit_count(mask)")).count().collect()}
     # A family never holds the itemset itself, so only larger itemsets could have used a set of a given length.
@@ -87,7 +90,7 @@ def _family_use(results: DataFrame, searched: dict[int, int]) -> dict[str, float
 
 
 def _brin_nrank() -> Column:
-    """Brin's measure on the scale of the normalised ranks."""
+    """Return Brin's measure on the scale of the normalised ranks."""
 
     def chi_square_cdf(statistic: pd.Series, size: pd.Series) -> pd.Series:
         return special.chdtr((2.0**size - 1 - size).clip(lower=1), statistic.astype(float))

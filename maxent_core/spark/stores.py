@@ -51,8 +51,9 @@ class CannotCache(MaxentError):
 
 
 class Cache(Store):
-    """Lineage is kept, so Spark recomputes what a lost executor held.
+    """Spark's cache as a store.
 
+    Lineage is kept, so Spark recomputes what a lost executor held.
     Spark Connect sends a frame's whole plan with every request, and so the frontier of every level so far, in a message
     of at most 128 MiB. There a kept frame becomes a temporary view, whose plan stays on the server. The views of a
     `lasting` cache outlive it, so that their frames can still be recomputed.
@@ -89,7 +90,10 @@ class Cache(Store):
 
 
 class Scratch(Store):
-    """Entries are named maxent_<job>_<signature>_<name>. A job is one destination, so a rerun finds them."""
+    """A store that outlives the run.
+
+    Entries are named maxent_<job>_<signature>_<name>. A job is one destination, so a rerun finds them.
+    """
 
     def __init__(self, spark: SparkSession, job: str | None, place: str) -> None:
         self._spark, self._place, self._has_retries = spark, place, job is not None
@@ -288,8 +292,9 @@ class ScratchSchema(Scratch):
 
 
 def open_store(spark: SparkSession, scratch: str | None, job: str | None = None, lasting: bool = False) -> Store:
-    """`job` names the run's destination. Without one the store is the run's alone and is never resumed.
+    """Open the store that --scratch names, or else the cache.
 
+    `job` names the run's destination. Without one the store is the run's alone and is never resumed.
     What a `lasting` store keeps is handed to the user.
     """
     if scratch is None:

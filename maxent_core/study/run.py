@@ -55,8 +55,9 @@ class Real:
 
 @dataclass(frozen=True)
 class Synthetic:
-    """At the paper's 100 items and 5,000 rows its thresholds keep hundreds of millions of itemsets.
+    """One of the paper's synthetic data sets, made smaller.
 
+    At the paper's 100 items and 5,000 rows its thresholds keep hundreds of millions of itemsets.
     These sizes give about the counts and the largest itemsets that it reports.
     """
 

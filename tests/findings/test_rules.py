@@ -162,7 +162,7 @@ def test_text_and_csv(tmp_path):
     assert line.split()[3:8] == ["30", "75.0%", "30.0%", "more", "2.50"]
     assert "Top 6 of 6 rules, strongest first" in text
     assert "may stand in for each other" in text and "substitute" not in text
-    with open(saving.csv, encoding="utf-8-sig", newline="") as file:
+    with open(tmp_path / "rules.csv", encoding="utf-8-sig", newline="") as file:
         rows = {(*json.loads(row["antecedent"]), row["consequent"]): row for row in csv.DictReader(file)}
     assert list(rows["b\x1b,c", "'=1+1"]) == [name.replace("log_p", "minus_log10_p") for name in COLUMNS]
     assert (len(rows), rows["b\x1b,c", "'=1+1"]["conviction"]) == (6, "inf")

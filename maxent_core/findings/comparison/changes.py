@@ -48,7 +48,7 @@ class Change(NamedTuple):
 
 
 class Unmatched(NamedTuple):
-    """`chief` are the most surprising of the `discoveries` among the `itemsets` that only this side has."""
+    """The `itemsets` that only one side has. `chief` are the most surprising of the `discoveries` among them."""
 
     side: str
     itemsets: int
@@ -58,7 +58,10 @@ class Unmatched(NamedTuple):
 
 @dataclass
 class Comparison:
-    """Of `tests` itemsets in both runs, `changed` have a q-value within the limit, and `matching` pass all filters."""
+    """What changed between two runs.
+
+    Of `tests` itemsets in both runs, `changed` have a q-value within the limit, and `matching` pass all filters.
+    """
 
     runs: list[Run]
     tests: int

@@ -33,8 +33,9 @@ ALONE = ("items", "size", "support", "expected", "log_p", "q_value")
 
 @dataclass(frozen=True)
 class Run:
-    """`sizes` counts the itemsets that have a table to compare, and `too_large` those past the limit of tables.
+    """One side of a comparison.
 
+    `sizes` counts the itemsets that have a table to compare, and `too_large` those past the limit of tables.
     Its pairs up to `rare_width` were kept because they are discoveries, so no test of a change holds for them.
     """
 
@@ -107,7 +108,7 @@ def _control_words(results: Results, controls: set[str]) -> str:
 
 
 def _controls(results: Results) -> set[str]:
-    """Without a record, the offsets tell: they are null with groups."""
+    """Return what a run controlled for. Without a record, the offsets tell: they are null with groups."""
     if not set(CONTROLLED) <= set(results.columns):
         return set()
     if results.record:
@@ -135,8 +136,9 @@ class Counts:
 
 @dataclass
 class Joined:
-    """`tested` has the columns TESTED for the p-values up to some limit, and `counts` has their bins.
+    """What joining two runs gives.
 
+    `tested` has the columns TESTED for the p-values up to some limit, and `counts` has their bins.
     `identical` counts the itemsets with the same table in both runs. `rare` counts the pairs that are rare in
     either, which are left out of all else.
     """

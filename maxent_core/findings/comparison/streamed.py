@@ -125,7 +125,10 @@ def _parts(run: Run) -> list[StreamedResults]:
 
 
 class _Join:
-    """A bucket is a size and a hash. It holds each run's tables, and again its discoveries, with items as numbers."""
+    """A join of two runs through buckets on disk.
+
+    A bucket is a size and a hash. It holds each run's tables, and again its discoveries, with items as numbers.
+    """
 
     def __init__(self, runs: Sequence[Run], wanted: Wanted, spill: Spill) -> None:
         self._runs, self._wanted, self._spill = runs, wanted, spill

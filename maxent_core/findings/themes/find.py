@@ -23,12 +23,15 @@ class _Candidate(NamedTuple):
 
     @property
     def surprise(self) -> float:
-        """For each member, since the pairs of a large set count the same baskets many times over."""
+        """The deviance for each member, since the pairs of a large set count the same baskets many times over."""
         return float(deviance(self.observed, self.expected)) / len(self.members)
 
 
 def find_themes(pairs: Pairs, max_q: float = RISK) -> Themes:
-    """`max_q` sets which pairs the rows count as discoveries. The themes themselves do not depend on it."""
+    """Find the items bought alone, the sets that go together and those that stay apart.
+
+    `max_q` sets which pairs the rows count as discoveries. The themes themselves do not depend on it.
+    """
     candidates = sorted(_candidates(pairs), key=lambda candidate: -candidate.surprise)
     discovered, of_pair, rows = pairs.discovered(max_q), np.zeros(len(pairs.a), np.int32), []
     for number, (kind, members, places, seen, due) in enumerate(candidates, 1):

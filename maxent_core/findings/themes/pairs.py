@@ -34,8 +34,9 @@ class NoPairs(MaxentError):
 
 @dataclass(frozen=True)
 class Pairs:
-    """Items are numbered by their place in `items`, which ascend. Pair k is of `a[k] < b[k]`, and pairs ascend too.
+    """The stored pairs of a run, as arrays.
 
+    Items are numbered by their place in `items`, which ascend. Pair k is of `a[k] < b[k]`, and pairs ascend too.
     `q`, `low` and `high` are NaN where the run has no such column. `remarks` say which pairs were left out.
     """
 
@@ -63,7 +64,10 @@ class Pairs:
         return self.yardstick.strength.of(columns.__getitem__, lambda passed: passed.astype(float))
 
     def discovered(self, max_q: float = RISK) -> np.ndarray:
-        """Without q-values, it takes a p-value that passes Bonferroni's correction for these pairs."""
+        """Mark the pairs that are discoveries.
+
+        Without q-values, it takes a p-value that passes Bonferroni's correction for these pairs.
+        """
         return self.q < max_q if self.yardstick.q else self.log_p < np.log(max_q / len(self.a))
 
 
@@ -187,7 +191,10 @@ def _gaps(record: RunRecord | None) -> list[str]:
 
 
 class Theme(NamedTuple):
-    """`observed` and `expected` are sums over its pairs. `discoveries` counts the pairs that it accounts for."""
+    """One theme, as it is listed.
+
+    `observed` and `expected` are sums over its pairs. `discoveries` counts the pairs that it accounts for.
+    """
 
     theme: int
     kind: str
@@ -201,7 +208,10 @@ class Theme(NamedTuple):
 
 @dataclass(frozen=True)
 class Themes:
-    """`of_pair` has, for each of `pairs`, the number of the theme that accounts for it, or 0."""
+    """All the themes of a run.
+
+    `of_pair` has, for each of `pairs`, the number of the theme that accounts for it, or 0.
+    """
 
     pairs: Pairs
     rows: list[Theme]

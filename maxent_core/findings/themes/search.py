@@ -25,8 +25,9 @@ APART_MARGIN = 2 / 3  # nearer to 1, sets of common items gather strays until th
 
 
 class Graph(NamedTuple):
-    """Item i's stored pairs are at `starts[i]:starts[i + 1]` of `partners`, `observed` and `expected`.
+    """The pairs as a graph, for the kernel.
 
+    Item i's stored pairs are at `starts[i]:starts[i + 1]` of `partners`, `observed` and `expected`.
     A pair that is not stored is unknown. It counts as observed just as expected, in `weights[i] * weights[j]` baskets.
     """
 
@@ -66,7 +67,7 @@ class Company:
 
 
 def _factors(observed: sparse.csr_array, expected: sparse.csr_array, weights: np.ndarray) -> np.ndarray:
-    """Iterative scaling of whole rows. Both matrices hold what each stored pair has beyond an unknown one.
+    """Scale whole rows iteratively. Both matrices hold what each stored pair has beyond an unknown one.
 
     Unknown pairs count as observed at their first expectation, which holds a rare item's factor near 1. Its few stored
     pairs are all surprising ones, and by themselves would raise the factor until it explained them.
@@ -88,7 +89,7 @@ def _factors(observed: sparse.csr_array, expected: sparse.csr_array, weights: np
 
 @inner
 def _surprise(observed: float, bar: float, more: bool) -> float:
-    """dev(o, bar) where o is on the side of the bar that `more` asks for, and otherwise 0."""
+    """Return dev(o, bar) where o is on the side of the bar that `more` asks for, and otherwise 0."""
     if bar <= 0 or (observed > bar) != more:
         return 0.0
     return bar - observed + (observed * math.log(observed / bar) if observed > 0 else 0.0)
@@ -168,7 +169,7 @@ class Grown(NamedTuple):
 
 
 def deviance(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """o ln(o / e) - o + e, for an e that is 0 only where o is."""
+    """Return o ln(o / e) - o + e, for an e that is 0 only where o is."""
     unseen = observed == 0
     return observed * np.log((observed + unseen) / (expected + unseen)) - observed + expected
 
@@ -225,7 +226,10 @@ class _Search:
 
 
 def _split(search: _Search, whole: Grown, seeds: np.ndarray, margin: float) -> list[Grown]:
-    """A faint set gives way to any parts, and a large one if a part is much tighter. The rest is searched again."""
+    """Return a set, or the tighter parts that replace it.
+
+    A faint set gives way to any parts, and a large one if a part is much tighter. The rest is searched again.
+    """
     is_faint = whole.ratio < LEAST_RATIO
     if len(whole.members) <= LARGE and not is_faint:
         return [whole]
@@ -253,8 +257,9 @@ def _across(pairs: Pairs, expected: np.ndarray, ranges: list[np.ndarray]) -> np.
 
 
 def _apart(search: _Search, items: np.ndarray) -> list[np.ndarray]:
-    """Many members make each one rare, and then it cannot prove that it is past the margin by itself.
+    """Return the sets of these items that stay apart.
 
+    Many members make each one rare, and then it cannot prove that it is past the margin by itself.
     So all but the small sets are grown again with no margin. Such a set must be past it as a whole, and repay its
     cost twice.
     """

@@ -22,7 +22,7 @@ CHUNK_ITEMS = 1_100_000
 
 @dataclass(frozen=True, eq=False)
 class ItemMap:
-    """Keys are matched as text, so the number 101 finds the key "101"."""
+    """Names for items. Keys are matched as text, so the number 101 finds the key "101"."""
 
     source: str
     keys: pa.Array
@@ -30,7 +30,7 @@ class ItemMap:
 
     @classmethod
     def of(cls, batches: Iterable[Sequence[pa.Array]], source: str) -> "ItemMap":
-        """Each batch has keys and names. A row that lacks either names nothing."""
+        """Make the map from batches. Each batch has keys and names. A row that lacks either names nothing."""
         tables, size = [], 0
         for batch in batches:
             keys, names = (tidy(as_text(column)) for column in batch)
@@ -54,7 +54,7 @@ class ItemMap:
         return cls(source, keys, names)
 
     def rename(self, items: pa.Array) -> pa.Array:
-        """An item that has no name stays."""
+        """Give items their names. One that has none stays."""
         return pc.coalesce(self.names.take(pc.index_in(tidy(items), self.keys)), items)
 
     def unmapped(self, renamed: pa.Array) -> pa.Array:
@@ -66,7 +66,10 @@ def _distinct(pairs: pa.Table) -> pa.Table:
 
 
 def fragments_schema(item_type: pa.DataType, has_worth: bool = False) -> pa.Schema:
-    """A row without a key carries a task's counts of what was `skipped`, as JSON, ahead of every `position`."""
+    """Return the columns of fragments, each of which is what one batch of order lines has of a basket.
+
+    A row without a key carries a task's counts of what was `skipped`, as JSON, ahead of every `position`.
+    """
     items, key = pa.list_(item_type), pa.binary()
     columns = {"key": key, "items": items, "group": key, "position": pa.int64(), "skipped": pa.string()}
     return pa.schema(columns | ({"worths": pa.list_(pa.float64())} if has_worth else {}))

@@ -76,7 +76,7 @@ def _values(texts: pa.Array, kind: str | None) -> pa.Array:
 
 
 def converted(texts: pa.Array, kind: str | None) -> pa.Array:
-    """Without a kind text stays text, though a missing value is null."""
+    """Read text as values of this kind. Without a kind text stays text, though a missing value is null."""
     texts = arrays.compacted(texts)
     distinct = _values(texts.dictionary.cast(pa.string()), kind)
     return (KINDS[kind](distinct) if kind else distinct).take(texts.indices)
@@ -92,7 +92,7 @@ def note_misfits(texts: pa.Array, misfits: dict[str, str]) -> None:
 
 @dataclass(frozen=True)
 class Condition:
-    """`columns` are those among the input's `names` that the SQL mentions."""
+    """Some SQL about the input's rows. `columns` are those among the input's `names` that the SQL mentions."""
 
     sql: str
     names: tuple[str, ...]
@@ -104,7 +104,8 @@ class Condition:
         found = re.findall(rf"{_LITERAL}|`((?:[^`]|``)+)`|(?<![\w.])([^\W\d]\w*)", sql)
         words = {(quoted.replace("``", "`") or bare).lower() for quoted, bare in found} - {""}
         named = [name for name in names if name.lower() in words]
-        if twice := [name for name in named if [own.lower() for own in named].count(name.lower()) > 1]:
+        lowered = [name.lower() for name in named]
+        if twice := [name for name in named if lowered.count(name.lower()) > 1]:
             raise MaxentError(
                 f"{flag} names {twice[0]!r}, and several columns are called that. Give them different names."
             )

@@ -80,7 +80,7 @@ def moments(texts: pa.Array, form: str, with_time: bool = True) -> pa.Array:
 
 
 def dates(texts: pa.Array, form: str) -> pa.Array:
-    """As `moments`, for text that has no time."""
+    """Read text that has no time as dates, as `moments` does."""
     return moments(texts, form, with_time=False).cast(pa.date32())
 
 
@@ -97,8 +97,9 @@ def _texts(values: pa.Array) -> pa.Array:
 
 @dataclass(frozen=True)
 class Period:
-    """`form` is how the column's dates are written. It is None, where they are text, until it is `settled`.
+    """The periods of one column.
 
+    `form` is how the column's dates are written. It is None, where they are text, until it is `settled`.
     `zone` is that of time stamps which have one.
     """
 

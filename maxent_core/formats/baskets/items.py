@@ -129,7 +129,10 @@ def tidy(texts: pa.Array) -> pa.Array:
 
 @dataclass(frozen=True)
 class Marks:
-    """Yes-words and 1 mean present. So do numbers above 0 with `quantities`, and all that is left with `any_mark`."""
+    """The rule for which cells mean present.
+
+    Yes-words and 1 mean present. So do numbers above 0 with `quantities`, and all that is left with `any_mark`.
+    """
 
     quantities: bool = False
     any_mark: bool = False

@@ -29,7 +29,10 @@ def keys_of(columns: Sequence[pa.Array]) -> pa.Array:
 def group_keys(
     columns: Sequence[pa.Array], placeholders: bool, periods: Mapping[int, Period] | None = None
 ) -> pa.Array | None:
-    """All ways to write a missing value are one value. The columns at the places of `periods` count by those."""
+    """Return the key of each row's group.
+
+    All ways to write a missing value are one value. The columns at the places of `periods` count by those.
+    """
     if not columns:
         return None
     if periods:

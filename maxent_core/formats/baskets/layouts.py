@@ -67,7 +67,10 @@ def _side_by_side(columns: list[pa.Array]) -> pa.ListArray:
 
 @dataclass(frozen=True)
 class Categories:
-    """Each value is the item `column=value`, unless it is null or among the words for `missing`."""
+    """A table with a basket in each row and a category in each column.
+
+    Each value is the item `column=value`, unless it is null or among the words for `missing`.
+    """
 
     columns: tuple[str, ...]
     missing: tuple[str, ...] = ()
@@ -237,7 +240,9 @@ class Transposed(OrderLines):
     ) -> tuple[pa.Array, list[pa.ListArray]]:
         first = skipped[_ROWS_TURNED] + 1
         skipped[_ROWS_TURNED] += len(batch[0])
-        labels = pa.array(np.arange(first, first + len(batch[0]))).cast(pa.string()) if self.numbered else batch[-1]
+        labels = batch[-1]
+        if self.numbered:
+            labels = pa.array(np.arange(first, first + len(batch[0]))).cast(pa.string())
         items = self.cells.lists(self.cells.meanings(batch[: len(self.cells.columns)]).T, labels, skipped)
         return keys_of([pa.array(self.cells.columns)]), [items]
 

@@ -73,8 +73,9 @@ def unquoted(token: str) -> str | None:
 def split_literals(
     texts: pa.Array, separator: str, quoted: str, read: Callable[[str], str | None] = unquoted, brackets: bool = False
 ) -> pa.ListArray:
-    """Arrow finds where each item ends, and Python unquotes the distinct ones.
+    """Split lists that are written with quoted items.
 
+    Arrow finds where each item ends, and Python unquotes the distinct ones.
     With `brackets`, a separator between round brackets belongs to the item, as in `bike (own, hired)`.
     """
     written, separator = separator, text_rows.one_sign(separator)
@@ -117,7 +118,10 @@ def _printed(texts: pa.Array, separator: str, column: str) -> pa.ListArray:
 
 
 def split_lists(texts: pa.Array, separator: str, printed: bool, column: str) -> pa.ListArray:
-    """An empty cell is an empty basket, and a null or NaN a null one. Items in quotes are left as they are."""
+    """Split each cell into the items of its basket.
+
+    An empty cell is an empty basket, and a null or NaN a null one. Items in quotes are left as they are.
+    """
     texts = pc.utf8_trim(arrays.decoded(texts).cast(pa.string()), EDGES)
     texts = pc.if_else(pc.is_in(texts, pa.array(NULL_WORDS)), None, texts)
     if printed:

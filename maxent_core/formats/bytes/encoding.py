@@ -51,7 +51,7 @@ _NOT_WESTERN = re.compile(
 
 
 def _likeness(word: str, page: str) -> float:
-    """How much it looks like a word, from 0 to 1."""
+    """Score how much some decoded text looks like a word, from 0 to 1."""
     foreign = [letter for letter in word if not letter.isascii()]
     if page in _EVERYDAY and all(letter < "\u0250" for letter in foreign):
         return float(word.isalpha())
@@ -66,7 +66,9 @@ def _likeness(word: str, page: str) -> float:
     if not all(unicodedata.category(letter)[0] in "LM" for letter in foreign):
         return 0
     cased = 1 if word[1:] == word[1:].lower() else 0.8 if word == word.upper() else 0
-    return cased * (len(foreign) <= max(2, 0.6 * len(word)) if page in _LATIN else len(foreign) == len(word))
+    if page in _LATIN:
+        return cased * (len(foreign) <= max(2, 0.6 * len(word)))
+    return cased * (len(foreign) == len(word))
 
 
 def offers(lines: list[bytes]) -> str:
@@ -89,7 +91,10 @@ def offers(lines: list[bytes]) -> str:
 
 
 def detect_encoding(head: bytes, stated: str | None, source: object) -> str:
-    """A byte-order mark outranks `stated`, so that one option can serve a folder of mixed files."""
+    """Name the encoding of a file from its first bytes.
+
+    A byte-order mark outranks `stated`, so that one option can serve a folder of mixed files.
+    """
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
@@ -114,7 +119,7 @@ def detect_encoding(head: bytes, stated: str | None, source: object) -> str:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 and UTF-32 without a mark have zeros at regular places."""
+    """Recognise UTF-16 or UTF-32 without a mark, by the zeros at regular places."""
     head = head[:4096]
     zeros = [head[place::4].count(0) / max(1, len(head[place::4])) for place in range(4)]
     even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]

@@ -48,7 +48,10 @@ def not_as_planned(place: Location, difference: str) -> MaxentError:
 
 
 def _checksum(stored: pa.NativeFile) -> bytes:
-    """Cover all of a small file, and of a larger one both ends and stretches at even steps between them."""
+    """Hash all of a file of up to 256 KiB, and of a larger one both ends and stretches at even steps between them.
+
+    So a copy of the same size that differs only between those stretches goes unnoticed.
+    """
     last = max(0, stored.size() - SAMPLE_BYTES)
     checksum = hashlib.sha256()  # a CRC would cancel against the one that an archive holds
     for start in sorted({min(last, max(step * SAMPLE_BYTES, step * last // (SAMPLES - 1))) for step in range(SAMPLES)}):
@@ -60,8 +63,9 @@ def _checksum(stored: pa.NativeFile) -> bytes:
 
 @dataclass(frozen=True)
 class DataFile:
-    """`kind` is plain, parquet, xlsx or a compression. `content` stands in for the bytes of a converted file.
+    """One file of an input.
 
+    `kind` is plain, parquet, xlsx or a compression. `content` stands in for the bytes of a converted file.
     Each machine may have a copy of its own at a local path, so whoever opens the file holds it to `size` and
     `checksum`. Its time would not do, as true copies differ in that.
     """
@@ -141,7 +145,10 @@ def identified(file: DataFile) -> DataFile:
 
 
 def _is_visible(relative: str) -> bool:
-    """Spark's markers, checksums, and the lock files and thumbnails of desktops are no data."""
+    """Tell whether a file in a folder is data.
+
+    Spark's markers, checksums, and the lock files and thumbnails of desktops are no data.
+    """
     return not any(
         name.startswith((".", "~$"))
         or (name.startswith("_") and "=" not in name)
@@ -248,7 +255,10 @@ def refuse_table_files(source: Location, files: Iterable[Location]) -> None:
 
 
 def _folders_above(source: Location, files: Iterable[Location]) -> Iterator[Location]:
-    """Listing a folder shows the logs inside it, so only a glob's matches and links need a look of their own."""
+    """Yield the folders that may be a table's root.
+
+    Listing a folder shows the logs inside it, so only a glob's matches and links need a look of their own.
+    """
     seen, is_glob = set(), not source.exists()
     for place in files if is_glob or source.is_local else [source]:
         folder = (locate(os.path.realpath(place.path)) if place.is_local else place).parent

@@ -24,7 +24,10 @@ _LINE_END = re.compile(rb"\r\n?|\n")
 
 
 class Rewinding:
-    """It goes forward by reading, and back by at most `reach` bytes from the furthest place that it has read."""
+    """A way to seek in a stream that can only be read forwards, such as one that is being decompressed.
+
+    It goes forward by reading, and back by at most `reach` bytes from the furthest place that it has read.
+    """
 
     def __init__(self, stream: IO[bytes], reach: int) -> None:
         self._stream, self._reach = stream, reach
@@ -71,7 +74,10 @@ class Text:
 
     @property
     def most_parts(self) -> float:
-        """A part of a compressed file unpacks all that comes before it, which is quick beside parsing for a few."""
+        """How many parts the file may be cut into.
+
+        A part of a compressed file unpacks all that comes before it, which is quick beside parsing for a few.
+        """
         if not can_seek(self.encoding):
             return 1
         if self.file.kind == "plain":

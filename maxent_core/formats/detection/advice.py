@@ -37,7 +37,10 @@ def comes_in_runs(values: Sequence[object]) -> bool:
 
 
 class Profile:
-    """`meanings` has what each distinct value would say as a flag. Values are text, and a null is empty."""
+    """What the first rows show of a column.
+
+    `meanings` has what each distinct value would say as a flag. Values are text, and a null is empty.
+    """
 
     def __init__(self, table: Columns, name: str) -> None:
         self.name, self.kind = name, plain_type(table.type_of(name))
@@ -135,7 +138,10 @@ def looks_turned(labels: Profile | None, names: Sequence[str], title: str) -> bo
 
 
 def needs_flags(table: Columns, columns: Sequence[Profile], options: ReadOptions, header: str = "") -> MaxentError:
-    """`columns` are those that may hold items. `header` is the flag that every form needs, if any."""
+    """Return the error for a table that needs flags: its columns, and then the forms of the command.
+
+    `columns` are those that may hold items. `header` is the flag that every form needs, if any.
+    """
     if options.layout == ONE_HOT:
         marks = Marks(True, options.any_mark)
         in_the_way = [column.name for column in columns if column.is_obstacle(marks)]
@@ -158,7 +164,7 @@ def needs_flags(table: Columns, columns: Sequence[Profile], options: ReadOptions
 
 
 def _shown(columns: Sequence[Profile]) -> list[str]:
-    """Of many columns, those of marks are the first to be only named."""
+    """Describe the columns, a line each. Of many columns, those of marks are the first to be only named."""
     telling = sum(bool(column.words or column.is_nested) for column in columns)
     ranked = sorted(columns, key=lambda column: (not (column.words or column.is_nested), not column.odd))
     chosen = set(ranked[: min(max(_LISTED, telling + 3), _MOST_LISTED)])
@@ -194,7 +200,10 @@ def _all_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions,
 
 
 def _basket_column(columns: Sequence[Profile], item_is_known: bool) -> Profile | None:
-    """Runs of one value are no evidence until the items are known, since a table may be sorted by its items."""
+    """Guess which column identifies the baskets.
+
+    Runs of one value are no evidence until the items are known, since a table may be sorted by its items.
+    """
     keys = [column for column in columns if column.odd and column.is_full and not column.is_unique]
     if len(named := [column for column in keys if is_basket_name(column.name)]) == 1:
         return named[0]
@@ -204,7 +213,10 @@ def _basket_column(columns: Sequence[Profile], item_is_known: bool) -> Profile |
 
 
 def _wide_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions, firm: bool = True) -> list[Form]:
-    """Each form leaves out at once every column that stands in its way."""
+    """Return the flags for each way to read a wide table.
+
+    Each form leaves out at once every column that stands in its way.
+    """
     labels = row_labels(table, [*filter(is_index_name, table.names), *_names(columns)])
     can_turn = options.transpose is None and labels and (labels.words or labels.name in _names(columns))
     forms = []

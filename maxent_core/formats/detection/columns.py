@@ -93,7 +93,7 @@ def values_at(values: pa.Array, path: Sequence[str], column: str) -> pa.Array:
 
 
 def picked(values: Sequence[Any], path: Sequence[str], column: str) -> list[Any]:
-    """As `values_at`, for Python's objects, whose other fields may be of any type."""
+    """Take a field out of Python's objects, as `values_at` does. Their other fields may be of any type."""
     known: dict[str, None] = {}
     found = False
 
@@ -127,7 +127,7 @@ def only_paths(value: Any, paths: Sequence[Sequence[str]]) -> Any:
 
 
 def folded(name: str) -> str:
-    """A name without its case and the ways of joining words."""
+    """Return a name without its case and the ways of joining words."""
     return re.sub(r"[\s_-]+", "", tidy_text(name).casefold()) or name.strip()
 
 
@@ -138,7 +138,7 @@ def matching(name: str, names: Sequence[str]) -> list[int]:
 
 
 def chosen_by(name: str, names: Sequence[str]) -> list[int]:
-    """As `matching`, for a name that may also be a range of numbers such as 12-24, or a pattern with * or ?."""
+    """Return the places of the columns that a name, a range such as 12-24, or a pattern with * or ? stands for."""
     if name not in names and (ends := RANGE.fullmatch(name)):
         first, last = map(int, ends.groups())
         return list(range(first - 1, last)) if 1 <= first <= last <= len(names) else []
@@ -159,7 +159,7 @@ def listing(names: Sequence[str], most: int = 12) -> str:
 
 
 def place_of(name: str, names: Sequence[str], source: object) -> int:
-    """A number that is no column's name counts columns from 1."""
+    """Return the place of the one column with this name. A number that is no column's name counts columns from 1."""
     places = matching(name, names)
     if len(places) > 1:
         raise MaxentError(f"{source} has {len(places)} columns called {name!r}. Give them different names.")

@@ -35,7 +35,10 @@ _KEY = re.compile(rf"[A-Za-z#_-]{{0,8}}{_NUMBER.pattern}")
 
 
 def detect_separator(lines: list[str], source: object, flag: str, unsure: str | None = None) -> str:
-    """`flag` settles it where it is ambiguous. `unsure` is the answer where a space may or may not separate."""
+    """Tell which sign separates the cells of these lines.
+
+    `flag` settles it where it is ambiguous. `unsure` is the answer where a space may or may not separate.
+    """
     bare = [line for line in _QUOTED.sub("quoted", "\n".join(lines[:2000])).split("\n") if line.strip()]
     if all(re.fullmatch(r"[0-9\s]+", line) for line in bare):
         return " "
@@ -66,7 +69,10 @@ def detect_separator(lines: list[str], source: object, flag: str, unsure: str | 
 
 
 def detect_item_separator(texts: list[str], source: object, unsure: str | None) -> str:
-    """Line breaks separate the items where more of the texts have them than have any other sign."""
+    """Tell which sign separates the items in these cells.
+
+    Line breaks separate the items where more of the texts have them than have any other sign.
+    """
     having = {sign: sum(sign in text for text in texts) for sign in ("\n", *SIGNS)}
     if having["\n"] > len(texts) / 10 and having["\n"] == max(having.values()):
         return "\n"
@@ -83,9 +89,9 @@ def _words_recombine(lines: list[str]) -> bool:
     """Whether a few words make up many different lines, as items do and the words of names do not."""
     distinct = {tuple(line.split()) for line in lines}
     uses = Counter(word for words in distinct for word in set(words))
-    return sum(count for count in uses.values() if count > 1) >= 0.75 * sum(uses.values()) and len(uses) <= 2 + min(
-        len(distinct), 20 + len(distinct) / 5
-    )
+    repeated = sum(count for count in uses.values() if count > 1)
+    are_few = len(uses) <= 2 + min(len(distinct), 20 + len(distinct) / 5)
+    return are_few and repeated >= 0.75 * uses.total()
 
 
 def _without_signs(lines: list[str], source: object, flag: str, unsure: str | None) -> str:
@@ -339,7 +345,10 @@ def _is_key(first: list[str], others: list[str]) -> bool:
 
 
 def _is_table(rows: list[Row], fimi: bool) -> bool:
-    """Baskets of one size are rare, except in FIMI's dense files, where they are also long."""
+    """Tell whether the rows are a table rather than baskets.
+
+    Baskets of one size are rare, except in FIMI's dense files, where they are also long.
+    """
     width = len(filled(rows[0]))
     first, others = _column(rows, 0), {text for row in rows for text in row[1:]}
     grouped = comes_in_runs(first)

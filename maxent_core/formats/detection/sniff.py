@@ -222,7 +222,10 @@ def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
 
 
 def _has_padded_numbers(rows: list[Row]) -> bool:
-    """pandas writes whole numbers as 102.0 in the columns that it pads with empty values."""
+    """Tell whether whole numbers were written with a decimal point.
+
+    pandas writes whole numbers as 102.0 in the columns that it pads with empty values.
+    """
     values = {value for row in rows for value in row}
     numbers = values - {"", *NULL_WORDS}
     whole = all(re.fullmatch(r"-?[0-9]+(\.0)?", value) for value in numbers)

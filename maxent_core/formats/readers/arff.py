@@ -33,7 +33,10 @@ def _without_comment(line: str) -> str:
 
 
 def _with_commas(text: str) -> str:
-    """Tabs part values as commas do, and so do spaces where there is nothing else."""
+    """Rewrite a row with commas between its values.
+
+    Tabs part values as commas do, and so do spaces where there is nothing else.
+    """
     gap = r" *[,\t][ \t]*,?" if re.search(r"[,\t]", re.sub(_IN_QUOTES, "", text)) else " +"
     return re.sub(rf"{_IN_QUOTES}|{gap}", lambda found: found[1] or "," * max(1, found[0].count(",")), text)
 
@@ -50,7 +53,7 @@ def _plain_rows(lines: pa.Array, width: int) -> pa.Array:
 
 
 def _weighted(lines: pa.Array, part: TextPart) -> Iterator[pa.Array]:
-    """A row with a weight, as in {3}, stands for that many."""
+    """Repeat rows by their weights. A row with a weight, as in {3}, stands for that many."""
     written = pc.extract_regex(lines, _WEIGHT).flatten()[0]
     if written.null_count == len(written):
         yield lines
@@ -76,7 +79,10 @@ def is_arff(head: list[str]) -> bool:
 
 @dataclass(frozen=True)
 class Attribute:
-    """`default` is what a sparse row means by leaving it out. Where it `can_say_no`, a ? is a gap and no absence."""
+    """One column of an ARFF file.
+
+    `default` is what a sparse row means by leaving it out. Where it `can_say_no`, a ? is a gap and no absence.
+    """
 
     name: str
     labelled: bool
@@ -197,7 +203,10 @@ class Arff:
 
 
 def _declared(header: list[str]) -> list[re.Match[str]]:
-    """The attributes inside a relational one, which @end closes, are no columns."""
+    """List the attributes that the header declares.
+
+    The attributes inside a relational one, which @end closes, are no columns.
+    """
     declared, depth = [], 0
     for line in map(_without_comment, header):
         if found := _ATTRIBUTE.match(line):

@@ -82,7 +82,10 @@ def readable(values: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def _printed(values: pa.Array) -> pa.Array:
-    """Python is slow, so it gets only the distinct values, wherever Arrow can find them."""
+    """Write values as the text that Python prints for them.
+
+    Python is slow, so it gets only the distinct values, wherever Arrow can find them.
+    """
     is_extension = isinstance(values, pa.ExtensionArray)
     try:
         stored = (values.storage if is_extension else values).dictionary_encode()

@@ -19,8 +19,9 @@ from maxent_core.formats.readers.text_parts import TextPart
 
 @dataclass(frozen=True)
 class Delimited:
-    """`names` are the file's columns. A row that ends before one of the first `needed` wanted ones is skipped.
+    """The syntax of delimited text.
 
+    `names` are the file's columns. A row that ends before one of the first `needed` wanted ones is skipped.
     In baskets on lines, the places that are `ignored` hold no items, nor with `only_named` those past the names.
     With `empty_rows` a row of empty values is data, with `bare_na` an NA outside quotes is null, and with
     `padded_numbers` 102.0 is 102.
@@ -57,7 +58,7 @@ class Delimited:
                 yield self._table(rows[start : start + step], places, part, skipped)
 
     def _repeats_header(self, rows: pa.Array, part: TextPart) -> np.ndarray:
-        """Files that were joined end to end have a header in the middle."""
+        """Mark the rows that repeat the header. Files that were joined end to end have a header in the middle."""
         names = [name for name in self.names if name]
         is_name = arrays.among(rows.flatten(), names)
         if not is_name.any():
@@ -120,7 +121,7 @@ class Delimited:
 
 @dataclass(frozen=True)
 class WholeLines:
-    """Each line is the one cell of a list column."""
+    """The syntax in which each line is the one cell of a list column."""
 
     keep_blank_lines: bool
 

@@ -57,9 +57,8 @@ def json_kind(head: list[str]) -> str | None:
     start = "".join("".join(filled[:3])[:200].split())
     if start.startswith(("[[", "[{", '{"')) and (first is not None or filled[0][-1] in "[{,"):
         return "json"
-    return (
-        "jsonl" if sum(isinstance(_parsed(line), dict) and ":" in line for line in filled) > len(filled) / 2 else None
-    )
+    objects = sum(isinstance(_parsed(line), dict) and ":" in line for line in filled)
+    return "jsonl" if objects > len(filled) / 2 else None
 
 
 def first_of_document(text: Text) -> bytes | None:
@@ -132,7 +131,10 @@ def _tidied(column: pa.Array) -> pa.Array:
 
 @dataclass(frozen=True)
 class JsonLines:
-    """With `unread`, every other key is an item, so one that the first lines lack is refused."""
+    """The syntax of JSON Lines.
+
+    With `unread`, every other key is an item, so one that the first lines lack is refused.
+    """
 
     schema: pa.Schema
     bare_arrays: bool

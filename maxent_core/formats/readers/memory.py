@@ -43,7 +43,10 @@ def check_fits_memory(size: int, source: object, cure: str) -> None:
 
 @dataclass(frozen=True)
 class MemoryPart:
-    """Parts share one `batch`, because pickling a slice would copy all that it is a slice of."""
+    """Some rows of data in memory.
+
+    Parts share one `batch`, because pickling a slice would copy all that it is a slice of.
+    """
 
     batch: Batch
     start: int
@@ -82,7 +85,8 @@ def _pandas_input(frame: Any, options: ReadOptions) -> Input:
         tested += options.columns_among(list(map(str, frame.index.names)))
     groups = (period_in(name, list(map(str, frame.index.names)))[0] for name in options.group_columns)
     table = PandasColumns(frame, (*options.named_columns, *groups, *tested))
-    if levels := [name for name in table.names[frame.shape[1] if frame.ndim > 1 else 1 :] if name in tested]:
+    own_columns = frame.shape[1] if frame.ndim > 1 else 1
+    if levels := [name for name in table.names[own_columns:] if name in tested]:
         options = options if options.named_columns else replace(options, ignore_cols=(*options.ignore_cols, *levels))
     if table.pivoted and options.named_layout is None and all(kind.kind in "biuf" for kind in frame.dtypes):
         options = replace(options, layout=ONE_HOT)
@@ -90,7 +94,7 @@ def _pandas_input(frame: Any, options: ReadOptions) -> Input:
 
 
 def matrix_input(matrix: Any, options: ReadOptions, described: dict[str, Any], first_number: int = 0) -> Input:
-    """A column is an item, called by its number, or with `transpose` a row is."""
+    """Read a matrix as one-hot. A column is an item, called by its number, or with `transpose` a row is."""
     options.refuse_columns("a matrix")
     options.refuse(("item_col",), "a matrix")
     if options.named_layout not in (None, ONE_HOT) or matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
@@ -122,7 +126,10 @@ def matrix_input(matrix: Any, options: ReadOptions, described: dict[str, Any], f
 
 
 def _is_matrix(source: Any, options: ReadOptions) -> bool:
-    """An array of other numbers than 0 and 1 is a basket a row, like a list of lists."""
+    """Tell whether to read an array as one-hot.
+
+    An array of other numbers than 0 and 1 is a basket a row, like a list of lists.
+    """
     if not isinstance(source, np.ndarray):
         return hasattr(source, "tocsr")
     if source.ndim != 2 or source.dtype.kind not in "biuf" or options.layout == LINES:

@@ -47,7 +47,10 @@ _FOLDER_TYPES = {
 
 
 def open_parquet(stored: Any) -> pq.ParquetFile:
-    """Arrow takes pandas' periods and intervals for bare numbers, until pandas has converted one in this process."""
+    """Open a Parquet file with pandas' own types intact.
+
+    Arrow takes pandas' periods and intervals for bare numbers, until pandas has converted one in this process.
+    """
     opened = functools.partial(pq.ParquetFile, stored, buffer_size=1 << 20, pre_buffer=False)
     reader = opened()
     if not re.search(rb"pandas\.(period|interval)", reader.schema_arrow.serialize().to_pybytes()):
@@ -133,7 +136,7 @@ class _ParquetColumns(Columns):
 
 
 def _family(kind: pa.DataType) -> str:
-    """Types of one family give the same items and keys."""
+    """Name the family of a type. Types of one family give the same items and keys."""
     if is_list(kind := readable_type(kind)):
         return f"lists of {_family(kind.value_type)}"
     return "integers" if pa.types.is_integer(plain_type(kind)) else str(plain_type(kind))
@@ -186,7 +189,10 @@ def parquet_input(
 
 
 def spark_typing(parts: Sequence[Part], columns: Sequence[str]) -> dict[str, Callable[[pa.Array], pa.Array]]:
-    """Spark infers the type of a column in folders' names, and its own INT96 time stamps are instants."""
+    """Return how to give these columns the types that Spark's reader would.
+
+    Spark infers the type of a column in folders' names, and its own INT96 time stamps are instants.
+    """
     files = [part for part in parts if isinstance(part, ParquetPart)]
     with files[0].file.stored() as stored:
         schema = open_parquet(stored).schema

@@ -72,7 +72,7 @@ def _printed(values: Iterable[Any]) -> pa.Array | None:
 
 
 class MemoryColumns(Columns):
-    """Converts only the columns that are asked for, since the others may hold anything."""
+    """The columns of a table in Python. Only those that are asked for are converted, as others may hold anything."""
 
     def __init__(self, source: object, names: Sequence[str], placeholders: bool = True) -> None:
         super().__init__(source, names, placeholders=placeholders)
@@ -98,7 +98,10 @@ class MemoryColumns(Columns):
 
 
 def _labels(columns: Any) -> list[Any]:
-    """Of several levels, as `unstack` leaves them, keep those that tell the columns apart."""
+    """Return the labels of pandas' columns.
+
+    Of several levels, as `unstack` leaves them, keep those that tell the columns apart.
+    """
     if columns.nlevels == 1:
         return list(columns)
     full = [label for label in columns if "" not in label]
@@ -108,7 +111,10 @@ def _labels(columns: Any) -> list[Any]:
 
 
 class PandasColumns(MemoryColumns):
-    """`pivoted` says that the columns are the values of a former column, as after `unstack` or `crosstab`."""
+    """The columns of a pandas DataFrame.
+
+    `pivoted` says that the columns are the values of a former column, as after `unstack` or `crosstab`.
+    """
 
     def __init__(self, frame: Any, wanted: Iterable[str] = ()) -> None:
         if frame.ndim == 1:
@@ -175,7 +181,7 @@ class ArrowColumns(MemoryColumns):
 
 
 def records_of(rows: Iterable[Any], source: object) -> list[Mapping[Any, Any]]:
-    """Rows that are collections become the column `items`."""
+    """Return rows as records. Rows that are collections become the column `items`."""
     rows = list(rows)
     if all(isinstance(row, Mapping) for row in rows):
         return rows
@@ -188,7 +194,7 @@ def records_of(rows: Iterable[Any], source: object) -> list[Mapping[Any, Any]]:
 
 
 class RecordColumns(MemoryColumns):
-    """Each key of any record is a column."""
+    """The columns of a list of records: each key of any record is one."""
 
     def __init__(self, source: object, records: Sequence[Mapping[Any, Any]], placeholders: bool = True) -> None:
         self._keys, self._records = list(dict.fromkeys(key for record in records for key in record)), records

@@ -29,11 +29,13 @@ def _data(head: list[str]) -> list[str]:
 
 
 def _has_utilities(data: list[str]) -> bool:
-    """Lines such as `1 2:9:4 5` give the items, their total utility, and the utility of each."""
+    """Tell whether the lines have SPMF's utilities.
+
+    Lines such as `1 2:9:4 5` give the items, their total utility, and the utility of each.
+    """
     found = [_UTILITIES.fullmatch(line) for line in data]
-    return all(line and len(line[1].split()) == len(line[2].split()) for line in found) and any(
-        " " in line for line in data
-    )
+    has_one_for_each_item = all(line and len(line[1].split()) == len(line[2].split()) for line in found)
+    return has_one_for_each_item and any(" " in line for line in data)
 
 
 def is_spmf(head: list[str]) -> bool:
@@ -93,7 +95,8 @@ def spmf_file(text: Text, head: list[str], options: ReadOptions) -> TextFile:
             "in which order does not count, give --ignore-items=-1,-2."
         )
     top = next((number for number, line in enumerate(head) if number >= skip and _data([line])), len(head))
-    names = {found[1]: tidy_text(found[2]) or found[1] for line in head[skip:] if (found := _NAME.match(line.strip()))}
+    declared = filter(None, (_NAME.match(line.strip()) for line in head[skip:]))
+    names = {found[1]: tidy_text(found[2]) or found[1] for found in declared}
     if (
         options.layout is None
         and not names

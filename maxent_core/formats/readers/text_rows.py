@@ -29,7 +29,7 @@ def lines_of(passage: bytes) -> pa.Array:
 
 
 def split(lines: pa.Array, separator: str) -> pa.ListArray:
-    """A space stands for any run of white space."""
+    """Split each line at the separator. A space stands for any run of white space."""
     if separator == " ":
         return pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
     return pc.split_pattern(lines, separator)
@@ -65,7 +65,9 @@ def _mended(text: str, separator: str) -> str:
     def mend(found: re.Match[str]) -> str:
         if not found[2].strip():
             return found[1]
-        return found[0] if separator in found[1] or "\n" in found[1] else '"' + found[0].replace('"', '""') + '"'
+        if separator in found[1] or "\n" in found[1]:
+            return found[0]
+        return '"' + found[0].replace('"', '""') + '"'
 
     edge = re.escape(separator)
     return re.sub(rf'(?<![^{edge}\n]) *("[^"]*(?:""[^"]*)*")(?!")([^{edge}\n]*)', mend, text)
@@ -76,7 +78,7 @@ def _restored(rows: list[list[str]], separator: str) -> list[list[str]]:
 
 
 def _nulls_marked(text: str, sign: str) -> str:
-    """R quotes text, and writes a missing value as NA without quotes."""
+    """Write R's missing values as NaN. R quotes text, and writes a missing value as NA without quotes."""
     edge = re.escape(sign)
     return re.sub(rf'("[^"]*"?)|(?<![^{edge}\n])NA(?![^{edge}\n])', lambda found: found[1] or "NaN", text)
 

@@ -25,7 +25,10 @@ _MISSING = "#N/A"
 
 
 def _decoded(text: str) -> str:
-    """A workbook writes a carriage return as _x000D_, and may write any character so, in UTF-16."""
+    """Undo the escapes in a cell's text.
+
+    A workbook writes a carriage return as _x000D_, and may write any character so, in UTF-16.
+    """
     text = unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
     return re.sub(r"\r\n?", "\n", text).replace("\0", "")
 
@@ -81,7 +84,10 @@ def _merged(sheet: Any) -> dict[tuple[int, int], int]:
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:
-    """A merged cell's value holds for all of its rows. Across columns it is a title, and is not repeated."""
+    """Yield a sheet's rows.
+
+    A merged cell's value holds for all of its rows. Across columns it is a title, and is not repeated.
+    """
     merged = _merged(sheet)
     running: dict[int, tuple[int, str]] = {}
     for number, cells in enumerate(sheet.iter_rows(), 1):

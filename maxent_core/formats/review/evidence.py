@@ -27,8 +27,9 @@ _COUNTER = re.compile(r"(\D{0,12})([0-9]{1,18})(?:\.0)?")
 
 @dataclass
 class Traits:
-    """`first` and `last` are baskets, cut short. The rest describes the first SAMPLED_BASKETS of each task.
+    """What the check needs to know of the baskets' order, which each task gathers as it reads.
 
+    `first` and `last` are baskets, cut short. The rest describes the first SAMPLED_BASKETS of each task.
     `repeating` of them have an item twice. `counting` tells, for the places 0, 1 and -1 in a basket, how many have
     there the number that follows the one in the basket before. `lengths` are their least and greatest.
 
@@ -53,7 +54,10 @@ class Traits:
         (last,) = _written(baskets[-1:])
         self.last, self.last_size = _short(last), len(set(last))
         filled = np.flatnonzero(arrays.lengths_of(baskets))
-        self.empty_at_end = len(baskets) - int(filled[-1]) - 1 if len(filled) else self.empty_at_end + len(baskets)
+        if len(filled):
+            self.empty_at_end = len(baskets) - int(filled[-1]) - 1
+        else:
+            self.empty_at_end += len(baskets)
         if self.sampled:
             return
         sample = baskets[:SAMPLED_BASKETS]
@@ -106,7 +110,7 @@ def _short(basket: list[str]) -> list[str]:
 
 
 def _runs(rows: list[list[str]]) -> list[list[str]]:
-    """The commonest come first."""
+    """Return the runs of items that always follow each other, the commonest first."""
     counts = Counter(item for row in rows for item in row)
     pairs = Counter(pair for row in rows for pair in itertools.pairwise(row)).most_common()
     following = {one: other for (one, other), count in pairs if counts[one] == counts[other] == count >= _LEAST_RUNS}
@@ -129,7 +133,10 @@ def _counting(rows: list[list[str]], place: int) -> int:
 
 @dataclass(frozen=True)
 class Evidence:
-    """`items` are distinct and have these `supports`. `sizes` counts the baskets by their number of items."""
+    """What is known of an input once it has been read.
+
+    `items` are distinct and have these `supports`. `sizes` counts the baskets by their number of items.
+    """
 
     items: pa.Array
     supports: np.ndarray
@@ -177,7 +184,7 @@ class Evidence:
         return self.layout in (LINES, LIST)
 
     def share_of_size(self, most: int) -> float:
-        """The share of the baskets with any item that have at most so many."""
+        """Return the share of the baskets with any item that have at most so many."""
         filled = self.baskets - self.sizes.get(0, 0)
         return sum(count for size, count in self.sizes.items() if 0 < size <= most) / filled
 
@@ -201,7 +208,10 @@ class Evidence:
 
 
 def sentence(seen: Evidence, with_key: bool = True) -> str:
-    """The key of order lines may be a customer's id. Without it, the basket is told by its items."""
+    """Say what was taken for a basket and for an item, so that a person sees at once if it is wrong.
+
+    The key of order lines may be a customer's id. Without it, the basket is told by its items.
+    """
     basket, item = _roles(seen)
     named = ", as --item-map names it" * (seen.options.item_map is not None)
     commonest = listing(list(seen.commonest(seen.supports > 0, 1)))

@@ -55,7 +55,10 @@ def list_syntax(seen: Evidence) -> str | None:
 
 
 def separators(seen: Evidence) -> str | None:
-    """A name may hold a comma. The sign of a separator is that the same parts come back in other company."""
+    """Warn of items that still hold a separator.
+
+    A name may hold a comma. The sign of a separator is that the same parts come back in other company.
+    """
     if seen.layout in (ONE_HOT, CATEGORIES):
         return None
     signs = (*_SEPARATORS, *_RARER_SEPARATORS)
@@ -82,13 +85,19 @@ def separators(seen: Evidence) -> str | None:
 
 
 def _recombine(parts: dict[str, list[str]]) -> bool:
-    """In names such as "tea, green" and "rice, brown", a part keeps its place."""
+    """Tell whether the same parts stand first in some names and later in others.
+
+    In names such as "tea, green" and "rice, brown", a part keeps its place.
+    """
     first, later = {own[0] for own in parts.values()}, {part for own in parts.values() for part in own[1:]}
     return len(first & later) >= max(2, 0.5 * len(first))
 
 
 def cut_at_brackets(seen: Evidence) -> str | None:
-    """Names that were cut short have only opening brackets. A separator leaves as many closing ones."""
+    """Warn of items that a separator cut inside their brackets.
+
+    Names that were cut short have only opening brackets. A separator leaves as many closing ones.
+    """
     found = seen.matching(r"[\[\](){}]")
     depths = {item: sum(map(item.count, "([{")) - sum(map(item.count, ")]}")) for item in found}
     opened, closed = ([item for item, depth in depths.items() if depth * side > 0] for side in (1, -1))
@@ -103,7 +112,10 @@ def cut_at_brackets(seen: Evidence) -> str | None:
 
 
 def cut_at_commas(seen: Evidence) -> str | None:
-    """A form joins the ticked choices with commas, and does nothing about those inside a choice."""
+    """Warn of a survey's choice that was cut at its commas.
+
+    A form joins the ticked choices with commas, and does nothing about those inside a choice.
+    """
     between = seen.description.get("item_separator" if seen.layout == LIST else "separator")
     if between != "comma" or not seen.has_free_rows or seen.options.item_map is not None:
         return None
@@ -125,7 +137,7 @@ def cut_at_commas(seen: Evidence) -> str | None:
 
 
 def placeholders(seen: Evidence) -> str | None:
-    """Parquet and tables keep even those that text drops."""
+    """Warn of common items that are words for a missing value. Parquet and tables keep even those that text drops."""
     words = (*PLACEHOLDERS, *NULL_WORDS, "")
     supports = dict(zip(words, seen.supports_of(words), strict=True))
     found = [word for word, support in supports.items() if support >= max(3, seen.baskets / 100)]
@@ -136,7 +148,10 @@ def placeholders(seen: Evidence) -> str | None:
 
 
 def spellings(seen: Evidence) -> str | None:
-    """Leading zeros are part of a code, so 007 is no spelling of 7."""
+    """Warn of items that differ only in their spelling.
+
+    Leading zeros are part of a code, so 007 is no spelling of 7.
+    """
     if not pa.types.is_string(seen.items.type):
         return None
     plain = seen.items

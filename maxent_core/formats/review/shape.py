@@ -100,7 +100,7 @@ def unique_items(seen: Evidence) -> str | None:
 
 
 def header(seen: Evidence) -> str | None:
-    """A first basket that is a header, or a further row of one."""
+    """Warn of a first basket that is a header, or a further row of one."""
     if not seen.traits.first or seen.baskets < 8 or not seen.is_in_order or seen.layout == ONE_HOT:
         return None
     if not (seen.is_delimited or seen.description["format"] == "list"):
@@ -119,7 +119,10 @@ def header(seen: Evidence) -> str | None:
 
 
 def _names_its_columns(seen: Evidence) -> str | None:
-    """In a survey's export, a ticked cell repeats the name of its column, and the others are empty."""
+    """Describe a first basket whose cells recur in their own columns.
+
+    In a survey's export, a ticked cell repeats the name of its column, and the others are empty.
+    """
     traits, empty = seen.traits, seen.skipped.get("empty cells", 0)
     is_grid = empty and empty + seen.occurrences >= 0.9 * traits.first_size * seen.baskets
     if seen.layout != LINES or not is_grid or traits.first_size < max(3, traits.lengths[1]) or traits.in_first < 0.9:
@@ -128,7 +131,7 @@ def _names_its_columns(seen: Evidence) -> str | None:
 
 
 def _found_nowhere_else(seen: Evidence) -> str | None:
-    """Items that never come back, in data where few items are like that."""
+    """Describe a first basket whose items never come back, in data where few items are like that."""
     first, files = seen.traits.first, seen.description.get("files", 1)
     names = [item.partition("=")[2] for item in first] if seen.layout == CATEGORIES else first
     if not all(0 < support <= files for support in seen.supports_of(first)) or not all(
@@ -152,8 +155,9 @@ def _leading_measures(seen: Evidence) -> list[str]:
 
 
 def everywhere(seen: Evidence) -> str | None:
-    """In dense data, such as records of attributes, shares go up to 100% without a gap, and that is no fault.
+    """Warn of items that are in every basket, or nearly, and well apart from the rest.
 
+    In dense data, such as records of attributes, shares go up to 100% without a gap, and that is no fault.
     Nor is it one that nearly all of a few people tick the same box.
     """
     if seen.baskets < 3 or seen.layout == CATEGORIES:
@@ -192,7 +196,7 @@ def everywhere(seen: Evidence) -> str | None:
 
 
 def totals_row(seen: Evidence) -> str | None:
-    """A last basket that says so, or that is the only one with every item although they are not that common."""
+    """Warn of a last basket that is called a total, or that alone has every item although they are not that common."""
     last = seen.traits.last
     if seen.baskets < 5 or not seen.ends_as_saved:
         return None
@@ -212,7 +216,10 @@ def totals_row(seen: Evidence) -> str | None:
 
 
 def empty_end(seen: Evidence) -> str | None:
-    """Spreadsheets save rows that were only formatted, and those look like rows with no box ticked."""
+    """Warn of a run of empty baskets at the end.
+
+    Spreadsheets save rows that were only formatted, and those look like rows with no box ticked.
+    """
     run = seen.traits.empty_at_end
     if not (run and seen.description.get("empty_rows") and seen.ends_as_saved):
         return None

@@ -14,7 +14,10 @@ LEAST_LOST = 3
 
 
 def lost_rows(seen: Evidence) -> str | None:
-    """What the options leave out is no loss, and neither is the padding of short baskets."""
+    """Warn of rows that could not be used, and refuse an input that lost over half.
+
+    What the options leave out is no loss, and neither is the padding of short baskets.
+    """
     skipped, short = seen.skipped, seen.skipped.get("incomplete lines", 0)
     losses = {"end before the columns that are read. Check --separator, and the quotes around cells": short}
     if seen.layout == ORDER_LINES:
@@ -42,7 +45,10 @@ def lost_rows(seen: Evidence) -> str | None:
 
 
 def lost_items(seen: Evidence) -> str | None:
-    """A key with no item is an empty basket, and no loss. Further lines without an item are."""
+    """Warn of order lines without an item.
+
+    A key with no item is an empty basket, and no loss. Further lines without an item are.
+    """
     itemless = seen.skipped.get("null items", 0) + seen.skipped.get("empty cells", 0)
     rows = seen.skipped.get(LINES_READ)
     if not rows or itemless - seen.sizes.get(0, 0) < max(LEAST_LOST, LARGE_SHARE * rows):
@@ -59,7 +65,7 @@ def where(columns: list[str], test: str) -> str:
 
 
 def blank_lines(seen: Evidence) -> str | None:
-    """A file with a blank line after every basket is only double-spaced."""
+    """Warn of many skipped blank lines. A file with a blank line after every basket is only double-spaced."""
     blank = seen.skipped.get("blank lines", 0)
     large = blank >= max(10, LARGE_SHARE * (seen.baskets + blank))
     spaced = abs(blank - seen.baskets) <= 3 * seen.description.get("files", 1)
@@ -84,7 +90,10 @@ def turned(seen: Evidence) -> str | None:
 
 
 def quantities(seen: Evidence) -> str | None:
-    """A long table that was made from a matrix has a line for each absence too."""
+    """Warn of order lines that may stand for absences or returns.
+
+    A long table that was made from a matrix has a line for each absence too.
+    """
     if seen.layout != ORDER_LINES or seen.options.value_col:
         return None
     if count := seen.skipped.get(NOT_POSITIVE):
@@ -101,7 +110,10 @@ def quantities(seen: Evidence) -> str | None:
 
 
 def panels(seen: Evidence) -> str | None:
-    """NA is read as absent, which links two items if they are NA in the same baskets."""
+    """Warn of NA cells that come in blocks.
+
+    NA is read as absent, which links two items if they are NA in the same baskets.
+    """
     noted = {name.removeprefix(BOTH_NA): count for name, count in seen.skipped.items() if name.startswith(BOTH_NA)}
     if seen.options.group_columns:
         return None

@@ -96,7 +96,7 @@ def _number(values: Values) -> Values:
 
 
 def _remainder(left: Values, right: Values) -> Values:
-    """It has the sign of `left`."""
+    """Return the remainder of a division, with the sign of `left`."""
     if pa.types.is_integer(left.type):
         return pc.subtract(left, pc.multiply(pc.divide(left, right), right))
     sides = [pa.repeat(own, 1) if isinstance(own, pa.Scalar) else own for own in (left, right)]
@@ -122,7 +122,10 @@ def _unless_zero(values: Values) -> Values:
 
 
 def _decimal_arithmetic(sign: str, left: Values, right: Values) -> Values:
-    """Decimals are exact, but for the rounding to the digits that Spark gives the outcome."""
+    """Work out an operator on decimals.
+
+    Decimals are exact, but for the rounding to the digits that Spark gives the outcome.
+    """
     if sign == "%":
         raise Unsupported("take the remainder of decimals")
     (before, after), (other_before, other_after) = types.digits_of(left), types.digits_of(right)
@@ -214,7 +217,7 @@ class Expression:
 
     @classmethod
     def of(cls, sql: str, names: Sequence[str], flag: str = "--where") -> "Expression":
-        """As in Spark, a name in the SQL may differ from the column's in case."""
+        """Parse SQL over these columns. As in Spark, a name in the SQL may differ from the column's in case."""
         try:
             from maxent_core.formats.sql.parse import parse
         except ImportError:

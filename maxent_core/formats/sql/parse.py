@@ -91,7 +91,7 @@ def _node(tree: exp.Expr) -> Node:
 
 
 def _number(written: str) -> pa.Scalar:
-    """As in Spark, 0.1 is exact, and only 1e-1 is a float."""
+    """Parse a number. As in Spark, 0.1 is exact, and only 1e-1 is a float."""
     if "e" in written.lower():
         return pa.scalar(float(written))
     if written.isdecimal() and int(written) < 2**63:

@@ -45,7 +45,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Call:
-    """`operation` is a key of `operations.OPERATIONS`."""
+    """An operation on some arguments. `operation` is a key of `expression.OPERATIONS`."""
 
     operation: str
     arguments: tuple["Node", ...]
@@ -63,7 +63,7 @@ def is_number(kind: pa.DataType) -> bool:
 
 
 def each_distinct(values: Values, convert: Callable[[pa.Array], pa.Array]) -> Values:
-    """`convert` gets no null, and each value once."""
+    """Convert values by way of the distinct ones. `convert` gets no null, and each value once."""
     if isinstance(values, pa.Scalar):
         return each_distinct(pa.repeat(values, 1), convert)[0]
     encoded = values.dictionary_encode()
@@ -71,7 +71,10 @@ def each_distinct(values: Values, convert: Callable[[pa.Array], pa.Array]) -> Va
 
 
 def on_local_clock(stamps: pa.Array) -> pa.Array:
-    """Spark shows an instant in its session's time zone, and that is the machine's unless it is set."""
+    """Return instants as the machine's clock shows them.
+
+    Spark shows an instant in its session's time zone, and that is the machine's unless it is set.
+    """
     micros = stamps.cast(WHOLE)
     quarters = pa.array(arrays.to_numpy(micros.fill_null(0)) // (_QUARTER_HOUR * 1_000_000))
 
@@ -104,7 +107,10 @@ _PARSERS: dict[pa.DataType, Callable[[pa.Array], pa.Array]] = {
 
 
 def parsed(texts: Values, kind: pa.DataType, or_null: bool = False) -> Values:
-    """Spark 3.5 makes a null of text that is no such value, or cuts it short, and Spark 4 stops. So does this."""
+    """Read text as this type, and refuse any that is not.
+
+    Spark 3.5 makes a null of text that is no such value, or cuts it short, and Spark 4 stops. So does this.
+    """
 
     def convert(distinct: pa.Array) -> pa.Array:
         values = _PARSERS[kind](pc.ascii_trim_whitespace(distinct))
@@ -150,7 +156,10 @@ def digits_of(values: Values) -> tuple[int, int]:
 
 
 def common_type(*operands: Values) -> pa.DataType:
-    """Text takes the type of what it stands beside. A number takes the widest kind: whole, decimal, float."""
+    """Return the type to bring all the operands to.
+
+    Text takes the type of what it stands beside. A number takes the widest kind: whole, decimal, float.
+    """
     kinds = {values.type for values in operands} - {pa.null()}
     others = kinds - {TEXT}
     if not others:

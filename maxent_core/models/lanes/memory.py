@@ -46,7 +46,10 @@ def _vector_of(builder: Any, values: Sequence[Any]) -> Any:
 
 @operation(Plane, types.Array, types.Integer)
 def plane(builder: Any, work: Any, index: Any) -> Any:
-    """Loops over a plane have few steps, and LLVM's unrolling them costs a tenth of their time. It is told not to."""
+    """Return a pointer to one plane of the workspace.
+
+    Loops over a plane have few steps, and LLVM's unrolling them costs a tenth of their time. It is told not to.
+    """
     builder.function.attributes.add("optsize")
     return address(builder, work.data, builder.mul(index, builder.extract_value(work.shape, 1)), index.type(0))
 

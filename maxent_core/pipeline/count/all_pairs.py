@@ -111,8 +111,9 @@ def _rows_and_columns(scope: Scope, threshold: int) -> tuple[np.ndarray, int]:
 
 @dataclass(frozen=True)
 class RarePairs:
-    """`frame` has the pairs of which `most` may be written, in `counted`. `census` is that of all `tested` rare pairs.
+    """The rare pairs, once they are tested.
 
+    `frame` has the pairs of which `most` may be written, in `counted`. `census` is that of all `tested` rare pairs.
     `complete` gives pairs from the frame what they lack for ranking.
     """
 
@@ -234,7 +235,10 @@ class AllPairs:
         return complete
 
     def _within_groups(self, scan: PairScan, correction: str) -> RarePairs:
-        """Only the pairs that are discoveries without the groups are counted in them. The others have p = 1."""
+        """Test the rare pairs within groups.
+
+        Only the pairs that are discoveries without the groups are counted in them. The others have p = 1.
+        """
         control, encoded = self.control, self.spread.encoded
         screen = replace(scan.tester, sizes=control.sizes and fit_sizes(self.engine, encoded, None))
         everything = self._scan(encoded.baskets, screen, 0)

@@ -38,7 +38,7 @@ Share = tuple[int, pa.Buffer]
 def count_listed(
     engine: Engine, encoded: EncodedBaskets, itemsets: Frame, batcher: Batcher, record: RunRecord
 ) -> CountedItemsets:
-    """`itemsets` has a list column `items`. Each distinct itemset in it is counted once."""
+    """Count each distinct itemset in the list column `items` of `itemsets`, once."""
     listed = engine.keep("listed", itemsets.map(_encode_itemsets, LISTED))
     found = tasks.collect_tallies(listed, encoded.cores)
     sizes = found["sizes"].as_dict()
@@ -85,13 +85,16 @@ class _Sizing:
     shards: int
 
     def bytes_each(self, size: int) -> int:
-        """At most what an itemset's counts in one shard take."""
+        """Return the most that an itemset's counts in one shard take."""
         if size > PATTERNS_LIMIT:
             return 4 * size
         return 4 * size + (8 << size if size <= CELLS_LIMIT else 24 * math.ceil(self.baskets / self.shards))
 
     def bundle_length(self, size: int) -> int:
-        """One task adds up a bundle's counts from all shards, so bundles shrink as those grow in number."""
+        """Return how many itemsets of this size go in a bundle.
+
+        One task adds up a bundle's counts from all shards, so bundles shrink as those grow in number.
+        """
         return max(1, min(BUNDLE_BYTES, tasks.TASK_BYTES // self.shards) // self.bytes_each(size))
 
 

@@ -32,7 +32,10 @@ MOST_UNSURVEYED = 1 << 20
 
 @dataclass(frozen=True)
 class Scope:
-    """`dictionary` has the items that the options choose, and `frequent` the positions of those of minimum support."""
+    """The items that a run mines, and the itemsets that it asks for.
+
+    `dictionary` has the items that the options choose, and `frequent` the positions of those of minimum support.
+    """
 
     options: MineOptions
     baskets: int
@@ -50,7 +53,7 @@ class Scope:
         return cls(options, encoded.baskets, dictionary, selection, min_support, frequent)
 
     def smallest_cells(self, positions: np.ndarray) -> np.ndarray:
-        """A pair is as wide as the smaller of these of its two items."""
+        """Return the smaller of each item's two cells. A pair is as wide as the smaller of these of its two items."""
         supports = self.dictionary.supports[positions]
         return np.minimum(supports, self.baskets - supports)
 
@@ -119,7 +122,7 @@ def mine_itemsets(engine: Engine, spread: Spread, scope: Scope, batcher: Batcher
 
 
 class Miner:
-    """Its levels are kept under `name` and their size."""
+    """One pass of mining. The engine keeps its levels under `name` and their size."""
 
     def __init__(self, engine: Engine, spread: Spread, scope: Scope, batcher: Batcher, name: str = "level") -> None:
         self._engine, self._spread, self._batcher, self._name = engine, spread, batcher, name

@@ -43,8 +43,9 @@ def over_shards(
     finish: Callable[[Iterator[tuple[int, Iterable[Share]]]], Iterator[pa.RecordBatch]],
     schema: pa.Schema,
 ) -> Frame:
-    """In each partition of `met`, `count` yields the ids of pieces of work, with one shard's share of each.
+    """Count in every shard, and finish each piece of work where its shards' counts meet.
 
+    In each partition of `met`, `count` yields the ids of pieces of work, with one shard's share of each.
     `finish` gets ids with all their shares, and makes rows of `schema`. With one shard it runs in the task that
     counted. Otherwise the shares are shuffled to `adders` tasks.
     """

@@ -31,8 +31,9 @@ ENCODED = pa.schema(
 
 @dataclass(frozen=True)
 class EncodedBaskets:
-    """`blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
+    """The baskets as blocks, and what the driver knows of them.
 
+    `blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
     `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
     `noted` has the counts that are only for the last check.
     """
@@ -51,14 +52,14 @@ class EncodedBaskets:
 
     @property
     def shards(self) -> int:
-        """Counting splits the baskets into this many shards, each small enough for one task."""
+        """The number of shards that counting splits the baskets into, each small enough for one task."""
         size = sum(self.block_bytes.values())
         shards = math.ceil(size / tasks.TASK_BYTES)
         return shards if shards <= self.cores else tasks.enough_tasks(size, tasks.TASK_BYTES, self.cores)
 
     @property
     def parts(self) -> int:
-        """Counting splits the itemsets into this many parts, so that shards times parts fills the cores."""
+        """The number of parts that counting splits the itemsets into, so that shards times parts fills the cores."""
         shards = self.shards
         return 1 if shards % self.cores == 0 else math.ceil(self.cores / shards)
 

@@ -72,7 +72,10 @@ def _stored_results(folder: Location) -> Input:
 
 
 def _for_one_column(planned: Input, columns: int) -> Input:
-    """Results have dozens of columns that are not read, so their files are worth fewer tasks than their size says."""
+    """Regroup an input into the tasks that reading one of its columns needs.
+
+    Results have dozens of columns that are not read, so their files are worth fewer tasks than their size says.
+    """
     parts = [part for task in planned.tasks for part in task]
     return replace(planned, tasks=into_tasks(parts, columns * task_bytes(sum(part.size for part in parts) // columns)))
 
@@ -150,7 +153,10 @@ def collect_members(engine: Engine, itemsets: Frame) -> pa.ListArray:
 
 
 def number_family(members: pa.ListArray, ranked: Dictionary, present: Dictionary, record: RunRecord) -> Family:
-    """`present` has the items of the data, and `ranked` those of the results."""
+    """Number a family's items as the results do, and record those that the data lacks.
+
+    `present` has the items of the data, and `ranked` those of the results.
+    """
     items = members.flatten().dictionary_encode()
     lacking = items.dictionary.filter(pa.array(present.positions(items.dictionary) < 0))
     record.missing_items += sorted(set(map(str, lacking.to_pylist())) - set(record.missing_items))

@@ -74,7 +74,10 @@ def items_batch(lists: pa.Array) -> pa.RecordBatch:
 
 
 class Source(ABC):
-    """`untyped` items are strings from text, which stand for numbers if all of them are whole numbers."""
+    """Baskets that tasks can read in chunks.
+
+    `untyped` items are strings from text, which stand for numbers if all of them are whole numbers.
+    """
 
     def __init__(self, reading: Reading, description: dict[str, Any]) -> None:
         self.reading, self.description = reading, description
@@ -144,7 +147,7 @@ class PlannedSource(Source):
 
 
 class OrderLinesSource(Source):
-    """In `joined`, the fragments of each basket follow each other."""
+    """Baskets from order lines. In `joined`, the fragments of each basket follow each other."""
 
     def __init__(self, joined: Frame, reading: Reading, description: dict[str, Any]) -> None:
         super().__init__(reading, description)
@@ -187,7 +190,10 @@ class PaddedSource(Source):
 
 
 def padded(engine: Engine, source: Source) -> Source:
-    """The start of an input does not tell how many baskets are missing."""
+    """Add the empty baskets of --total-baskets, except to a preview.
+
+    The start of an input does not tell how many baskets are missing.
+    """
     total = source.reading.total_baskets
     return source if total is None or source.description.get("cut_short") else PaddedSource(engine, source, total)
 

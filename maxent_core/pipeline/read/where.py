@@ -60,7 +60,10 @@ def text_kinds(engine: Engine, planned: Input) -> dict[int, str | None]:
 
 
 def typing_of(engine: Engine, planned: Input, whole: Input | None = None) -> Typing:
-    """Text may stand for numbers or dates, except in Parquet, which has types and which Spark reads for itself."""
+    """Return how to convert the condition's columns to what SQL sees.
+
+    Text may stand for numbers or dates, except in Parquet, which has types and which Spark reads for itself.
+    """
     tested = _tested(planned)
     if planned.description["format"] == "parquet":
         from maxent_core.formats.readers.parquet import spark_typing

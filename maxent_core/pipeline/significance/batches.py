@@ -48,7 +48,10 @@ def by_size(census: Tallies, kind: str) -> dict[int, Tally]:
 
 @dataclass(frozen=True)
 class Tester:
-    """With `sizes` the exact test is also run given basket size. `chances` are tallied for q-values by size."""
+    """The exact tests that a run gives its itemsets.
+
+    With `sizes` the exact test is also run given basket size. `chances` are tallied for q-values by size.
+    """
 
     exact_test: bool
     chances: bool = False
@@ -97,7 +100,10 @@ class Tester:
         offsets: np.ndarray | None,
         copies: np.ndarray | None = None,
     ) -> None:
-        """A test within groups has no offset, and no chances: it counts as one that can give any p-value."""
+        """Add the tests' chances of each p-value, if q-values are by size.
+
+        A test within groups has no offset, and no chances: it counts as one that can give any p-value.
+        """
         if self.chances:
             add_chances(census[named(chances_of(EXACT), size)], cells, None, copies)
             if offsets is not None:
@@ -115,7 +121,7 @@ class Tester:
 
 
 def result_bytes(size: int) -> int:
-    """About what one itemset takes once it is ranked."""
+    """Return about how many bytes one itemset takes once it is ranked."""
     return 340 + 16 * size + (8 << size if size <= CELLS_LIMIT else 0)
 
 
@@ -141,7 +147,7 @@ class Batcher:
 
 @dataclass(frozen=True)
 class Census:
-    """`frame` has a packed `census` from each of about this many `tasks`."""
+    """A census that tasks have taken. `frame` has a packed `census` from each of about this many `tasks`."""
 
     frame: Frame
     tasks: int
@@ -149,8 +155,9 @@ class Census:
 
 @dataclass(frozen=True)
 class CountedItemsets:
-    """`frame` has packed batches in `counted`, of about `size` bytes; `selection` picks the result from them.
+    """All the itemsets that a run counted.
 
+    `frame` has packed batches in `counted`, of about `size` bytes; `selection` picks the result from them.
     `hypotheses` is the number of tests of each size, where that is more than the itemsets that are kept.
     `unlisted` is the census of those others.
     `listed` is the number of itemsets that the user handed in, repeats included.

@@ -73,7 +73,10 @@ def _fit_groups(encoded: EncodedBaskets, groups: Groups) -> Frame:
         columns = {name: tally.descending() for name, tally in tallies.items()}
         owners = {name: (values >> GROUP_BITS) % fitters for name, (values, _) in columns.items()}
         for task in np.unique(owners["sizes"]).tolist():
-            own = {name: Tally().add(*(part[owners[name] == task] for part in columns[name])) for name in columns}
+            own = {}
+            for name, (values, counts) in columns.items():
+                is_own = owners[name] == task
+                own[name] = Tally().add(values[is_own], counts[is_own])
             yield tasks.row(TALLIED, task=task, tallies=pack_tallies(own))
 
     def tally(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -114,7 +117,10 @@ def _rows_of(rows: np.ndarray, group: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Control:
-    """Basket size alone needs only an itemset's table, so the batcher tests it. Groups take a count of their own."""
+    """What a run controls for.
+
+    Basket size alone needs only an itemset's table, so the batcher tests it. Groups take a count of their own.
+    """
 
     batcher: Batcher
     groups: Groups | None
@@ -151,7 +157,10 @@ class Control:
     def within_groups(
         self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets, rare: bool = False
     ) -> CountedItemsets:
-        """`rare` says that the itemsets are those which --all-pairs adds."""
+        """Test the itemsets within the groups, if the run has any.
+
+        `rare` says that the itemsets are those which --all-pairs adds.
+        """
         if self.groups is None:
             return itemsets
         tests = itemsets.listed or sum((itemsets.hypotheses or {}).values())

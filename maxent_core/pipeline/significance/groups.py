@@ -48,8 +48,9 @@ Share = tuple[pa.Buffer | None, list[tuple[int, np.ndarray]]]
 
 @dataclass(frozen=True)
 class Groups:
-    """Group g has the key `keys[g]` and `baskets[g]` baskets. Larger ones come first.
+    """The groups of --control-for.
 
+    Group g has the key `keys[g]` and `baskets[g]` baskets. Larger ones come first.
     Those of one basket are left out, since their tables cannot move. `total` counts them too.
     """
 
@@ -90,7 +91,10 @@ class Groups:
         )
 
     def check_room(self, itemsets: int, cure: str) -> None:
-        """`cure` has a place for the number of itemsets that would do."""
+        """Refuse to test this many itemsets in all groups, if that passes the limit.
+
+        `cure` has a place for the number of itemsets that would do.
+        """
         if len(self) * itemsets > MOST_TABLES:
             raise MaxentError(
                 f"{self}. Testing {itemsets:,} itemsets in the {len(self):,} that have two baskets or more would pass "

@@ -70,7 +70,7 @@ def origin_of(
 
 
 def input_flag() -> str:
-    """The command and the functions have different names for it."""
+    """Name the option that gives a run's baskets: the command and the functions call it differently."""
     return "--input" if progress.is_command.get() else "`baskets`"
 
 
@@ -269,6 +269,6 @@ def not_the_runs(source: Source, cause: str) -> MaxentError:
 
 
 def reader_of(reading: Reading, place: int) -> Callable[[str | None], Any]:
-    """Keys are text. Return what gives a value of the column at this place of a batch its own type again."""
+    """Return a function that gives a key, which is text, the type of the column at this place of a batch."""
     is_whole = pa.types.is_integer(reading.types[place])
     return lambda text: int(text) if is_whole and text is not None else text

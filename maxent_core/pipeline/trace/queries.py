@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from maxent_core.base import arrays
 from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import NO_VALUE, columns_in, values_in
 from maxent_core.formats.baskets.layouts import OrderLines, Transposed
 from maxent_core.formats.inputs import Reading
@@ -52,9 +53,48 @@ def _first_of_each(tables: Iterable[pa.Table], most: int) -> pa.Table:
     return table.filter(pa.array(_places(table["itemset"].to_numpy()) < most))
 
 
+def _keys_of(chunk: Chunk) -> pa.Array:
+    """Return each basket's key, which is empty where the input has none."""
+    return pa.repeat(b"", len(chunk.baskets)) if chunk.keys is None else chunk.keys
+
+
+def _shortest_first(keys: pa.Array) -> np.ndarray:
+    """Return the places of the keys in the order in which examples are taken."""
+    table = pa.table({"length": pc.binary_length(keys), "key": keys})
+    return to_numpy(pc.sort_indices(table, [("length", "ascending"), ("key", "ascending")]), int)
+
+
+def _worths_of(traced: TraceChunk) -> tuple[np.ndarray, int]:
+    """Return each line's worth, with 0 for a missing one, and how many lines of the traced items lack theirs."""
+    if traced.chunk.worths is None:
+        return np.zeros(len(traced.slots)), 0
+    worths = to_numpy(traced.chunk.worths.flatten())
+    is_missing = ~np.isfinite(worths)
+    return np.where(is_missing, 0, worths), int(np.count_nonzero(is_missing & (traced.slots >= 0)))
+
+
+def _first_matches(itemsets: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    """Return the places of each itemset's first EXAMPLES matches, unless it had as many `earlier` ones."""
+    places = np.flatnonzero(earlier[itemsets] < EXAMPLES)
+    places = places[np.argsort(itemsets[places], kind="stable")]
+    return places[_places(itemsets[places]) < EXAMPLES]
+
+
+def _example_rows(itemsets: np.ndarray, keys: pa.Array, rows: np.ndarray) -> pa.Table:
+    """Make rows of _EXAMPLES. A task does not know its partition's id, so `_Summary.unpack` fills that in."""
+    columns = {
+        "itemset": itemsets,
+        "length": pc.binary_length(keys).cast(_NUMBER),
+        "key": keys,
+        "id": np.zeros_like(rows),
+        "row": rows,
+    }
+    return pa.table(columns, schema=_EXAMPLES)
+
+
 @dataclass(frozen=True)
 class _Summary:
-    """`sums` is (5, itemsets + 1), with the empty itemset last."""
+    """What some baskets say of the itemsets. `sums` is (5, itemsets + 1), with the empty itemset last."""
 
     sums: np.ndarray
     examples: pa.Table
@@ -79,7 +119,10 @@ class _Summary:
 
 @dataclass(frozen=True)
 class _ItemsetsQuery(TraceQuery):
-    """Itemset i has the items `members[edges[i]:edges[i + 1]]`. `shares` of its groups are kept."""
+    """The query for examples, groups and worth.
+
+    Itemset i has the items `members[edges[i]:edges[i + 1]]`. `shares` of its groups are kept.
+    """
 
     items: pa.Array
     entries: int
@@ -100,32 +143,20 @@ class _ItemsetsQuery(TraceQuery):
 
         whole, width = self.nothing(), len(self.edges)
         for traced in chunks:
-            chunk, sums, examples = traced.chunk, np.zeros((5, width)), [whole.examples]
-            keys = pa.repeat(b"", len(chunk.baskets)) if chunk.keys is None else chunk.keys
-            lengths = pc.binary_length(keys).cast(_NUMBER)
-            order = to_numpy(
-                pc.sort_indices(pa.table([lengths, keys], ["0", "1"]), [("0", "ascending"), ("1", "ascending")]),
-                copy=True,
-            ).astype(np.int64)
-            offsets = arrays.offsets_of(arrays.lengths_of(chunk.baskets))
+            sums, examples = np.zeros((5, width)), [whole.examples]
+            keys = _keys_of(traced.chunk)
+            order = _shortest_first(keys)
+            offsets = arrays.offsets_of(arrays.lengths_of(traced.chunk.baskets))
             spans = np.column_stack([offsets[order], offsets[order + 1]])
-            worths = (
-                np.zeros(len(traced.slots)) if chunk.worths is None else to_numpy(chunk.worths.flatten(), copy=True)
-            )
-            unvalued = ~np.isfinite(worths)
-            worths[unvalued] = 0
-            sums[[SUPPORT, UNVALUED], -1] = len(keys), np.count_nonzero(unvalued & (traced.slots >= 0))
+            worths, sums[UNVALUED, -1] = _worths_of(traced)
+            sums[SUPPORT, -1] = len(keys)
             if traced.groups is not None:
-                names, groups = traced.groups.dictionary, to_numpy(traced.groups.indices, copy=True)
+                names, groups = traced.groups.dictionary, to_numpy(traced.groups.indices)
                 yield GroupCounts.of(names, groups, np.full(len(groups), width - 1))
             for places, itemsets, worth in matches(spans, traced.slots, worths, self.edges, self.members):
                 rows = order[places]
-                wanted = np.flatnonzero(sums[SUPPORT, itemsets] < EXAMPLES)
-                wanted = wanted[np.argsort(itemsets[wanted], kind="stable")]
-                wanted = wanted[_places(itemsets[wanted]) < EXAMPLES]
-                own = rows[wanted]
-                columns = [itemsets[wanted], lengths.take(own), keys.take(own), 0 * own, traced.first + own]
-                examples.append(pa.table(columns, schema=_EXAMPLES))
+                chosen = _first_matches(itemsets, sums[SUPPORT])
+                examples.append(_example_rows(itemsets[chosen], keys.take(rows[chosen]), traced.first + rows[chosen]))
                 sums[SUPPORT] += np.bincount(itemsets, minlength=width)
                 sums[WORTH] += np.bincount(itemsets, worth, width)
                 if traced.groups is not None:
@@ -139,20 +170,25 @@ class _ItemsetsQuery(TraceQuery):
 
     def _of_groups(self, counts: GroupCounts) -> _Summary:
         found, width = self.nothing(), len(self.edges)
-        is_group = to_numpy(pc.not_equal(counts.keys, NO_VALUE), copy=True)[counts.groups]
+        is_group = to_numpy(pc.not_equal(counts.keys, NO_VALUE))[counts.groups]
         found.sums[UNGROUPED] = np.bincount(counts.labels[~is_group], counts.counts[~is_group], width)
         groups, itemsets, supports = (own[is_group] for own in (counts.groups, counts.labels, counts.counts))
         found.sums[GROUPS] = np.bincount(itemsets, minlength=width)
         baskets = np.bincount(groups, supports * (itemsets == width - 1), len(counts.keys)).astype(np.int64)
-        ranks = to_numpy(pc.rank(counts.keys, sort_keys="ascending"), copy=True)
+        ranks = to_numpy(pc.rank(counts.keys, sort_keys="ascending"))
         order = np.lexsort((ranks[groups], -supports, itemsets))
         kept = order[_places(itemsets[order]) < self.shares]
-        columns = [itemsets[kept], -supports[kept], counts.keys.take(groups[kept]), baskets[groups[kept]]]
+        columns = {
+            "itemset": itemsets[kept],
+            "less": -supports[kept],
+            "key": counts.keys.take(groups[kept]),
+            "baskets": baskets[groups[kept]],
+        }
         return replace(found, largest=pa.table(columns, schema=_LARGEST))
 
 
 def _key(key: bytes, reading: Reading) -> Any:
-    """A key of several columns is a tuple."""
+    """Return a basket's key as the input had it. A key of several columns is a tuple."""
     values = values_in(key)
     if not isinstance(reading.layout, Transposed):
         values = [reader_of(reading, place)(value) for place, value in enumerate(values)]
@@ -167,7 +203,10 @@ def trace_itemsets(
     supports: Sequence[int],
     shares: int,
 ) -> Traces:
-    """`supports` are those that the run found. Each trace gets its `shares` largest groups."""
+    """Find the examples, groups and worth of each itemset.
+
+    `supports` are those that the run found. Each trace gets its `shares` largest groups.
+    """
     slots: dict[Any, int] = {}
     members = np.array([slots.setdefault(item, len(slots)) for items in itemsets for item in items], np.int64)
     items = pa.array(list(slots), None if slots else source.item_type)
@@ -230,7 +269,7 @@ class _BreakdownQuery(TraceQuery):
 
 
 def break_down(engine: Engine, source: Source, record: RunRecord, items: Sequence[Any]) -> Breakdown:
-    """The groups come in no order."""
+    """Test one itemset in each group of --by. The groups come in no order."""
     answers, _ = trace_baskets(engine, source, record, _BreakdownQuery(pa.array(items), record.baskets))
     table = pa.Table.from_batches(map(unpack_batch, answers))
     if source.reading.by_number:

@@ -22,13 +22,16 @@ COMPANIONS, FEWEST_COMPANIONS = 8, 2
 def fitted(write: Callable[[int], str], most: int, room: int, fewest: int = 0) -> tuple[str, int]:
     """Return the text for a count of up to `most` that takes at most `room` bytes, or for `fewest`, with that count."""
     count = most
-    while (size := len((text := write(count)).encode())) > room and count > fewest:
+    while True:
+        text = write(count)
+        size = len(text.encode())
+        if size <= room or count <= fewest:
+            return text, count
         count = max(fewest, int(count * min(0.9, room / size)))
-    return text, count
 
 
 class Packed(NamedTuple):
-    """`text` is safe in a page. It holds the first `kept` of `total`."""
+    """A list, cut to its share of the page. `text` is safe in a page. It holds the first `kept` of `total`."""
 
     text: str
     kept: int
@@ -36,8 +39,9 @@ class Packed(NamedTuple):
 
 
 class Explorer(NamedTuple):
-    """`kinds` are those of the listed themes.
+    """The page's themes and lookup.
 
+    `kinds` are those of the listed themes.
     The `lookup` has up to so many `companions` for an item, and as many that it avoids. Its rarest has `least_support`.
     """
 
@@ -88,7 +92,7 @@ def _opened(pairs: Pairs, detail: ThemeDetail) -> dict[str, Any]:
 
 
 def _cells(grid: Grid) -> list[tuple[Any, ...]]:
-    """Row, column, observed, expected, doublings and whether it is a discovery, for each stored pair once."""
+    """List each stored pair once: row, column, observed, expected, doublings and whether it is a discovery."""
     above = np.nonzero(np.triu(~np.isnan(grid.observed)))
     observed, discovered = grid.observed[above].astype(int), grid.discovered[above].astype(int)
     columns = [*above, observed, _rounded(grid.expected[above]), grid.doublings[above].round(2), discovered]
@@ -117,7 +121,7 @@ def _columns(pairs: Pairs, places: np.ndarray) -> list[list[Any]]:
 
 
 def _rounded(expected: np.ndarray) -> np.ndarray:
-    """To four figures, and to one decimal at least: enough to write the number and a factor of it."""
+    """Round to four figures, and to one decimal at least: enough to write the number and a factor of it."""
     scales = 10 ** np.clip(3 - np.floor(np.log10(np.maximum(expected, 1e-12))), 1, None)
     return np.round(expected * scales) / scales
 

@@ -63,26 +63,26 @@ def page_templates() -> jinja2.Environment:
 
 
 def _leading(items: list[Any]) -> list[Any]:
-    """The items that name a theme: about a line of them, and three at least. A last one is never left to a count."""
+    """Return the items that name a theme: about a line of them, and three at least. A last one is always named."""
     widths = accumulate(wording.display_width(item_label(item)) + 4 for item in items[:MOST_NAMED])
     count = max(3, sum(width <= NAMED_COLUMNS for width in widths))
     return items if len(items) <= count + 1 else items[:count]
 
 
 def _sort_key(value: float | None) -> str:
-    """A number that JavaScript reads, or nothing, which sorts last either way."""
+    """Write a number that JavaScript reads, or nothing, which sorts last either way."""
     return "" if value is None or math.isnan(value) else repr(float(max(-1e308, min(value, 1e308))))
 
 
 def _doublings(finding: Finding) -> float:
-    """From expected to observed. Without the basket that `ratio` adds, so that it is never below the strength."""
+    """Return the log2 of observed over expected. No basket is added to them, so it is never below the strength."""
     if finding.direction == "equal":
         return 0
     return math.log2(max(finding.support, TINY) / max(finding.expected, TINY))
 
 
 def _effect(finding: Finding) -> str:
-    """With as many digits as the strength beside it, or rounding could put it below that."""
+    """Write a finding's factor, with as many digits as the strength beside it, or rounding could put it below that."""
     if finding.direction == "equal":
         return "as expected"
     if not finding.support:
@@ -91,7 +91,10 @@ def _effect(finding: Finding) -> str:
 
 
 class Chart(NamedTuple):
-    """Each row has its tone. The axis runs from 0 to `end` baskets, with a tick at every `step`."""
+    """The page's chart of observed against expected, which the browser sets so that names wrap.
+
+    Each row has its tone. The axis runs from 0 to `end` baskets, with a tick at every `step`.
+    """
 
     caption: str
     rows: list[tuple[Finding, str]]

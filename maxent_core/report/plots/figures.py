@@ -98,7 +98,7 @@ def plot_findings(findings: Findings) -> Figure:
 
 
 def _label(items: list[Any]) -> str:
-    """Every name whole, with lines broken between them. Only a long itemset's last items give way to their number."""
+    """Name the items, with lines broken between them. Only a long itemset's last items give way to their number."""
     lines: list[list[Any]] = [[]]
     for item in items:
         if lines[-1] and display_width(itemset_label([*lines[-1], item])) > LABEL_COLUMNS:

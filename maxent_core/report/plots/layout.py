@@ -25,13 +25,16 @@ OVERLAP, BOX_IN_THE_WAY, CROSSING = 1e6, 40.0, 2.5
 
 
 def side(start: np.ndarray, end: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """Positive on one side of the line and negative on the other."""
+    """Return a number that is positive on one side of the line and negative on the other."""
     along, to = end - start, point - start
     return along[..., 0] * to[..., 1] - along[..., 1] * to[..., 0]
 
 
 def meets(start: np.ndarray, end: np.ndarray, centre: np.ndarray, half: np.ndarray) -> np.ndarray:
-    """A segment meets a box unless x, y or the segment's normal separates them."""
+    """Mark where a segment meets a box, as it does unless x, y or its normal separates them.
+
+    The last axis is (x, y).
+    """
     span = abs(end - start)
     beside = abs((start + end) / 2 - centre) - span / 2 - half
     reach = half[..., 0] * span[..., 1] + half[..., 1] * span[..., 0]
@@ -39,7 +42,7 @@ def meets(start: np.ndarray, end: np.ndarray, centre: np.ndarray, half: np.ndarr
 
 
 def routes_of(centres: np.ndarray, halves: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
-    """For each edge, the points (k, 2) of a short path from one box's centre to the other's that meets no third box."""
+    """Find, for each edge, the points (k, 2) of a short path between its boxes' centres that meets no third box."""
     signs = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])[:, None]
     corners = np.vstack([(centres + signs * (halves + distance)).reshape(-1, 2) for distance in (FAR, NEAR)])
     tolls = np.repeat([BEND, BEND + TIGHT], len(corners) // 2).astype(float)
@@ -54,7 +57,7 @@ def routes_of(centres: np.ndarray, halves: np.ndarray, edges: np.ndarray) -> lis
 
 
 def _cheapest(points: np.ndarray, tolls: np.ndarray, centres: np.ndarray, halves: np.ndarray) -> list[int]:
-    """A* from the last point but one to the last, in steps that meet no box."""
+    """Search by A* from the last point but one to the last, in steps that meet no box."""
     start, end = len(points) - 2, len(points) - 1
     if not meets(points[start], points[end], centres, halves).any():
         return [start, end]
@@ -107,7 +110,7 @@ def lay_out(boxes: np.ndarray, edges: np.ndarray, width: float) -> Layout:
 
 
 def _hops(count: int, edges: np.ndarray) -> np.ndarray:
-    """The fewest edges between each two boxes, by Floyd and Warshall."""
+    """Count the fewest edges between each two boxes, by Floyd and Warshall."""
     hops = np.where(np.eye(count), 0, np.inf)
     hops[edges[:, 0], edges[:, 1]] = hops[edges[:, 1], edges[:, 0]] = 1
     for between in range(count):
@@ -136,7 +139,7 @@ def _is_dense(edges: np.ndarray) -> bool:
 def _spread(
     hops: np.ndarray, halves: np.ndarray, edges: np.ndarray, width: float, random: np.random.Generator
 ) -> np.ndarray:
-    """Points whose distances are close to their hops: classical scaling, then stress majorisation."""
+    """Find points whose distances are close to their hops: classical scaling, then stress majorisation."""
     centring = np.eye(len(hops)) - 1 / len(hops)
     lengths, axes = np.linalg.eigh(centring @ hops**2 @ centring / -2)
     points = axes[:, -2:] * abs(lengths[-2:]) ** 0.5 + random.normal(0, 0.2, (len(hops), 2))  # twins must part
@@ -184,7 +187,7 @@ def _neighbours(node: int, edges: np.ndarray) -> np.ndarray:
 
 
 def _faults(trials: np.ndarray, node: int, points: np.ndarray, halves: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The cost of the node at each of the places `trials` (t, 2)."""
+    """Return the cost of the node at each of the places `trials` (t, 2)."""
     neighbours, far = _neighbours(node, edges), edges[(edges != node).all(1)]
     others = np.flatnonzero(np.arange(len(points)) != node)
     starts, ends = points[far[:, 0]], points[far[:, 1]]
@@ -215,7 +218,7 @@ def _footprint(centres: np.ndarray, halves: np.ndarray, routes: list[np.ndarray]
 
 
 def _along(route: np.ndarray) -> np.ndarray:
-    """Points of a line, at most a square apart."""
+    """Return points of a line, at most a square apart."""
     longest = abs(np.diff(route, axis=0)).max()
     return np.linspace(route[:-1], route[1:], int(longest / SQUARE) + 2).reshape(-1, 2)
 

@@ -32,7 +32,10 @@ class Node(NamedTuple):
 
 
 class Link(NamedTuple):
-    """`ends` are the nodes of the finding's items. Its `lines` meet at `joint`, which a pair does without."""
+    """One finding on the map.
+
+    `ends` are the nodes of the finding's items. Its `lines` meet at `joint`, which a pair does without.
+    """
 
     finding: Finding
     tone: str
@@ -52,7 +55,7 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
-    """y grows downward. `caption` counts the findings that are drawn."""
+    """The map of some findings. y grows downward. `caption` counts the findings that are drawn."""
 
     caption: str
     nodes: list[Node]
@@ -103,7 +106,10 @@ def _rounded(points: np.ndarray) -> list[Point]:
 
 
 def _wrapped(item: Any) -> list[str]:
-    """A long name loses its middle, since products often differ only in how their names end."""
+    """Break an item's name into the lines of its box.
+
+    A long name loses its middle, since products often differ only in how their names end.
+    """
     label = item_label(item)
     columns = LABEL_COLUMNS * max(1, len(label)) // max(1, display_width(label))
     lines = textwrap.wrap(label, columns) or [f'"{label}"']

@@ -110,7 +110,7 @@ def _size_axis(axes: Axes, sizes: list[int], most_labels: int) -> None:
 
 
 def _measure_axis(axes: Axes, values: np.ndarray) -> None:
-    """A logarithmic axis with three round ticks, whether it spans a factor of two or twenty decades."""
+    """Make a logarithmic axis with three round ticks, whether it spans a factor of two or twenty decades."""
     low, high = (values.min() / 1.3, values.max() * 1.3) if len(values) else (0.1, 10)
     ticks = low * (high / low) ** np.array([0.15, 0.5, 0.85])
     ticks = 10 ** np.log10(ticks).round() if high / low > 1000 else [float(f"{tick:.1g}") for tick in ticks]

@@ -17,7 +17,7 @@ TONES = {"more": "#0b7a75", "less": "#c2491d", "chance": MUTED}
 
 
 def tone_of(findings: Findings, row: Finding) -> str:
-    """Which of the TONES to draw it in."""
+    """Choose which of the TONES to draw a finding in."""
     return "chance" if findings.could_be_chance(row) or row.direction == "equal" else row.direction
 
 
@@ -44,7 +44,7 @@ def warn_if_unshaped(names: Iterable[str]) -> None:
 
 
 def text_width(text: str) -> float:
-    """In ems of DejaVu Sans, which few fonts exceed. A character that it lacks counts as a square."""
+    """Measure text in ems of DejaVu Sans, which few fonts exceed. A character that it lacks counts as a square."""
     return sum(map(_advance, text))
 
 

@@ -54,7 +54,7 @@ class Section(NamedTuple):
 
 
 class Worded(NamedTuple):
-    """All but `sections` are lists of sentences."""
+    """The digest in words. All but `sections` are lists of sentences."""
 
     opening: list[str]
     sections: list[Section]
@@ -63,7 +63,10 @@ class Worded(NamedTuple):
 
 
 def worded(digest: Digest, with_key: bool = True) -> Worded:
-    """The report, which gets passed around, is worded without the key of its example basket."""
+    """Put the digest in words.
+
+    The report, which gets passed around, is worded without the key of its example basket.
+    """
     has_themes = bool(digest.themes and digest.themes.rows)
     parts: dict[str, tuple[str, str, Chosen[Any]]] = {
         "together": ("What goes together", "theme", digest.together),
@@ -109,7 +112,7 @@ def _traced_line(row: Theme | Finding, traced: TracedDigest | None) -> Line:
 
 
 def _extent(part: Chosen[Any], noun: str) -> str:
-    """Nothing where all are listed."""
+    """Write "4 of 44", or nothing where all are listed."""
     if len(part.rows) == part.total:
         return ""
     return f"{len(part.rows)} of {number_of(part.total, noun) if noun else f'{part.total:,}'}"
@@ -178,7 +181,10 @@ def _closing(digest: Digest, sections: list[Section]) -> list[str]:
 
 
 def digest_text(digest: Worded, width: int = WIDTH) -> str:
-    """A theme has one line, with as many members as fit. A finding has all its items, and its counts beside them."""
+    """Lay the digest out for a terminal.
+
+    A theme has one line, with as many members as fit. A finding has all its items, and its counts beside them.
+    """
     lines = [line for section in digest.sections for line in section.lines]
     effects = max((len(line.effect) for line in lines), default=0)
     counted = [COUNTS, *((line.observed, line.expected) for line in lines if line.theme is None)]
@@ -198,7 +204,7 @@ def digest_text(digest: Worded, width: int = WIDTH) -> str:
 
 
 def _note(warning: str) -> str:
-    """The run has logged it in full, so its first sentence does as a reminder."""
+    """Shorten a warning to its first sentence. The run has logged it in full."""
     return f"Note: {re.split(r'(?<=[.]) (?=[A-Z][a-z])', warning)[0]}"
 
 

@@ -61,7 +61,7 @@ def trace_listing(traced: TracedFindings) -> Listing:
 
 
 def _table(traced: TracedFindings) -> list[str]:
-    """Under each finding is a line with its examples."""
+    """Lay out the findings, each with a line of its examples under it."""
     shown = {"q": traced.findings.yardstick.q is not None, "no value": bool(traced.traces.whole.ungrouped)}
     shown |= dict.fromkeys(("groups", "top share"), bool(traced.options.by))
     shown |= dict.fromkeys(("worth", "extra worth"), bool(traced.options.worth))

@@ -30,7 +30,7 @@ _SURVEY = pa.schema({"numbers": pa.bool_(), "skipped": pa.string()})
 
 
 def open_prepared(spark: "SparkSession", prepared: Prepared, most_rows: int | None = None) -> Source:
-    """`most_rows` limits what is read of a table or a DataFrame, for a preview."""
+    """Open an input on Spark. `most_rows` limits what is read of a table or a DataFrame, for a preview."""
     from maxent_core.spark.engine import SparkEngine
     from maxent_core.spark.read.frames import collect_item_map, open_frame, read_table
     from maxent_core.spark.read.paths import read_path

@@ -58,7 +58,7 @@ def _arrow_type(kind: DataType) -> pa.DataType:
 
 
 def _unreadable(kind: DataType) -> pa.DataType:
-    """Like any nested type, it is refused only if it is to be read."""
+    """Return a stand-in for a type that Arrow lacks. Like any nested type, it is refused only if it is to be read."""
     return pa.map_(pa.string(), pa.field(kind.simpleString(), pa.null()))
 
 
@@ -119,7 +119,7 @@ class FrameSource(Source):
 
 
 def source_of(frame: DataFrame, reading: Reading, description: dict[str, Any], unwrap: Batches = _columns) -> Source:
-    """The frame has the reading's columns."""
+    """Make a source of baskets from a frame that has the reading's columns."""
     if not isinstance(reading.layout, OrderLines):
         return FrameSource(frame, reading, description, unwrap)
 
@@ -173,7 +173,10 @@ def open_frame(
     most_rows: int | None = None,
     periods: Mapping[int, Period] | None = None,
 ) -> Source:
-    """`periods` are those that Arrow found in the same files, whose time zones Spark does not keep."""
+    """Read a DataFrame as baskets.
+
+    `periods` are those that Arrow found in the same files, whose time zones Spark does not keep.
+    """
     if frame.isStreaming:
         raise MaxentError("A streaming DataFrame has no end to count up to. Read the data with spark.read.")
     if options.where:

@@ -140,7 +140,7 @@ def _fragments_in(rows: list[pa.RecordBatch], schema: pa.Schema) -> pa.RecordBat
 
 
 def out_of_buckets(rows: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    """Given rows in the order of their buckets, yield fragments of `schema`, those of each key side by side."""
+    """Yield fragments of `schema`, those of each key side by side, from rows in the order of their buckets."""
     waiting: list[pa.RecordBatch] = []
     size, last = 0.0, -1
     for batch in filter(len, rows):
@@ -156,7 +156,10 @@ def out_of_buckets(rows: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterato
 
 
 def join_order_lines(fragments: Frame, first_rows: int | None = None, partitions: int | None = None) -> Frame:
-    """Sorting costs a fraction of what collecting lists does, and spills as well."""
+    """Put the fragments of each basket next to one another.
+
+    Sorting costs a fraction of what collecting lists does, and spills as well.
+    """
     assert isinstance(fragments, MappedFrame)
     schema = fragments.schema
     if first_rows is None or first_rows >= _LARGEST_LIMIT:

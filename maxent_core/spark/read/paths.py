@@ -41,7 +41,10 @@ def read_path(spark: SparkSession, source: str | os.PathLike[str]) -> tuple[Data
 
 
 def _check_table(spark: SparkSession, place: Location) -> None:
-    """A table never rewrites a file, so a copy can lack one but cannot differ in it."""
+    """Check that the executors see a table's folder.
+
+    A table never rewrites a file, so a copy can lack one but cannot differ in it.
+    """
 
     def check() -> None:
         if not place.exists():
@@ -51,7 +54,10 @@ def _check_table(spark: SparkSession, place: Location) -> None:
 
 
 def _check_files(spark: SparkSession, source: str) -> None:
-    """Spark's reader takes whichever copy an executor has. Any executor may get any file, so each looks at all."""
+    """Check that the executors see the files that the driver saw.
+
+    Spark's reader takes whichever copy an executor has. Any executor may get any file, so each looks at all.
+    """
     files = find_files(source)
     step = math.ceil(len(files) / MOST_CHECKSUMS)
     files[::step] = map(identified, files[::step])
@@ -111,7 +117,7 @@ def _table_at(spark: SparkSession, folder: str) -> StoredTable | None:
 
 
 def _folders_above(files: Iterable[str]) -> Iterator[str]:
-    """Partitions, which may be thousands, are passed over."""
+    """Yield each folder above the files, once. Partitions, which may be thousands, are passed over."""
     seen = set()
     for folder in files:
         while (folder := folder.rpartition("/")[0]) not in seen and not folder.endswith((":", "/")):
