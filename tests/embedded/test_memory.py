@@ -14,7 +14,7 @@ PROGRAM = f"""
 import sys
 import numpy as np
 import maxent_core
-from maxent_core import machine
+from maxent_core.base import machine
 
 machine.memory, machine.cores = lambda: {MEMORY}, lambda: 2
 baskets = [np.flatnonzero(row).tolist() for row in np.random.default_rng(0).random((300, int(sys.argv[1]))) < 0.05]

@@ -100,7 +100,7 @@ def test_filters_of_rules_act_before_top(demo, limits, order):
 
 
 def test_a_list_that_the_default_cuts_short_says_so(demo, monkeypatch, caplog):
-    monkeypatch.setattr("maxent_core.findings.rules.AS_DATA", 5)
+    monkeypatch.setattr("maxent_core.findings.options.AS_DATA", 5)
     assert len(rules(demo, top=5)) == 5
     assert not caplog.text
     assert len(rules(demo)) == 5

@@ -136,21 +136,16 @@ def test_bounds_are_the_supports_that_leave_no_cell_negative(size):
 
 
 def test_options_and_bounds_import_nothing_heavy():
-    loaded = run_python("import sys, maxent_core.models.measures, maxent_core.models.bounds; print(*sys.modules)")
+    loaded = run_python("import sys, maxent_core.models.measures, maxent_core.models.cells; print(*sys.modules)")
     assert not {"numba", "scipy", "pandas", "pyspark"} & set(loaded)
 
 
 def test_warming_compiles_what_is_asked_for_once_and_nothing_else():
     counts = run_python("""
 import numpy as np
-from maxent_core.models import all_subsets
-from maxent_core.models import batch
-from maxent_core.models import exact
-from maxent_core.models import greedy
-from maxent_core.models import newton
-from maxent_core.models import measures
-from maxent_core.models import tree
-kernels = all_subsets._solve, newton._iterate, newton._clear_margins, greedy.screen, tree._grow_trees, exact._test
+from maxent_core.models import all_subsets, batch, exact, greedy, independence, measures, newton
+kernels = all_subsets._solve, newton._iterate, newton._clear_margins
+kernels += greedy.screen, independence._grow_trees, exact._test
 asked = measures.Measures(("pairwise",))
 batch.warm(asked)
 print(*(len(kernel.signatures) for kernel in kernels))

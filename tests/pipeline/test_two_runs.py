@@ -15,7 +15,7 @@ QUICK = {"models": "independence", "max_size": 1, "overwrite": True}
 WAITS_WHILE_STAGING = """
 import sys
 from maxent_core import mine
-from maxent_core.pipeline.ranked import RankedItemsets
+from maxent_core.pipeline.ranking import RankedItemsets
 
 def wait(*_):
     print("staging", flush=True)

@@ -90,13 +90,12 @@ def test_rank_reads_the_csv_back(store, tmp_path):
 def test_readers_load_only_what_they_need(store):
     program = f"""
 import sys
-import maxent_core.api.questions, maxent_core.generate
-assert "maxent_core.pipeline" not in sys.modules
-from maxent_core.cli import main
-assert main(["show", {str(store(ROWS))!r}]) == 0
+import maxent_core.generate
+from maxent_core.api import questions
+assert questions.list_findings(questions.open_results({str(store(ROWS))!r}), questions.FindingOptions(), False).text()
 assert not {{"matplotlib", "numba", "pandas", "scipy", "jinja2"}} & set(sys.modules)
 maxent_core.top_findings({str(store(ROWS))!r})
-assert not {{"matplotlib", "numba", "jinja2"}} & set(sys.modules)
+assert not {{"matplotlib", "numba", "jinja2", "maxent_core.pipeline"}} & set(sys.modules)
 from maxent_core import apply_rules, compare, explain, write_report
 assert "pyspark" not in sys.modules
 """

@@ -21,7 +21,7 @@ QUICK = {"models": "independence", "max_size": 1}
 # Publishes the results in one folder to another.
 PUBLISH = """
 import sys
-from maxent_core.locations import locate
+from maxent_core.base.locations import locate
 from maxent_core.results.folder import Folder
 from maxent_core.results.record import read_record
 

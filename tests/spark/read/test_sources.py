@@ -54,7 +54,7 @@ def items_of(frame):
 def test_prepare_imports_neither_pyspark_nor_numba(tmp_path):
     (tmp_path / "a.dat").write_text("1 2\n3\n")
     code = (
-        "import sys; from maxent_core.pipeline.sources import prepare;"
+        "import sys; from maxent_core.pipeline.read.sources import prepare;"
         "from maxent_core.formats.options import ReadOptions;"
         "prepare(sys.argv[1], ReadOptions()); assert not {'pyspark', 'numba'} & set(sys.modules)"
     )
