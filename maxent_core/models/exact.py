@@ -275,8 +275,10 @@ def _may_reach(cells: np.ndarray, offsets: np.ndarray, signed: np.ndarray, max_p
         first = up if up > down else down
         ratio, weight, mass, step = first, 1.0, 0.0, 0.0
         while is_safe and first > 1.0 and mass < enough:
-            if ratio <= 0.5:
-                mass += weight * ratio / (1.0 - ratio)
+            # The ratios fall, so a geometric series bounds the rest. Among many baskets they fall very slowly.
+            rest = weight * ratio / (1.0 - ratio) if ratio < 1.0 else math.inf
+            if ratio <= 0.5 or mass + rest < enough:
+                mass += rest
                 break
             weight *= ratio
             mass += weight
