@@ -12,15 +12,12 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 SHARED = CHECKOUT.parent / "shared"
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "spark: uses pyspark, and mostly its one session")
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "spark" in item.fixturenames:
-            item.add_marker("spark")
+        for fixture in ("spark", "shared", "browser"):
+            if fixture in item.fixturenames:
+                item.add_marker(fixture)
         if item.get_closest_marker("spark"):  # one process has the one session
             item.add_marker(pytest.mark.xdist_group("spark"))
 

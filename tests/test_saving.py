@@ -131,6 +131,7 @@ def test_a_full_disk_under_the_results_is_a_plain_error_and_the_old_ones_stay(en
     assert [name for name in sorted(os.listdir(out)) if not name.startswith(".")] == before
 
 
+@pytest.mark.every_spark
 def test_a_full_disk_under_sparks_own_writer_is_a_plain_error(spark, small_disk):
     with pytest.raises(MaxentError, match="No space left"):
         maxent_core.mine("shop.csv", spark=spark, scratch=small_disk, max_size=4, models="independence")

@@ -143,6 +143,7 @@ def test_a_dataframe_keeps_the_types_of_its_keys(engine):
     ("suffix", "options"),
     [("parquet", {"where": "units > 0"}), ("jsonl", {"first_rows": 200}), ("csv", {"total_baskets": 700})],
 )
+@pytest.mark.every_spark
 def test_other_formats_and_keys_of_two_columns(engine, tmp_path, suffix, options):
     lines, path = made_up(), tmp_path / f"in.{suffix}"
     writers = {"parquet": lines.to_parquet, "jsonl": partial(lines.to_json, orient="records", lines=True)}

@@ -28,6 +28,7 @@ def holding(lines, pair):
     return own[own.groupby("order")["product"].transform("size") == 2]
 
 
+@pytest.mark.every_spark
 def test_each_line_is_traced_and_no_id_is_passed_on(engine, orders, tmp_path):
     lines, path = orders
     asked = {"by": "customer", "worth": "quantity * price", "report": tmp_path / "page.html"}

@@ -32,7 +32,15 @@ def installed(tmp_path_factory):
     # From a copy of the tracked files, since a build in place would keep stale ones in build/.
     run("sh", "-c", f"git ls-files -z | xargs -0 cp --parents -t '{clone}'", cwd=CHECKOUT)
     run(sys.executable, "-m", "venv", folder / "env")
-    run(folder / "env" / "bin" / "pip", "install", "--quiet", ".", cwd=clone, env=without_python_settings())
+    run(
+        folder / "env" / "bin" / "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        ".",
+        cwd=clone,
+        env=without_python_settings(),
+    )
     run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder / "dist", clone)
     venv_pack.pack(prefix=str(folder / "env"), output=str(folder / "env.tar.gz"), compress_level=1)
     return folder

@@ -47,7 +47,7 @@ def test_executors_take_the_package_from_a_zip_or_a_packed_environment(tmp_path,
     run("tar", "--extract", "--exclude=maxent_*", "--file", packed, "--directory", dependencies)
     zipped = shutil.copy(next(installed.glob("dist/*.whl")), tmp_path / "maxent_core.zip")
     # Not even root can make a folder under a file.
-    nowhere = {"HOME": f"{zipped}/home", "XDG_CACHE_HOME": f"{zipped}/cache"}
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), f"{zipped}/below")
 
     with local_cluster(nowhere) as cluster:
 

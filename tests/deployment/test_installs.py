@@ -37,7 +37,7 @@ def test_a_plain_install_mines_and_names_what_spark_needs(tmp_path, installed, s
         assert (refused.returncode, "Traceback" in refused.stderr) == (2, False)
         assert [extra for extra in ("spark", "java") if f"[{extra}]" in refused.stderr] == missing
         from_git = f"maxent-itemsets[{missing[0]}] @ git+file://localhost{CHECKOUT}"
-        run(tools / "pip", "install", "--quiet", from_git, env=without_python_settings())
+        run(tools / "pip", "install", "--quiet", "--no-compile", from_git, env=without_python_settings())
     run(tools / "maxent-itemsets-task", "mine", paleo, "--width-threshold=0", "--output=out", **bare)
     assert json.loads((tmp_path / "out" / "_run.json").read_text())["engine"] == "spark"
     check(tmp_path / "out", paleo, "paleo")

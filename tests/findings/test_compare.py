@@ -258,6 +258,7 @@ def null_outcomes(old, new):
     return weights, np.array([weights[weights <= own * (1 + 1e-7)].sum() for own in weights])
 
 
+@pytest.mark.every_spark
 def test_by_size_is_heyses_procedure_within_each_size(engine):
     random = np.random.default_rng(3)
     baskets = [[np.flatnonzero(row).tolist() for row in random.random((50, 7)) < 0.25] for _ in range(2)]

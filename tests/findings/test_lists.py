@@ -33,6 +33,7 @@ def lines_of(rules):
     return [[*rule.antecedent, rule.consequent] for rule in rules.itertuples()]
 
 
+@pytest.mark.every_spark
 def test_filters_and_quotas_equal_a_walk_down_the_whole_list(engine, baskets, monkeypatch):
     monkeypatch.setattr(shortlist, "LEAST_PAGE", 3)
     results = engine.mine(engine.frame(baskets), max_size=3, models="all_subsets")

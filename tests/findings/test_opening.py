@@ -5,6 +5,7 @@ from maxent_core import MaxentError, mine, run_record, top_findings
 
 
 @pytest.mark.parametrize("source", ["pandas", pytest.param("spark", marks=pytest.mark.spark)])
+@pytest.mark.every_spark
 def test_a_table_of_several_runs_is_read_one_run_at_a_time(source, store, request, tmp_path):
     runs = {"may": store([(["a", "b"], 9, 2.0, -5.0, 0.01)], models=["tree"], exact=False)}
     runs["june"] = store([(["a", "b"], 7, 3.0, -4.0, 0.02)])

@@ -69,6 +69,7 @@ def test_overviews_count_no_rare_pair_with_or_without_a_record():
 
 
 @pytest.mark.parametrize("correction", ["benjamini-hochberg", "by-size"])
+@pytest.mark.every_spark
 def test_compare_leaves_out_a_pair_that_is_rare_in_either_run(engine, correction, caplog):
     runs = [engine.mine(engine.frame(baskets), all_pairs=True, **OPTIONS) for baskets in (OLD, NEW)]
     rows = [row for run in runs for row in by_itemset(run).values() if row["size"] == 2]

@@ -74,6 +74,7 @@ def test_strength_in_a_folder_and_in_pandas(intervals, store):
 
 
 @pytest.mark.parametrize("intervals", [True, False])
+@pytest.mark.every_spark
 def test_strength_on_spark(intervals, store, spark):
     check_strength(spark.read.parquet(str(stored(store, intervals))))
 

@@ -113,6 +113,7 @@ def test_mistakes(rules, baskets, options, message):
         apply_rules(rules, baskets, **options)
 
 
+@pytest.mark.every_spark
 def test_spark_gives_the_same_and_keeps_the_other_columns(spark):
     rules, lists = random_rules(3), [*twins.random_baskets(3), None, [None, 2]]
     others = datetime.datetime(2026, 3, 1, 12), {"a": 1}, (Decimal("1.50"), ["x"])

@@ -62,6 +62,7 @@ def equals_threshold_0(engine, embedded, baskets, **options):
 
 
 @pytest.mark.parametrize("options", [{}, {"control_for": "basket-size"}], ids=["plain", "sizes"])
+@pytest.mark.every_spark
 def test_it_equals_a_run_at_threshold_0_however_the_work_is_split(engine, embedded, several_shards, options):
     if options:
         several_shards(3)

@@ -92,6 +92,7 @@ def check_against_brute_force(engine, mined, control_for):
     assert len(rows) == 25 and (record.controlled_for, record.groups) == (control_for, 6)
 
 
+@pytest.mark.every_spark
 def test_groups_equal_brute_force_however_the_work_is_split(engine, mined, several_shards, monkeypatch):
     several_shards(3)
     monkeypatch.setattr(groups, "BUNDLE_SUPPORTS", 100)

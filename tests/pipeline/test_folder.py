@@ -93,6 +93,7 @@ def test_files_of_failed_and_late_attempts_are_not_among_the_results(embedded, t
     assert os.listdir(tmp_path) == ["out"]
 
 
+@pytest.mark.every_spark
 def test_executors_that_cannot_see_the_folder_are_found_before_mining(spark, tmp_path, monkeypatch):
     @contextmanager
     def on_the_driver_alone(_):

@@ -15,6 +15,7 @@ QUICK = {"models": "independence"}
 BASKETS = twins.random_baskets(5, rows=200, items=8)
 
 
+@pytest.mark.every_spark
 def test_results_equal_brute_force_however_the_work_is_split(engine, several_shards):
     runs = [by_itemset(engine.mine(engine.frame(BASKETS, partitions), width_threshold=0)) for partitions in (1, 2, 7)]
     several_shards(5)

@@ -10,6 +10,7 @@ from tests.results import by_itemset, record_of
 BASKETS = twins.random_baskets(2, rows=150)
 
 
+@pytest.mark.every_spark
 def test_ranking_mined_itemsets_gives_the_same_rows(engine, several_shards, tmp_path):
     engine.mine(engine.frame(BASKETS), width_threshold=0, output=tmp_path / "mined")
     several_shards(3)

@@ -129,6 +129,7 @@ def test_floats_are_named_in_any_spelling(kind, tmp_path):
 
 
 @pytest.mark.parametrize("source", ["pandas", pytest.param("spark", marks=pytest.mark.spark)])
+@pytest.mark.every_spark
 def test_a_dataframe_without_its_record_reads_as_the_folder_does(source, shop, request):
     frame = pd.read_parquet(shop) if source == "pandas" else request.getfixturevalue("spark").read.parquet(str(shop))
     assert explain(frame, EXPLAINED_TRIPLE) == explain(shop, EXPLAINED_TRIPLE)

@@ -26,6 +26,7 @@ def test_bars_are_the_shares_significant(results, shop):
     )
 
 
+@pytest.mark.every_spark
 def test_scatter_plots_are_a_declared_sample(results, shop):
     table = pd.read_parquet(shop)
     figure = plot(results, "measures")

@@ -1,8 +1,12 @@
+import pytest
+
 from maxent_core import mine
 from maxent_core.spark import engine
 from maxent_core.spark.frame import SparkFrame
 from tests import twins
 from tests.results import cells_by_itemset
+
+pytestmark = pytest.mark.every_spark
 
 
 def test_a_run_follows_a_cluster_that_grows(frame, monkeypatch):

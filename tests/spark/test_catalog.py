@@ -31,6 +31,7 @@ def complete_runs(spark):
     }
 
 
+@pytest.mark.every_spark
 def test_a_run_id_replaces_just_its_own_run(spark, frame, schema):
     def run(run_id, baskets, **options):
         return mine(frame(baskets), output_table="sales.found", run_id=run_id, **QUICK | options)
@@ -53,6 +54,7 @@ def test_a_run_id_replaces_just_its_own_run(spark, frame, schema):
         mine(frame([["tea"]], kind="string"), output_table="sales.found", run_id="x", **QUICK)
 
 
+@pytest.mark.every_spark
 def test_tables_that_cannot_hold_runs_are_refused_untouched(spark, frame, schema):
     spark.range(3).write.saveAsTable("sales.orders")
     for table, cause in [
@@ -75,6 +77,7 @@ def test_a_table_of_a_newer_format_is_refused(spark, frame, schema):
         mine(frame([[1]]), output_table="sales.found", run_id="b")
 
 
+@pytest.mark.every_spark
 def test_a_job_refuses_a_table_that_would_end_with_it(spark, schema, monkeypatch):
     monkeypatch.setattr(session, "_ending_with_job", [spark])
     monkeypatch.setattr(session, "is_connect", lambda _: False)

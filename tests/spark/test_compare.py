@@ -10,6 +10,7 @@ from maxent_core.spark.catalog import read_run
 from tests.findings.test_compare import mined, numbers_and_text, periods
 
 
+@pytest.mark.every_spark
 def test_the_command_says_of_a_table_what_it_says_of_folders(spark, tmp_path, capsys):
     runs = {"jan": {"models": "independence,all_subsets"}, "feb": {"models": "all_subsets", "top_items": 5}}
     for (name, options), baskets in zip(runs.items(), periods(), strict=True):
@@ -31,6 +32,7 @@ def test_the_command_says_of_a_table_what_it_says_of_folders(spark, tmp_path, ca
         read_run(spark, "absent", "feb")
 
 
+@pytest.mark.every_spark
 def test_pandas_with_numbers_against_spark_with_text(spark, tmp_path):
     _, old, new = numbers_and_text()
     old = mined(old)

@@ -1,6 +1,7 @@
 """What only Spark has: DataFrames in and out, the public UDF, and its own writer."""
 
 import pyarrow.parquet as pq
+import pytest
 from pyarrow.fs import LocalFileSystem
 
 from maxent_core import mine, rank, rank_cells, rank_udf, read_baskets
@@ -39,6 +40,7 @@ def test_fpgrowth_output_keeps_its_supports_and_passes_the_checker(frame, tmp_pa
     check(tmp_path / "out", data)
 
 
+@pytest.mark.every_spark
 def test_the_public_udf_takes_any_cells_also_in_sql(spark):
     tables = [[5, 1, 2, 9], None, [4, 1, 2, 3, 1, 5, 2, 8], [3, 4], [1] * 511 + [3]]
     spark.createDataFrame(list(enumerate(tables)), "id int, cells array<bigint>").repartition(
@@ -55,6 +57,7 @@ def test_the_public_udf_takes_any_cells_also_in_sql(spark):
     assert (rows[3]["collective_strength"], rows[4]["greedy_family"], rows[4]["tree_dof"]) == (None, None, 494)
 
 
+@pytest.mark.every_spark
 def test_a_store_that_is_no_plain_file_system_gets_the_same_results_from_spark(frame, tmp_path, monkeypatch):
     mine(frame([[1, 2], [1], []]), output=tmp_path / "by arrow")
     monkeypatch.setattr(folder, "locate", lambda place: Location(LocalFileSystem(), place, place))

@@ -11,6 +11,8 @@ from maxent_core.spark import executors, stores
 from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.read import paths
 
+pytestmark = pytest.mark.every_spark
+
 TABLE = pa.table({"items": [[1, 2], [2, 3], [1]] * 400})
 
 

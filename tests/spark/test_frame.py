@@ -5,6 +5,8 @@ from pyspark.sql import functions as F
 from maxent_core.spark.engine import SparkEngine
 from maxent_core.spark.frame import SparkFrame
 
+pytestmark = pytest.mark.every_spark
+
 
 @pytest.mark.parametrize("partitions", [2, 13])
 def test_each_task_gets_a_partition_of_its_own(spark, partitions):

@@ -46,6 +46,7 @@ def test_quick_start(serverless, shop, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.every_spark
 def test_rerank_fpgrowth(spark, shop):
     names, shown = run_notebook("rerank_fpgrowth", spark, baskets="shop", min_support=0.02)
     assert BOUGHT_TOGETHER in first(names["findings"], 3)

@@ -12,6 +12,8 @@ from maxent_core.results.record import read_record
 from maxent_core.spark.folders import SparkOnlyFolder
 from tests.results import cells_by_itemset
 
+pytestmark = pytest.mark.every_spark
+
 QUICK = {"models": "independence", "max_size": 1}
 
 

@@ -31,6 +31,7 @@ def scratch(request, spark, tmp_path):
         spark.sql("DROP SCHEMA scratch CASCADE").collect()
 
 
+@pytest.mark.every_spark
 def test_scratch_stands_in_for_the_cache_and_is_removed(serverless, frame, scratch):
     place, entries = scratch
     results = mine(frame(BASKETS), scratch=place, **QUICK)
@@ -51,6 +52,7 @@ def test_a_session_that_cannot_cache_is_told_of_scratch(serverless, frame):
         mine(frame(BASKETS))
 
 
+@pytest.mark.every_spark
 def test_a_missing_schema_is_not_taken_for_a_folder(frame):
     with pytest.raises(MaxentError, match=r"\./nowhere"):
         mine(frame(BASKETS), scratch="nowhere")
@@ -69,6 +71,7 @@ def test_two_runs_at_once_do_not_collide(frame, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.every_spark
 def test_the_retry_of_a_failed_run_resumes_unless_anything_changed(frame, scratch, tmp_path, monkeypatch, caplog):
     place, entries = scratch
     caplog.set_level("INFO", "maxent_core")
@@ -95,6 +98,7 @@ def test_the_retry_of_a_failed_run_resumes_unless_anything_changed(frame, scratc
     assert entries() == []
 
 
+@pytest.mark.every_spark
 def test_a_retry_may_make_again_what_the_failed_run_had_kept(spark, scratch):
     for rows in (1, 2):
         store = open_store(spark, scratch[0], "job")
@@ -118,6 +122,7 @@ def counting(engine, folder, held=b""):
 
 
 @pytest.mark.parametrize("can_cache", [True, False])
+@pytest.mark.every_spark
 def test_with_scratch_blocks_are_shuffled_once_and_stay_together(request, spark, tmp_path, can_cache):
     store = open_store(spark if can_cache else request.getfixturevalue("serverless"), str(tmp_path / "scratch"))
     engine = SparkEngine(spark, store)

@@ -29,6 +29,7 @@ def shares(passed, sizes):
     return {**{str(size): share for size, share in passed.groupby(sizes).mean().items()}, "all": passed.mean()}
 
 
+@pytest.mark.every_spark
 def test_shares_equal_plain_pandas(study):
     folder, found = study
     table = pd.read_parquet(folder / "out" / "paleo")

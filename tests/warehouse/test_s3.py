@@ -11,6 +11,7 @@ import pytest
 
 from maxent_core import MaxentError, mine
 from maxent_core.base.locations import locate
+from maxent_core.base.saving import save
 from maxent_core.cli import main
 from maxent_core.results.record import RECORD_FILE, read_record
 from tests.results import cells_by_itemset
@@ -64,6 +65,19 @@ def test_the_commands_read_and_write_there(engine, capsys):
     assert others == ["_SUCCESS", RECORD_FILE]
     assert main(["explain", f"{place}/out", "tea"]) == 0
     assert "tea" in capsys.readouterr().out
+
+
+def test_a_file_there_is_replaced_only_by_a_whole_one():
+    def failing():
+        yield b"half"
+        raise KeyboardInterrupt
+
+    save(file := locate("s3://box/lists/top.csv"), [b"old"], "--csv")
+    with pytest.raises(KeyboardInterrupt):
+        save(file, failing(), "--csv")
+    assert file.read() == b"old"
+    save(file, [b"new"], "--csv")
+    assert (file.read(), [found.name for found in file.parent.children()]) == (b"new", ["top.csv"])
 
 
 def test_a_table_there_is_not_read_as_files(embedded):

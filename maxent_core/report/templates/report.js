@@ -57,7 +57,6 @@ function pairLines(pairs, named) {
     );
   return element("div", { class: "pairs" }, columnNames(), pairs.map(line));
 }
-
 {% include "themes.js" %}
 
 {% include "lookup.js" %}

@@ -18,6 +18,8 @@ from maxent_core.spark.read import open_prepared
 from tests.formats.reading import advice_in, as_csv, warnings_of
 from tests.spark.read.test_sources import gathered
 
+pytestmark = pytest.mark.every_spark
+
 SINGLES = {"max_size": 1, "width_threshold": 0, "models": "independence", "exact_test": False}
 ORDERS = {"basket_cols": ("order",), "item_col": "item"}
 

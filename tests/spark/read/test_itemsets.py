@@ -7,6 +7,8 @@ from maxent_core.errors import MaxentError
 from maxent_core.pipeline.read.itemsets import prepare_itemsets, read_itemsets
 from maxent_core.spark.engine import SparkEngine
 
+pytestmark = pytest.mark.every_spark
+
 
 def found(spark, itemsets):
     frame = read_itemsets(SparkEngine(spark), prepare_itemsets(itemsets)).dataframe

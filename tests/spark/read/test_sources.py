@@ -20,6 +20,8 @@ from maxent_core.spark.read import open_prepared, prepare_again, read_baskets
 from maxent_core.spark.tables import quote_column, quote_table
 from tests.formats.reading import without_notes
 
+pytestmark = pytest.mark.every_spark
+
 
 def gathered(source):
     """Return the baskets in the order of partitions, and what was skipped."""

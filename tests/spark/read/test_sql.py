@@ -16,6 +16,8 @@ from tests.formats import sql_cases
 from tests.formats.reading import as_csv, read
 from tests.spark.read.test_sources import gathered
 
+pytestmark = pytest.mark.every_spark
+
 
 @pytest.fixture
 def in_new_york(spark, monkeypatch):
