@@ -172,6 +172,7 @@ def test_a_mistake_is_refused_before_any_work(monkeypatch, capsys, folder, argum
     [
         ("data/sales.csv.gz", None, "sales"),
         ("sales.feb.csv", None, "sales.feb"),
+        ("sales.snappy.parquet", None, "sales"),
         ("s3://bucket/orders/", None, "orders"),
         ("orders/*.csv", None, "orders"),
         ("C:\\Mes données\\été 2026.03.xlsx", None, "été-2026.03"),

@@ -94,12 +94,9 @@ def test_a_new_file_has_the_usual_mode_and_is_compressed_by_its_name(folder):
 
 def test_a_pipe_is_written_to_and_stays_a_pipe(folder):
     os.mkfifo("pipe")
-    with subprocess.Popen(["cat", "pipe"], stdout=subprocess.PIPE) as reader:
-        try:
-            subprocess.run([*COMMAND, "show", "out", "--csv=pipe", "--overwrite"], capture_output=True, timeout=60)
-            assert stat.S_ISFIFO(os.stat("pipe").st_mode)
-        finally:
-            reader.kill()
+    with open(os.open("pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+        printed("show", "out", csv="pipe", overwrite=True)
+        assert pipe.read().decode("utf-8-sig").startswith("items,") and stat.S_ISFIFO(os.stat("pipe").st_mode)
 
 
 @pytest.mark.parametrize(("folder_mode", "file_mode", "status"), [(0o500, 0o600, 0), (0o700, 0o400, 2)])
@@ -151,6 +148,16 @@ def test_discover_replaces_only_the_results_of_the_same_input(folder, names):
         printed("discover", name, *QUICK, overwrite=True)
     sources = [record_of(found)["input"]["source"] for found in folder.glob("sales*-results*") if found.is_dir()]
     assert sorted(sources) == sorted(str(folder / name) for name in names)
+
+
+@pytest.mark.parametrize("source", ["./data/a.csv", "data", "data/", "data/*.csv", "link.csv"])
+def test_discover_knows_its_own_results_however_the_input_is_named(folder, source):
+    (folder / "data").mkdir()
+    (folder / "data" / "a.csv").write_text("a,b\na\nc\n")
+    (folder / "link.csv").symlink_to("data/a.csv")
+    for _ in range(2):
+        printed("discover", source, *QUICK, overwrite=True)
+    assert len(list(folder.glob("*-results*"))) == 2
 
 
 def test_in_python_too_a_closed_place_for_the_report_is_only_a_warning(folder):

@@ -27,6 +27,13 @@ TABLE_ROWS = 20_000
 WIDTH = 116
 
 
+@dataclass(frozen=True)
+class TableLaunchOptions:
+    """Where a table is read."""
+
+    master: str | None = option(None, text, "URL", "for a table, a Spark master or a Connect address (sc://)")
+
+
 def run_preview(values: dict[str, Any], _: str | None) -> str:
     return preview(values.get("input"), build(ReadOptions, values), build(TableLaunchOptions, values).master)
 
@@ -136,10 +143,3 @@ def _sizes(seen: Evidence) -> str:
         f"least {sizes[0]:,}, median {median:,}, mean {seen.occurrences / seen.baskets:.1f}, most {sizes[-1]:,}; "
         f"{seen.sizes.get(0, 0):,} empty and {seen.sizes.get(1, 0):,} with one item"
     )
-
-
-@dataclass(frozen=True)
-class TableLaunchOptions:
-    """Where a table is read."""
-
-    master: str | None = option(None, text, "URL", "for a table, a Spark master or a Connect address (sc://)")

@@ -33,7 +33,36 @@ if TYPE_CHECKING:
 
 NARROWEST, WIDEST = 80, 140
 LONGEST_STEM = 50
-_ENDINGS = re.compile(r"\.[a-z][a-z0-9]*(\.(gz|bz2|xz|zst|lz4|zip))?$", re.IGNORECASE)
+_CODEC = r"\.(gz|gzip|bz2|xz|zst|zstd|lz4|zip|snappy)"
+_ENDINGS = re.compile(rf"({_CODEC})?\.[a-z][a-z0-9]*({_CODEC})?$", re.IGNORECASE)
+"""A format's ending, with that of a compression on either side."""
+
+
+@dataclass(frozen=True)
+class LaunchOptions:
+    """How the command runs."""
+
+    master: str | None = option(
+        None, text, "URL", "a Spark master or a Connect address (sc://); by default the platform's, or else local"
+    )
+    json: bool = option(False, switch, "", "print the summary as JSON, and nothing else, on standard output")
+
+
+@dataclass(frozen=True)
+class ReportPlace:
+    """Where the report goes."""
+
+    report: str | None = option(
+        None, text, "FILE", "the HTML file to write (otherwise beside --output, or for a table in the current folder)"
+    )
+
+
+@dataclass(frozen=True)
+class InputPlace:
+    """Where the run's baskets are."""
+
+    input: str | None = option(None, text, "PATH", "the run's input, if it has moved (otherwise as in its record)")
+    master: str | None = option(None, text, "URL", "a Spark master or a Connect address (sc://) to read it with")
 
 
 def run_job(command: str, values: dict[str, Any], default_engine: str | None) -> str:
@@ -151,30 +180,3 @@ def tracer_of(values: dict[str, Any], default_engine: str | None, sessions: Exit
     place, engine = build(InputPlace, values), build(EngineOptions, values).engine or default_engine
     session, spark_because = spark_for_command(engine, place.master, sessions)
     return Tracer(session, place.input, None, engine, spark_because)
-
-
-@dataclass(frozen=True)
-class LaunchOptions:
-    """How the command runs."""
-
-    master: str | None = option(
-        None, text, "URL", "a Spark master or a Connect address (sc://); by default the platform's, or else local"
-    )
-    json: bool = option(False, switch, "", "print the summary as JSON, and nothing else, on standard output")
-
-
-@dataclass(frozen=True)
-class ReportPlace:
-    """Where the report goes."""
-
-    report: str | None = option(
-        None, text, "FILE", "the HTML file to write (otherwise beside --output, or for a table in the current folder)"
-    )
-
-
-@dataclass(frozen=True)
-class InputPlace:
-    """Where the run's baskets are."""
-
-    input: str | None = option(None, text, "PATH", "the run's input, if it has moved (otherwise as in its record)")
-    master: str | None = option(None, text, "URL", "a Spark master or a Connect address (sc://) to read it with")
