@@ -43,9 +43,11 @@ test-oldest: $(OLDEST)/.ready
 	  $(addprefix --ignore tests/,formats/test_detection.py formats/test_review.py test_advice.py test_machine.py)
 
 # What a plain install gets: no pyspark, and so the newest pandas. These are the tests that meet pandas.
+# The test of fragments imports the Spark engine.
 test-plain: $(PLAIN)/.ready
 	$(PLAIN)/bin/pytest -m "not (spark or shared or browser)" $(addprefix tests/,findings formats report \
-	  embedded/test_run.py pipeline/test_rank.py test_cli.py test_discover.py test_questions.py test_trace.py)
+	  embedded/test_run.py pipeline/test_rank.py test_cli.py test_discover.py test_questions.py test_trace.py) \
+	  --ignore tests/formats/test_fragments.py
 
 # A cluster, killed jobs, and a full frontier over Connect, and installs outside the checkout.
 test-deployment: $(VENV)/.dev
