@@ -71,8 +71,9 @@ def discover(
 ) -> Discovery:
     """Say on one screen what goes together, what stays apart, and which larger itemsets their pairs do not explain.
 
-    It is `mine` with other defaults, and takes the same baskets and options. Basket size is controlled for and all
-    pairs are tested, where the data suits that. Columns in `control_for` are added to basket size.
+    It is `mine` with other defaults, and takes the same baskets and options. Size bands are controlled for and all
+    pairs are tested, where the data suits that. Columns in `control_for` are added to the bands. With `customer_col`,
+    a finding must hold across customers.
 
     `by` and `worth` say of each line what `trace` would. Groups and example baskets are named only with `show_ids`.
 
@@ -92,12 +93,16 @@ def discover(
         findings = as_frame(findings_listing(surest, wanted, as_data=True))
         saved = page and save_page(opened, digest, page, job, is_asked=report is not None)
     themes = typed_frame(digest.themes.rows if digest.themes else [], Theme._fields)
-    return Discovery(results, themes, findings, record, saved, _for_python(worded(digest)))
+    return Discovery(results, themes, findings, record, saved, _for_python(worded(digest), record))
 
 
-def _for_python(digest: Worded) -> Worded:
-    opening, warnings = ([with_keywords(sentence, {}) for sentence in own] for own in (digest.opening, digest.warnings))
-    return digest._replace(opening=opening, warnings=warnings)
+def _for_python(digest: Worded, record: RunRecord) -> Worded:
+    columns = {"customer_col": tuple(record.unused_columns.values())}
+    opening, closing, warnings = (
+        [with_keywords(sentence, columns) for sentence in own]
+        for own in (digest.opening, digest.closing, digest.warnings)
+    )
+    return digest._replace(opening=opening, closing=closing, warnings=warnings)
 
 
 def report_place(job: Job, baskets: Any, asked: str | os.PathLike[str] | None) -> str | None:

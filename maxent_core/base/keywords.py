@@ -105,6 +105,7 @@ class ReadKeywords(TypedDict, total=False):
     map_cols: str | Sequence[str] | None
     first_rows: int | None
     control_for: str | Sequence[str] | None
+    customer_col: str | None
 
 
 class RankKeywords(ReadKeywords, total=False):

@@ -20,6 +20,7 @@ from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.read.encode import EncodedBaskets, encode, evidence_of, unmapped_items
 from maxent_core.pipeline.read.sources import Source, open_input, prepare
 from maxent_core.pipeline.read.where import filtered_start
+from maxent_core.report.summary import unused_columns_advice
 
 FIRST_BASKETS = 5
 COMMONEST_ITEMS = 10
@@ -102,6 +103,7 @@ def _shown(engine: Engine, source: Source, options: ReadOptions, notes: list[str
         *_section("Commonest items", [f"{count / seen.baskets:6.1%}  {item!r}" for item, count in commonest.items()]),
         *_section("Items in a basket", [_sizes(seen)]),
         *_section("Skipped", [f"{reason}: {count:,}" for reason, count in encoded.skipped.items()]),
+        *_section("Columns that a run could allow for", unused_columns_advice(source.reading.unused_columns)),
         "",
         *([f"warning: {warning}" for warning in warnings] or ["No warnings."]),
     ]

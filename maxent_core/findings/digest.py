@@ -4,16 +4,16 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations, product
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.shortlist import has_strength
-from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, NoPairs, Theme, Themes, read_pairs
-from maxent_core.findings.top import Finding, select_findings
+from maxent_core.findings.themes.pairs import ALONE, APART, LEAST_BASKETS, TOGETHER, NoPairs, Theme, Themes, read_pairs
+from maxent_core.findings.top import CustomerCounts, Finding, select_findings
 from maxent_core.findings.trace import TracedDigest
-from maxent_core.findings.yardstick import Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import CUSTOMER_COUNTS, Yardstick, choose_yardstick
 from maxent_core.formats.options import CATEGORIES
 from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.schema import INTERVAL
@@ -44,6 +44,14 @@ class Chosen(Generic[Row]):
     total: int = 0
 
 
+class ThemeCustomers(NamedTuple):
+    """The `most` customers that any of a theme's pairs has, with their mean overlap, and the sums of those pairs."""
+
+    most: CustomerCounts
+    observed: float
+    expected: float
+
+
 @dataclass(frozen=True)
 class Digest:
     """The lines that sum up a run.
@@ -67,7 +75,26 @@ class Digest:
     traced: TracedDigest | None = None
 
     def is_sure(self, finding: Finding) -> bool:
-        return (finding.q_value or 0) < SURE * self.max_q
+        has_baskets = finding.direction == "less" or finding.support >= LEAST_BASKETS
+        return has_baskets and (finding.q_value or 0) < SURE * self.max_q
+
+    def customers_of(self, theme: Theme) -> ThemeCustomers | None:
+        """Sum up the customers of the discoveries that a theme accounts for, or of the items that are bought alone."""
+        if self.themes is None or (pairs := self.themes.pairs).yardstick.counts != CUSTOMER_COUNTS:
+            return None
+        if theme.kind == ALONE:
+            if "customers" not in pairs.singles:
+                return None
+            own = pairs.singles["customers"][[pairs.numbers[item] for item in theme.items]]
+            return ThemeCustomers(CustomerCounts(int(np.nan_to_num(own).max()), None, None), 0, 0)
+        pairs = pairs.where((self.themes.of_pair == theme.theme) & pairs.discovered())
+        customers, shared, overlap = (pairs.counts[name] for name in CUSTOMER_COUNTS)
+        if not (known := ~np.isnan(overlap)).any():
+            return None
+        observed, expected = pairs.observed[known].sum(), pairs.expected[known].sum()
+        mean_overlap = float(overlap[known] @ pairs.expected[known] / expected)
+        most = CustomerCounts(int(customers[known].max()), int(shared[known].max()), mean_overlap)
+        return ThemeCustomers(most, float(observed), float(expected))
 
     @property
     def is_of_categories(self) -> bool:
@@ -114,12 +141,10 @@ def _with_findings(digest: Digest, results: Results) -> Digest:
     pairs: Chosen[Finding] = Chosen()
     if themes:
         pairs, larger = _other_pairs(themes, max_q), _without_echoes(larger, themes, max_q)
-    pair_grades, larger_grades = _by_merit(pairs.rows, digest), _by_merit(larger, digest)
-    if shown := [*digest.together.rows, *digest.apart.rows, *digest.alone.rows]:  # then a poor line is worse than none
-        pair_grades, larger_grades = pair_grades[:1], larger_grades[:2]
+    shown = [*digest.together.rows, *digest.apart.rows, *digest.alone.rows]
     screen = _Screen(themes, shown)
-    larger = screen.choose(next(filter(None, larger_grades), []), LARGER_LINES, avoided=set())
-    first_pairs = screen.choose(next(filter(None, pair_grades), []), PAIR_LINES, avoided=set(screen.lines))
+    larger = screen.choose(_worth_a_line(larger, digest, bool(shown)), LARGER_LINES, avoided=set())
+    first_pairs = screen.choose(_worth_a_line(pairs.rows, digest, bool(shown)), PAIR_LINES, avoided=set(screen.lines))
     return replace(
         digest,
         discoveries=sum(by_size.values()) + _not_stored(results.record, yardstick, max_q),
@@ -128,11 +153,11 @@ def _with_findings(digest: Digest, results: Results) -> Digest:
     )
 
 
-def _by_merit(findings: list[Finding], digest: Digest) -> list[list[Finding]]:
-    """Return those that are strong and sure, those that are strong, and those that are sure."""
-    findings = [finding for finding in findings if not digest.is_one_column(finding.items)]
-    strong = [finding for finding in findings if finding.strength is None or finding.strength >= LEAST_STRENGTH]
-    return [list(filter(digest.is_sure, strong)), strong, list(filter(digest.is_sure, findings))]
+def _worth_a_line(findings: list[Finding], digest: Digest, has_themes: bool) -> list[Finding]:
+    """Return those that are sure and strong. Slight ones will do only where there are no others, and no themes."""
+    sure = [finding for finding in findings if digest.is_sure(finding) and not digest.is_one_column(finding.items)]
+    strong = [finding for finding in sure if finding.strength is None or finding.strength >= LEAST_STRENGTH]
+    return strong if strong or has_themes else sure
 
 
 def _not_stored(record: RunRecord | None, yardstick: Yardstick, max_q: float) -> int:
@@ -140,8 +165,9 @@ def _not_stored(record: RunRecord | None, yardstick: Yardstick, max_q: float) ->
 
     The record counts the rare pairs that it left out by its main test, and at one level.
     """
-    is_counted = record and max_q >= RISK and bool(yardstick.controls) == bool(record.controlled_for)
-    return (record.rare_pairs_left_out or 0) if record and is_counted else 0
+    if record is None or max_q < RISK or yardstick.is_by_customers:
+        return 0
+    return (record.rare_pairs_left_out or 0) if bool(yardstick.controls) == bool(record.controlled_for) else 0
 
 
 def _other_pairs(themes: Themes, max_q: float) -> Chosen[Finding]:
@@ -150,8 +176,9 @@ def _other_pairs(themes: Themes, max_q: float) -> Chosen[Finding]:
     places = np.flatnonzero(pairs.discovered(max_q) & (themes.of_pair == 0))
     are_few = np.maximum(pairs.observed[places], pairs.expected[places]) < FEW_BASKETS
     chosen = places[np.lexsort((pairs.log_p[places], -pairs.strength[places], are_few))[:CANDIDATES]]
-    names = ["support", *yardstick.columns, *INTERVAL]
-    arrays = pairs.a, pairs.b, pairs.observed, pairs.expected, pairs.log_p, pairs.q, pairs.low, pairs.high
+    names = ["support", *INTERVAL, *yardstick.columns]
+    tests = pairs.expected, pairs.log_p, pairs.q, *pairs.counts.values()
+    arrays = pairs.a, pairs.b, pairs.observed, pairs.low, pairs.high, *tests
     findings = []
     for one, other, *values in zip(*(array[chosen].tolist() for array in arrays), strict=True):
         row = {name: None if np.isnan(value) else value for name, value in zip(names, values, strict=True)}

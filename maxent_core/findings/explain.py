@@ -9,8 +9,8 @@ from maxent_core.errors import MaxentError
 from maxent_core.findings.absence import BY_SIZE, Absence, why_absent
 from maxent_core.findings.naming import find_items
 from maxent_core.findings.shortlist import with_intervals
-from maxent_core.findings.yardstick import controls_of
-from maxent_core.models.cells import subset_sizes
+from maxent_core.findings.yardstick import Yardstick, adjusted_tests
+from maxent_core.models.cells import cells_at, subset_sizes
 from maxent_core.models.measures import CHOSEN_SETS
 from maxent_core.results.schema import INTERVAL
 from maxent_core.results.table import Results, Row
@@ -21,14 +21,14 @@ MOST_CELLS = 64
 class Explained(NamedTuple):
     """An itemset's row, with the cells that each model expects in `fits`, and the `telling` cells, which are listed.
 
-    `ranked` are those of the run's `models` that reach its size. `controls` is what the run controlled for, in words.
+    `ranked` are those of the run's `models` that reach its size. `tests` are those beyond the plain exact test.
     """
 
     row: Row
     baskets: int
     models: list[str]
     ranked: list[str]
-    controls: str
+    tests: list[Yardstick]
     fits: dict[str, np.ndarray]
     telling: list[int]
 
@@ -55,7 +55,7 @@ def look_up(results: Results, names: Sequence[Any]) -> Explained | Absence:
         fits = {model: fit for model in ranked if (fit := fitted_cells(row, model, up_to)) is not None}
         telling = telling_cells(cells, list(fits.values()), MOST_CELLS)
     baskets = record.baskets if record else sum(cells or [])
-    return Explained(row, baskets, results.models, ranked, controls_of(results), fits, telling)
+    return Explained(row, baskets, results.models, ranked, adjusted_tests(results), fits, telling)
 
 
 def fitted_cells(row: Row, model: str, subsets_up_to: int | None) -> np.ndarray | None:
@@ -63,7 +63,7 @@ def fitted_cells(row: Row, model: str, subsets_up_to: int | None) -> np.ndarray 
     cells, sizes = np.array(row["cells"]), subset_sizes(row["size"])
     if row[f"{model}_dof"] == 1:
         # Every proper subset is known, so the expected support settles all cells.
-        return np.maximum(cells + (row[f"{model}_expected"] - cells[-1]) * (-1.0) ** (row["size"] - sizes), 0)
+        return np.maximum(cells_at(cells[None], np.array([row[f"{model}_expected"]]))[0], 0)
     reach = {"independence": 1, "tree": 1, "greedy": 1, "pairwise": 2, "up_to": subsets_up_to}.get(model)
     if reach is None:
         return None

@@ -61,7 +61,7 @@ class FilterOptions:
         "that the data can vouch for",
     )
     top: int = option(20, whole(1), "N", "the first N findings")
-    controlled: bool = option(True, switch, "", "use the controlled test where the run had --control-for")
+    controlled: bool = option(True, switch, "", "allow for what the run's --control-for and --customer-col named")
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,7 @@ class ChangeOptions(FilterOptions):
     )
     max_q: float | None = reworded("max_q", f"only changes with a q-value of at most Q (otherwise {RISK}); 1 lists all")
     min_effect: float | None = reworded("min_effect", "only changes that are surely by a factor of at least R")
-    controlled: bool = option(True, switch, "", "control for basket size where both runs did")
+    controlled: bool = option(True, switch, "", "allow for what both runs controlled for, and for their customers")
     top: int | None = top_of_list()  # type: ignore[assignment]
     correction: str | None = option(
         None,
@@ -194,7 +194,7 @@ class PageOptions:
     top: int = option(500, whole(1), "N", "list the N surest and the N strongest findings, or as many as fit the page")
     max_q: float = reworded("max_q", "an itemset counts as a discovery where its q-value is below Q", RISK)
     title: str | None = option(None, text, "TEXT", "the page's heading (otherwise named after the input)")
-    controlled: bool = option(True, switch, "", "use the controlled test where the run had --control-for")
+    controlled: bool = reworded("controlled", default=True)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxent_core.findings.yardstick import CONTROLLED, EXACT, controls_of, without_rare_pairs
+from maxent_core.findings.yardstick import EXACT, Yardstick, adjusted_tests, controls_of, without_rare_pairs
 from maxent_core.results.record import RISK
 from maxent_core.results.table import Formula, Results, Row, every, known
 
@@ -21,7 +21,7 @@ def significant_shares(results: Results) -> dict[str, dict[int, float]]:
     """Return, for each model and exact test and by size, the share of the p-values that are below RISK."""
     columns = {model: f"{model}_log_p" for model in results.models}
     columns |= {"exact test": EXACT} if EXACT in results.columns else {}
-    columns |= {"controlled test": CONTROLLED[1]} if controls_of(results) else {}
+    columns |= {"controlled test": tests[-1].log_p} if (tests := adjusted_tests(results)) else {}
     below = [Formula(lambda log_p: log_p < math.log(RISK), column) for column in columns.values()]
     counts = without_rare_pairs(results).tally([*below, *map(known, columns.values())])
     shares: dict[str, dict[int, float]] = {name: {} for name in columns}
@@ -41,7 +41,7 @@ class Survival:
     `revealed` are discoveries only with the control. `chief` are the surest of those explained away.
     """
 
-    controls: str
+    test: Yardstick
     plain: int
     survives: int
     reversed: int
@@ -52,14 +52,14 @@ class Survival:
 
 def survival(results: Results, listed: int, level: float = RISK) -> Survival | None:
     """Count what the control did to the discoveries, or return None where the results lack either test."""
-    if not (controls := controls_of(results)) or not {EXACT, "q_value"} <= set(results.columns):
+    if not (adjusted := adjusted_tests(results)) or not {EXACT, "q_value"} <= set(results.columns):
         return None
-    expected, _, q = CONTROLLED
+    expected, q = adjusted[-1].expected, str(adjusted[-1].q)
     plain, controlled = (Formula(lambda q: q < level, name) for name in ("q_value", q))
     explained = every([plain, Formula(lambda q: q >= level, q)])
     tests = [plain, controlled, every([plain, controlled]), explained]
     columns = ["items", "support", "q_value", expected, q]
-    if PLAIN_EXPECTED in results.columns:
+    if PLAIN_EXPECTED in results.columns and expected != PLAIN_EXPECTED:
         columns.append(PLAIN_EXPECTED)
         turned = Formula(
             lambda seen, one, other: (seen - one) * (seen - other) < 0, "support", expected, PLAIN_EXPECTED
@@ -67,7 +67,7 @@ def survival(results: Results, listed: int, level: float = RISK) -> Survival | N
         tests.append(every([plain, controlled, turned]))
     _, before, after, both, lost, *turns = results.totals(tests)
     chief = results.where(explained).first(listed, [Formula(lambda log_p: log_p, EXACT)], columns) if lost else []
-    return Survival(controls, before, both - sum(turns), sum(turns), lost, after - both, chief)
+    return Survival(adjusted[-1], before, both - sum(turns), sum(turns), lost, after - both, chief)
 
 
 class Significance(NamedTuple):

@@ -21,7 +21,7 @@ from maxent_core.findings.rules import Rule, select_rules
 from maxent_core.findings.shortlist import has_strength
 from maxent_core.findings.themes.pairs import Theme, Themes
 from maxent_core.findings.top import MAPPED_FINDINGS, Findings, Top, discoveries_at, discovery_counts, findings_at
-from maxent_core.findings.yardstick import Yardstick, without_rare_pairs
+from maxent_core.findings.yardstick import CONTROLLED, CUSTOMER, Yardstick, without_rare_pairs
 from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.table import Results
 
@@ -116,7 +116,9 @@ def _discoveries(results: Results, yardstick: Yardstick, level: float) -> dict[s
         return {}
     columns = [name for name in dict.fromkeys([yardstick.q, "q_value"]) if name in results.columns]
     if (record := results.record) and level == RISK:  # the record also counts those that were not written
-        return {name: record.discoveries if name == "q_value" else record.controlled_discoveries for name in columns}
+        counts = {"q_value": record.discoveries, CONTROLLED[2]: record.controlled_discoveries}
+        counts[CUSTOMER[1]] = sum(record.discoveries_by_size.values())
+        return {name: counts[name] for name in columns}
     return dict(zip(columns, discovery_counts(results, columns, level), strict=True))
 
 

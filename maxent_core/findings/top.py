@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.shortlist import Quota, ratio, shortlist_of
-from maxent_core.findings.yardstick import Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import CUSTOMER_COUNTS, Yardstick, choose_yardstick
 from maxent_core.results.record import RISK
 from maxent_core.results.table import Formula, Results, Row
 
@@ -18,6 +18,19 @@ COLUMNS = ["items", "size", "support", "expected", "direction", "ratio", "log_p"
 Listed = TypeVar("Listed")
 
 MAPPED_FINDINGS = 50
+
+
+class CustomerCounts(NamedTuple):
+    """The customers who have an itemset in one basket, those who bought each of its items, and a pair's overlap."""
+
+    in_one_basket: int
+    shared: int | None
+    overlap: float | None
+
+    @classmethod
+    def of(cls, row: Row) -> "CustomerCounts | None":
+        customers, shared, overlap = map(row.get, CUSTOMER_COUNTS)
+        return None if customers is None else cls(int(customers), None if shared is None else int(shared), overlap)
 
 
 class Finding(NamedTuple):
@@ -32,6 +45,7 @@ class Finding(NamedTuple):
     strength: float | None
     low: float | None
     high: float | None
+    customers: CustomerCounts | None = None
 
     @property
     def is_stronger_than_ratio(self) -> bool:
@@ -53,6 +67,7 @@ class Finding(NamedTuple):
             strength=yardstick.strength_of(row),
             low=row.get("support_low"),
             high=row.get("support_high"),
+            customers=CustomerCounts.of(row),
         )
 
 

@@ -6,13 +6,18 @@ from typing import Any
 
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.findings.naming import item_label
-from maxent_core.results.record import RISK
+from maxent_core.formats.options import BASKET_SIZE, SIZE_BANDS
+from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.schema import INTERVAL
 from maxent_core.results.table import Formula, Indicator, Results, Row
 
 ROUNDING = 1e-6  # a support this close to its expected value is as expected
 EXACT = "exact_log_p"
 CONTROLLED = ("controlled_expected", "controlled_log_p", "controlled_q_value")
+CUSTOMER = ("customer_log_p", "customer_q_value")
+CUSTOMER_COUNTS = ("customers", "shared_customers", "customer_overlap")
+REPEAT_CUSTOMERS = "repeat customers"
+CONTROL_WORDS = {BASKET_SIZE: "basket size", SIZE_BANDS: "size bands"}
 TINY = 1e-200  # stands in for a divisor of 0, which Spark refuses
 PREFERRED_MODELS = ("all_subsets", "greedy", "pairwise", "tree", "up_to", "family", "independence")
 """The default model is the first of these that the results have."""
@@ -25,6 +30,7 @@ class Yardstick:
     """The model and test that itemsets are held against.
 
     `expected`, `log_p` and `q` name columns. `controls` is what the test controls for, in words, if anything.
+    `counts` are those of CUSTOMER_COUNTS that come with the customers' test.
     """
 
     model: str
@@ -32,6 +38,15 @@ class Yardstick:
     log_p: str
     q: str | None
     controls: str = ""
+    counts: tuple[str, ...] = ()
+
+    @property
+    def is_by_customers(self) -> bool:
+        return self.log_p == CUSTOMER[0]
+
+    @property
+    def controls_only_size(self) -> bool:
+        return self.controls in CONTROL_WORDS.values()
 
     @property
     def is_exact(self) -> bool:
@@ -39,7 +54,7 @@ class Yardstick:
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in (self.expected, self.log_p, self.q) if name]
+        return [name for name in (self.expected, self.log_p, self.q, *self.counts) if name]
 
     @property
     def strength(self) -> Formula:
@@ -72,22 +87,40 @@ def _strength(low: Any, high: Any, expected: Any, more: Any, less: Any) -> Any:
     return (more * low + less * expected + neither) / (more * expected + less * high + neither + TINY)
 
 
-def controls_of(results: Results) -> str:
-    """Say in words what the controlled test of these results controls for, or nothing where there is none."""
-    if not set(CONTROLLED) <= set(results.columns):
-        return ""
-    if results.record is None:
-        return "what --control-for named"
-    names = ["basket size" if name == "basket-size" else item_label(name) for name in results.record.controlled_for]
+def in_a_list(names: list[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def control_names(record: RunRecord) -> list[str]:
+    return [CONTROL_WORDS.get(name) or item_label(name) for name in record.controlled_for]
+
+
+def adjusted_tests(results: Results) -> list[Yardstick]:
+    """Return the tests that these results have beyond the plain one: the controlled test, and then the customers'."""
+    tests, names, expected = [], [], "all_subsets_expected"
+    if set(CONTROLLED) <= set(results.columns):
+        names = control_names(results.record) if results.record else ["what --control-for named"]
+        tests, expected = [Yardstick("all_subsets", *CONTROLLED, in_a_list(names))], CONTROLLED[0]
+    if {expected, *CUSTOMER} <= set(results.columns):
+        counts = tuple(name for name in CUSTOMER_COUNTS if name in results.columns)
+        tests.append(Yardstick("all_subsets", expected, *CUSTOMER, in_a_list([*names, REPEAT_CUSTOMERS]), counts))
+    return tests
+
+
+def controls_of(results: Results) -> str:
+    """Say in words all that the last of those tests controls for, or nothing where there is none."""
+    return tests[-1].controls if (tests := adjusted_tests(results)) else ""
 
 
 def choose_yardstick(
     results: Results, model: str | None = None, controlled: bool = True, size: int | None = None
 ) -> Yardstick:
-    """Choose the controlled test, unless it is declined or another model is named. Single items have no exact test."""
-    if controlled and model in (None, "all_subsets") and size != 1 and (controls := controls_of(results)):
-        return Yardstick("all_subsets", *CONTROLLED, controls)
+    """Choose the test that allows for most, unless that is declined or another model is named.
+
+    Single items have no exact test.
+    """
+    if controlled and model in (None, "all_subsets") and size != 1 and (tests := adjusted_tests(results)):
+        return tests[-1]
     if not results.models:
         raise MaxentError("These results have no model's columns. Run mine or rank with --models.")
     if model is None:

@@ -74,17 +74,22 @@ class Reading:
     cleaning: Cleaning
     untyped: bool
     placeholders: bool = False
-    group_columns: tuple[str, ...] = ()
+    label_columns: tuple[str, ...] = ()
+    """Those of a basket's group, then that of its customer, then that of --by. A chunk has one key for them all."""
     condition: Condition | None = None
     types: tuple[pa.DataType, ...] = ()
     """Those of `columns`, where there is a condition or the baskets are traced."""
     periods: Mapping[int, Period] = field(default_factory=dict)
-    """By their places among `group_columns`."""
+    """By their places among `label_columns`."""
     total_baskets: int | None = None
     by: str | None = None
-    """The column of --by, which is the last of `group_columns`. In it the words `missing_by` are no value."""
+    """The column of --by, which is the last of `label_columns`. In it the words `missing_by` are no value."""
     missing_by: tuple[str, ...] = ()
     worth: Worth | None = None
+    missing_customer: tuple[str, ...] | None = None
+    """With --customer-col, the words that mean that a basket has no known customer."""
+    unused_columns: Mapping[str, str] = field(default_factory=dict)
+    """A column that looks like a `customer` and one that looks like a `date`, where the options use none."""
 
     @classmethod
     def of(cls, layout: Layout, options: ReadOptions, table: Columns, null_baskets: str = "null baskets") -> "Reading":
@@ -99,7 +104,7 @@ class Reading:
         if traced:
             traced.check(layout)
         by = [traced.by] if traced and traced.by else []
-        asked = [period_in(name, table.names) for name in (*options.group_columns, *by)]
+        asked = [period_in(name, table.names) for name in (*options.label_columns, *by)]
         groups = tuple(table.find(column) for column, _ in asked)
         periods = {
             place: Period.of(groups[place], unit, table.type_of(groups[place]))
@@ -109,6 +114,9 @@ class Reading:
         reading = cls(
             layout, cleaning, untyped, table.placeholders, groups, periods=periods, total_baskets=options.total_baskets
         )
+        if options.customer_col:
+            words = words_for_missing(table, groups[len(options.group_columns)])
+            reading = replace(reading, missing_customer=("", *words))
         if not (options.where or traced):
             return reading
         if by:
@@ -133,7 +141,7 @@ class Reading:
 
     @property
     def by_period(self) -> bool:
-        return self.by is not None and len(self.group_columns) - 1 in self.periods
+        return self.by is not None and len(self.label_columns) - 1 in self.periods
 
     @property
     def by_number(self) -> bool:
@@ -146,7 +154,7 @@ class Reading:
         """What a batch holds: the layout's columns and its value, then those of the group, worth and condition."""
         tested = self.condition.columns if self.condition else ()
         value = (self.layout.value,) if isinstance(self.layout, OrderLines) and self.layout.value else ()
-        return (*(self.layout.columns or (WHOLE_ROW,)), *value, *self.group_columns, *self._worth_columns, *tested)
+        return (*(self.layout.columns or (WHOLE_ROW,)), *value, *self.label_columns, *self._worth_columns, *tested)
 
     @property
     def _worth_columns(self) -> tuple[str, ...]:
@@ -170,7 +178,7 @@ class Reading:
         """Yield the layout's columns, the keys of the groups, and a column of worths if there is one."""
         assert self.condition is None, "the rows have not been filtered"
         end = len(self.columns) - len(self._worth_columns)
-        width = end - len(self.group_columns)
+        width = end - len(self.label_columns)
         for batch in _bounded(batches):
             worths = [self.worth.values(batch[end:], len(batch[0]))] if self.worth else []
             yield batch[:width], group_keys(batch[width:end], self.placeholders, self.periods), worths
@@ -191,7 +199,7 @@ class Reading:
                 skipped[f"{FIRST_KEY}{task:09}\0{shown(keys[0].as_py())[:80]}"] = 1
             clean = self.cleaning.apply(Chunk(items, worths=stated.pop(0) if worths else None), skipped)
             items = arrays.with_values(clean.baskets, arrays.decoded(clean.baskets.flatten()))
-            groups = agreed_groups(keys, stated[0], self.group_columns) if stated else pa.nulls(len(keys), pa.binary())
+            groups = agreed_groups(keys, stated[0], self.label_columns) if stated else pa.nulls(len(keys), pa.binary())
             positions = pa.array(position + np.arange(len(keys), dtype=np.int64))
             columns = [keys, items, groups, positions, pa.nulls(len(keys), pa.string()), *[clean.worths] * len(worths)]
             yield pa.RecordBatch.from_arrays(columns, schema=schema)

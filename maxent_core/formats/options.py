@@ -22,7 +22,7 @@ MAX_MEMORY_BYTES = 128 << 20
 
 
 LINES, ORDER_LINES, LIST, ONE_HOT, CATEGORIES = LAYOUTS = ("lines", "order-lines", "list", "one-hot", "categories")
-BASKET_SIZE = "basket-size"
+BASKET_SIZE, SIZE_BANDS = SIZE_CONTROLS = ("basket-size", "size-bands")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "newline": "\n"}
 
 TEXT_OPTIONS = ("separator", "encoding", "header", "skip_lines", "sheet", "keep_blank_lines")
@@ -116,7 +116,13 @@ class ReadOptions:
     map_cols: tuple[str, ...] = option((), _columns, "COLUMN", "the columns of --item-map with the key and the name")
     first_rows: int | None = option(None, whole(1), "N", "use only the first N baskets, in file order")
     control_for: tuple[str, ...] = option(
-        (), _columns, "WHAT", f"also test each itemset given {BASKET_SIZE}, or within the groups of these columns"
+        (),
+        _columns,
+        "WHAT",
+        f"also test each itemset given {SIZE_BANDS} or {BASKET_SIZE}, or within the groups of these columns",
+    )
+    customer_col: str | None = option(
+        None, text, "COLUMN", "allow for repeat customers, patients or users: the column that says whose basket it is"
     )
 
     def __post_init__(self) -> None:
@@ -147,8 +153,8 @@ class ReadOptions:
             raise MaxentError("--map-cols names the columns of --item-map. Give that too.")
         if self.item_map is not None and not len(self.key_and_name) == len(set(self.key_and_name)) == 2:
             raise MaxentError("--item-map needs its two columns, the key and then the name, as in --map-cols id,name.")
-        if both := {self.item_col or self.items_col or "", *self.use_cols} & set(self.group_columns):
-            raise MaxentError(f"The column {both.pop()!r} holds the items. Give --control-for another one.")
+        if both := {self.item_col or self.items_col or "", *self.use_cols} & set(self.label_columns):
+            raise MaxentError(f"The column {min(both)!r} holds the items. Give {self.flag_of(min(both))} another one.")
         if order_lines and self.keep_blank_lines:
             raise MaxentError("A blank line among order lines is no basket. Leave out --keep-blank-lines.")
         if self.item_separator and self.named_layout not in (None, LIST):
@@ -168,7 +174,8 @@ class ReadOptions:
         if self.value_col in (self.item_col or "", *self.basket_cols):
             raise MaxentError(f"{self.value_col!r} names the items or the baskets. Give --value-col another column.")
         if self.transpose:
-            self.refuse(("basket_cols", "items_col", "keep_blank_lines"), "a table that --transpose turns")
+            for_rows = ("basket_cols", "items_col", "keep_blank_lines", "customer_col")
+            self.refuse(for_rows, "a table that --transpose turns")
             if self.group_columns:
                 raise MaxentError("With --transpose a column is a basket, and no group. Leave it out of --control-for.")
         if self.transpose or (self.any_mark and not self.value_col):
@@ -194,12 +201,20 @@ class ReadOptions:
 
     @property
     def controls_size(self) -> bool:
-        return BASKET_SIZE in self.control_for
+        return any(name in SIZE_CONTROLS for name in self.control_for)
 
     @property
     def group_columns(self) -> tuple[str, ...]:
         """The columns whose values, taken together, make a basket's group."""
-        return tuple(name for name in dict.fromkeys(self.control_for) if name != BASKET_SIZE)
+        return tuple(name for name in dict.fromkeys(self.control_for) if name not in SIZE_CONTROLS)
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """The columns that say something of a whole basket: those of its group, and then that of its customer."""
+        return (*self.group_columns, self.customer_col) if self.customer_col else self.group_columns
+
+    def flag_of(self, label_column: str) -> str:
+        return "--control-for" if label_column in self.group_columns else "--customer-col"
 
     def refuse_columns(self, source: object) -> None:
         """Refuse what needs columns, for an input that has none."""
@@ -208,7 +223,7 @@ class ReadOptions:
                 f"--control-for names the column {self.group_columns[0]!r}, but {source} has no columns. Give the "
                 f"baskets as a table with that column, or control for {BASKET_SIZE} alone."
             )
-        self.refuse(("use_cols", "ignore_cols", "where"), f"{source}, which has no columns")
+        self.refuse(("use_cols", "ignore_cols", "where", "customer_col"), f"{source}, which has no columns")
 
     def refuse(self, names: tuple[str, ...], source: object) -> None:
         """Refuse options that would have no effect on `source`, rather than pass over them."""

@@ -13,6 +13,8 @@ from maxent_core.errors import MaxentError
 from maxent_core.mining.packing import pack, unpack
 
 _MODULUS = 1 << 63
+UNKNOWN = -1
+"""The customer of a basket that has none."""
 INPUT_CHANGED = (
     "The input gave other baskets when Spark read it again after losing an executor. Keep the input unchanged during a "
     "run, or set --scratch so that it is read only once."
@@ -47,17 +49,22 @@ def _hash_items(items: pa.Array) -> np.ndarray:
     return _hash_runs(_mixed(places << 8 | characters), offsets)
 
 
-def fingerprint_of(
-    items: pa.Array, offsets: np.ndarray, codes: np.ndarray, groups: tuple[pa.Array, np.ndarray] | None = None
-) -> int:
+def _fingerprint(baskets: np.ndarray, labels: np.ndarray | None = None) -> int:
     """Hash baskets in a way that ignores their order and how they are split: the hashes of the parts add up.
 
-    The arguments are as a Block holds them. `groups` are the keys, and each basket's place among them.
+    The arguments are the hash of each basket, and of its group or its customer.
     """
-    hashes = _hash_runs((_hash_items(items) if len(items) else np.zeros(0, np.uint64)).take(codes), offsets)
-    if groups is not None:
-        hashes = _mixed(hashes + _hash_items(groups[0]).take(groups[1]))
-    return int(hashes.sum()) % _MODULUS
+    return int((baskets if labels is None else _mixed(baskets + labels)).sum()) % _MODULUS
+
+
+def customer_numbers(keys: pa.Array, unknown: pa.Scalar) -> np.ndarray:
+    """Return a hash of 63 bits in place of each customer's key, and UNKNOWN in place of the key `unknown`.
+
+    So nothing that a run keeps has an id. Among a million customers, two share a number once in 18 million runs.
+    """
+    coded = keys.dictionary_encode()
+    numbers = (_hash_items(coded.dictionary) >> np.uint64(1)).astype(np.int64)
+    return np.where(to_numpy(pc.equal(coded.dictionary, unknown)), UNKNOWN, numbers)[to_numpy(coded.indices)]
 
 
 def add_fingerprints(fingerprints: Iterable[int]) -> int:
@@ -142,7 +149,8 @@ class Block:
 
     Basket r holds `items[code]` for each code in `codes[offsets[r]:offsets[r + 1]]`, each once.
     A block has its own dictionary, so the input is encoded in the same pass that finds its items.
-    In a run with groups, basket r belongs to `groups[group_codes[r]]`.
+    In a run with groups, basket r belongs to `groups[group_codes[r]]`, and in one with customers to `customers[r]`.
+    `hashes` has a hash of each basket's items, until the block is packed.
     """
 
     items: pa.Array
@@ -151,9 +159,11 @@ class Block:
     fingerprint: int
     groups: pa.Array | None = None
     group_codes: np.ndarray | None = None
+    customers: np.ndarray | None = None
+    hashes: np.ndarray | None = None
 
     @classmethod
-    def of(cls, baskets: pa.ListArray, groups: pa.Array | None = None) -> "Block":
+    def of(cls, baskets: pa.ListArray, groups: pa.Array | None = None, customers: np.ndarray | None = None) -> "Block":
         """Encode baskets that hold no nulls. An item repeated within a basket counts once. `groups` has a key each."""
         items = baskets.flatten()
         if pa.types.is_dictionary(items.type):
@@ -169,20 +179,31 @@ class Block:
         if len(repeats := np.flatnonzero(entries[1:] == entries[:-1])):
             entries = np.delete(entries, repeats)
         offsets, codes = np.searchsorted(entries, rows), entries.astype(np.int32)
+        distinct = encoded.dictionary
+        hashes = _hash_runs((_hash_items(distinct) if len(distinct) else np.zeros(0, np.uint64)).take(codes), offsets)
         if groups is None:
-            return cls(encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes))
+            return cls(distinct, offsets, codes, _fingerprint(hashes), customers=customers, hashes=hashes)
         keys = groups.dictionary_encode()
-        grouping = keys.dictionary, to_numpy(keys.indices, copy=True)
-        return cls(
-            encoded.dictionary, offsets, codes, fingerprint_of(encoded.dictionary, offsets, codes, grouping), *grouping
-        )
+        places = to_numpy(keys.indices, copy=True)
+        fingerprint = _fingerprint(hashes, _hash_items(keys.dictionary).take(places))
+        return cls(distinct, offsets, codes, fingerprint, keys.dictionary, places, customers, hashes)
 
     @property
     def baskets(self) -> int:
         return len(self.offsets) - 1
 
+    @property
+    def customers_fingerprint(self) -> int:
+        """A fingerprint of who has which baskets, which `fingerprint` leaves out."""
+        assert self.hashes is not None
+        return 0 if self.customers is None else _fingerprint(self.hashes, self.customers.astype(np.uint64))
+
     def supports(self) -> np.ndarray:
         return np.bincount(self.codes, minlength=len(self.items))
+
+    def alone_supports(self) -> np.ndarray:
+        """Count, for each item, the baskets that hold nothing else."""
+        return np.bincount(self.codes[self.offsets[:-1][np.diff(self.offsets) == 1]], minlength=len(self.items))
 
     def slots(self, wanted: pa.Array) -> np.ndarray:
         """Return, for each of the block's items, its position in `wanted`, or -1."""
@@ -197,6 +218,7 @@ class Block:
                 "fingerprint": np.array([self.fingerprint]),
                 "groups": self.groups,
                 "group_codes": self.group_codes,
+                "customers": self.customers,
             }
         )
 
@@ -204,5 +226,5 @@ class Block:
     def unpack(cls, packed: Any) -> "Block":
         arrays = unpack(packed)
         offsets, codes = arrays["offsets"].to_numpy().astype(np.int64), arrays["codes"].to_numpy().astype(np.int32)
-        grouping = (arrays["groups"], to_numpy(arrays["group_codes"], copy=True)) if "groups" in arrays else ()
-        return cls(arrays["items"], offsets, codes, arrays["fingerprint"][0].as_py(), *grouping)
+        labels = {name: to_numpy(arrays[name], copy=True) for name in ("group_codes", "customers") if name in arrays}
+        return cls(arrays["items"], offsets, codes, arrays["fingerprint"][0].as_py(), arrays.get("groups"), **labels)

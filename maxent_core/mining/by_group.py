@@ -81,7 +81,7 @@ class GroupedBaskets:
 
     def pack(self) -> pa.Buffer:
         codes = self.codes.astype(np.min_scalar_type(self.codes.max(initial=0)))
-        return pack({"groups": self.groups.astype(np.int32), "offsets": self.offsets.astype(np.int32), "codes": codes})
+        return pack({"groups": self.groups, "offsets": self.offsets.astype(np.int32), "codes": codes})
 
     @classmethod
     def unpack(cls, packed: Any) -> "GroupedBaskets":

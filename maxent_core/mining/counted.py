@@ -30,6 +30,11 @@ class Counted:
     controlled_log_p: np.ndarray | None = None
     controlled_expected: np.ndarray | None = None
     controlled_offset: np.ndarray | None = None
+    customer_log_p: np.ndarray | None = None
+    design_effect: np.ndarray | None = None
+    customers: np.ndarray | None = None
+    shared_customers: np.ndarray | None = None
+    customer_overlap: np.ndarray | None = None
     is_rare: np.ndarray | None = None
 
     def __len__(self) -> int:
@@ -51,8 +56,8 @@ class Counted:
         """Join batches of one size that have no patterns."""
         return cls(**{name: np.concatenate([getattr(own, name) for own in batches]) for name in batches[0]._arrays()})
 
-    def controlled(self, log_p: np.ndarray, expected: np.ndarray, offset: np.ndarray | None = None) -> "Counted":
-        return replace(self, controlled_log_p=log_p, controlled_expected=expected, controlled_offset=offset)
+    def controlled(self, log_p: np.ndarray, expected: np.ndarray) -> "Counted":
+        return replace(self, controlled_log_p=log_p, controlled_expected=expected)
 
     def pieces(self, most: int) -> Iterator["Counted"]:
         if self.patterns is not None:

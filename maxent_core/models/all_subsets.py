@@ -17,6 +17,7 @@ from maxent_core.models.lanes.arithmetic import (
 )
 from maxent_core.models.lanes.memory import (
     fill_lane,
+    load,
     plane,
     store,
     workspace,
@@ -29,6 +30,8 @@ FACTORS = 16
 
 DEVIANCE = 3.841458820694124
 """The 95% point of the chi-square distribution with one degree of freedom."""
+LARGEST_SHARE = 40.0
+"""With a limit of this many times the smallest cell, the cap on the interval is still a double short of the bound."""
 
 
 @kernel
@@ -112,11 +115,11 @@ def fit_all_subsets(cells: np.ndarray) -> Fit:
 
 
 @kernel
-def _reach(cells: np.ndarray, signed: np.ndarray, shifts: np.ndarray, work: np.ndarray) -> None:
-    """Fill in how far the support can move before 2 sum(c ln(c / m) - c + m) is DEVIANCE, for m = c + t sign.
+def _reach(cells: np.ndarray, limits: np.ndarray, signed: np.ndarray, shifts: np.ndarray, work: np.ndarray) -> None:
+    """Fill in how far the support can move before 2 sum(c ln(c / m) - c + m) is its limit, for m = c + t sign.
 
-    cells is (n, 2^k) and work has a plane of 2^k slots. The cells signed[0] rise with t and signed[1] fall. shifts has
-    room for a last full set of lanes.
+    cells is (n, 2^k) and work has a plane of 2^k slots. The cells signed[0] rise with t and signed[1] fall. limits and
+    shifts have room for a last full set of lanes.
 
     The deviance is convex in t, so Newton's method needs only a cap that lies between the root and the bound.
     The smallest falling cell alone gives one.
@@ -131,12 +134,13 @@ def _reach(cells: np.ndarray, signed: np.ndarray, shifts: np.ndarray, work: np.n
             least = minimum(least, falling)
             falling = maximum(falling, 1.0)
             curvature += (rising + falling) / (rising * falling)
-        shift = exp_and_expm1(0.5 * log(DEVIANCE / curvature))[0]
-        share = DEVIANCE / maximum(least, 1.0)
+        limit = load(limits, first)
+        shift = exp_and_expm1(0.5 * log(limit / curvature))[0]
+        share = minimum(limit / maximum(least, 1.0), LARGEST_SHARE)
         cap = (0.0 - least) * exp_and_expm1(-0.5 * share - exp_and_expm1(0.5 * log(share))[0])[1]
         shift, unsettled = minimum(shift, cap), least
         while count(unsettled > 0.0):
-            excess, slope = broadcast(-0.5 * DEVIANCE), broadcast(0.0)
+            excess, slope = -0.5 * limit, broadcast(0.0)
             for cell in range(2 * half):
                 observed, moved = table[signed[cell & 1, cell >> 1]], shift * (1 - 2 * (cell & 1))
                 ratio = 1.0 + moved / maximum(observed, 1.0)
@@ -144,14 +148,20 @@ def _reach(cells: np.ndarray, signed: np.ndarray, shifts: np.ndarray, work: np.n
                 slope += shift / (observed + moved)
             step = where(unsettled > 0.0, excess / slope, 0.0)
             shift = minimum(shift - step, cap)
-            unsettled = where(abs(step) > 1e-4 * shift, unsettled, 0.0)
+            # Close to the bound the slope is so steep that a step is short however far the root is.
+            unsettled = where(abs(step) > 1e-4 * shift, unsettled, where(excess > 0.01 * limit, unsettled, 0.0))
         store(shifts, first, shift)
 
 
-def support_interval(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return `support_low` and `support_high` for tables (n, 2^k). An empty cell makes the support an end."""
+def support_interval(cells: np.ndarray, design_effects: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return `support_low` and `support_high` for tables (n, 2^k). An empty cell makes the support an end.
+
+    `design_effects` (n,) multiply the limit of the deviance.
+    """
     cells, signed = readonly(cells, np.int64), signed_cells(itemset_size(cells))
     (down, up), work = np.empty((2, len(cells) + LANES)), workspace(1, cells.shape[1])
-    _reach(cells, signed[::-1].copy(), down, work)
-    _reach(cells, signed, up, work)
+    limits = np.full(len(cells) + LANES, DEVIANCE)
+    limits[: len(cells)] *= 1.0 if design_effects is None else design_effects
+    _reach(cells, limits, signed[::-1].copy(), down, work)
+    _reach(cells, limits, signed, up, work)
     return cells[:, -1] - down[: len(cells)], cells[:, -1] + up[: len(cells)]

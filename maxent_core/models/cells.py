@@ -26,8 +26,17 @@ def signed_cells(size: int) -> np.ndarray:
 
     A cell rises if it lacks an even number of items. Moving them all by one changes no subset's support.
     """
-    falls = (size - subset_sizes(size)) % 2
-    return np.argsort(falls, kind="stable").reshape(2, -1)
+    return np.argsort(-cell_signs(size), kind="stable").reshape(2, -1)
+
+
+def cell_signs(size: int) -> np.ndarray:
+    """Return 1 for each cell that rises with the support, and -1 for each that falls."""
+    return 1 - 2 * ((size - subset_sizes(size)) % 2)
+
+
+def cells_at(cells: np.ndarray, supports: np.ndarray) -> np.ndarray:
+    """Move tables (n, 2^k) until they have these supports (n,). No subset's support changes."""
+    return cells + (supports - cells[:, -1])[:, None] * cell_signs(itemset_size(cells))
 
 
 def bounds(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime, timezone
 from typing import Any
 
@@ -12,6 +12,7 @@ from maxent_core.base.options import build, names_of, refuse_unknown
 from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, map_is_table
+from maxent_core.models.measures import parse_models
 from maxent_core.pipeline.options import (
     DiscoverMeasures,
     DiscoverSearch,
@@ -38,6 +39,7 @@ class Job:
     """A run's checked options.
 
     `itemsets` and `family` are what `prepare_itemsets` made of those options. `engine` is the one asked for.
+    `may_drop_bands` says that the size bands are `discover`'s own choice, and not the user's.
     """
 
     command: str
@@ -50,6 +52,7 @@ class Job:
     family: Any
     folder: Folder | None
     started_at: str
+    may_drop_bands: bool = False
 
     @classmethod
     def of(cls, command: str, baskets: Any, options: Mapping[str, Any]) -> "Job":
@@ -58,6 +61,11 @@ class Job:
         search, measuring, reading, output, launch = groups
         if reading.control_for and not measuring.exact_test:
             raise MaxentError("--control-for works through the exact test. Leave out --no-exact-test.")
+        if reading.customer_col:
+            if not measuring.exact_test:
+                raise MaxentError("--customer-col works through the exact test. Leave out --no-exact-test.")
+            # Without a control, the customers' test is held against this model's expected support.
+            measuring = replace(measuring, models=parse_models([*measuring.models, "all_subsets"]))
         if isinstance(search, MineOptions) and search.all_pairs and not measuring.exact_test:
             raise MaxentError("--all-pairs chooses pairs by the exact test. Leave out --no-exact-test.")
         # A place that only Spark can reach is checked once Spark has started.

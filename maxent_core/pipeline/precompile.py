@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 
 from maxent_core.base import machine
 from maxent_core.base.machine import python_command, python_environment
+from maxent_core.formats.options import BASKET_SIZE
 from maxent_core.mining.adjust import BY_SIZE, add_chances
 from maxent_core.mining.tally import Tally
 from maxent_core.models.measures import MODELS, Measures
@@ -19,17 +20,20 @@ from maxent_core.progress import log
 
 COMPILING = "Compiling the kernels for this machine, which only the first run does"
 MINING, EXACT_TEST, INTERVAL, SIZES, GROUPS, CHANCE = "mining", "exact_test", "interval", "sizes", "groups", "chance"
+CUSTOMERS = "customers"
 MOST_COMPILERS = 4
 
 
 def stages_of(job: Job) -> list[str]:
     """Name the job's kernels, in the order in which it needs them."""
+    chooses_bands = job.command == "discover" and not job.reading.controls_size
     needed = {
-        SIZES: job.reading.controls_size or job.command == "discover",
+        SIZES: job.reading.controls_size or chooses_bands,
         MINING: True,
         EXACT_TEST: job.measuring.exact_test,
         CHANCE: job.measuring.correction == BY_SIZE,
-        GROUPS: bool(job.reading.group_columns),
+        GROUPS: chooses_bands or bool(set(job.reading.control_for) - {BASKET_SIZE}),
+        CUSTOMERS: bool(job.reading.customer_col),
         INTERVAL: job.measuring.exact_test,
     }
     return [*(stage for stage, is_needed in needed.items() if is_needed), *job.measuring.models]
@@ -74,6 +78,8 @@ def compile_kernels(stage: str) -> None:
     import pyarrow as pa
 
     from maxent_core.mining.blocks import Block
+    from maxent_core.mining.by_customer import WholeCustomers
+    from maxent_core.mining.by_group import GroupedBaskets
     from maxent_core.mining.candidates import Joiner
     from maxent_core.mining.counting import count_supports
     from maxent_core.mining.frontier import Frontier
@@ -94,6 +100,9 @@ def compile_kernels(stage: str) -> None:
         add_chances(Tally(), cells)
     elif stage == GROUPS:
         grouped_test(cells, np.zeros(1), np.arange(2))
+    elif stage == CUSTOMERS:
+        baskets = GroupedBaskets(np.zeros(1, np.int64), np.arange(2), np.zeros(1, np.int32))
+        WholeCustomers(baskets, 2).sums(np.array([[0, 1]]), cells)
     elif stage == INTERVAL:
         support_interval(cells)
     else:

@@ -19,13 +19,29 @@ from maxent_core.models.measures import Measures
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.read.itemsets import Family
-from maxent_core.pipeline.significance.batches import CONTROLLED, EXACT, Q_VALUES, CountedItemsets, result_bytes
+from maxent_core.pipeline.significance.batches import (
+    CONTROLLED,
+    CUSTOMER,
+    EXACT,
+    Q_VALUES,
+    CountedItemsets,
+    result_bytes,
+)
 from maxent_core.pipeline.significance.census import Adjustments
 from maxent_core.results.folder import NOT_SHARED, unwritable
 from maxent_core.results.record import RunRecord
-from maxent_core.results.schema import results_schema
+from maxent_core.results.schema import ALONE_SUPPORT, results_schema
 
 TASK_MICROSECONDS = 5e6
+CARRIED = (
+    "controlled_expected",
+    "controlled_offset",
+    "design_effect",
+    "customers",
+    "shared_customers",
+    "customer_overlap",
+)
+"""The columns that a batch has from its tests. NaN is null."""
 
 
 @dataclass(frozen=True)
@@ -97,15 +113,20 @@ def _named(ranked: pa.RecordBatch, items: pa.Array) -> pa.RecordBatch:
 
 @dataclass(frozen=True)
 class Ranker:
-    """Turns one batch into its result columns, with items still as positions in the dictionary."""
+    """Turns one batch into its result columns, with items still as positions in the dictionary.
+
+    `alone` has each item's `alone_support`, if the results are to have it.
+    """
 
     measures: Measures
     baskets: int
     family: Family | None
     adjustments: Adjustments
+    alone: np.ndarray | None = None
 
     def schema(self) -> pa.Schema:
-        return results_schema(self.measures, EXACT in self.adjustments, CONTROLLED in self.adjustments)
+        exact, controlled, customers = (test in self.adjustments for test in (EXACT, CONTROLLED, CUSTOMER))
+        return results_schema(self.measures, exact, controlled, customers, self.alone is not None)
 
     def __call__(self, counted: Counted) -> pa.RecordBatch:
         # Imported here so that Spark's driver never loads numba.
@@ -123,7 +144,7 @@ class Ranker:
             columns["lower_bound"], columns["upper_bound"] = bounds(counted.cells)
             columns["cells"] = _lists(counted.cells)
             if self.adjustments:
-                columns["support_low"], columns["support_high"] = support_interval(counted.cells)
+                columns["support_low"], columns["support_high"] = support_interval(counted.cells, counted.design_effect)
             families = self.family.project(counted.itemsets) if self.family else None
             ranks = rank_tables(counted.cells, self.measures, families)
         elif counted.patterns is not None:
@@ -135,10 +156,11 @@ class Ranker:
         for test, by_size in self.adjustments.items():
             if (log_p := getattr(counted, test)) is not None:
                 columns[test], columns[Q_VALUES[test]] = log_p, by_size[counted.size](log_p)
-        if counted.controlled_expected is not None:
-            columns["controlled_expected"] = counted.controlled_expected
-        if counted.controlled_offset is not None:
-            columns["controlled_offset"] = pa.array(counted.controlled_offset, mask=np.isnan(counted.controlled_offset))
+        for name in CARRIED:
+            if (values := getattr(counted, name)) is not None:
+                columns[name] = pa.array(values, mask=np.isnan(values))
+        if self.alone is not None and counted.size == 1:
+            columns[ALONE_SUPPORT] = self.alone[counted.itemsets[:, 0]]
         schema = self.schema()
         arrays = [columns.get(column.name, pa.nulls(len(counted), column.type)) for column in schema]
         return pa.RecordBatch.from_arrays(arrays, schema=schema)
@@ -148,16 +170,9 @@ def _lists(matrix: np.ndarray) -> pa.ListArray:
     return pa.ListArray.from_arrays(np.arange(0, matrix.size + 1, matrix.shape[1], dtype=np.int32), matrix.ravel())
 
 
-def rank_all(
-    itemsets: CountedItemsets,
-    measures: Measures,
-    family: Family | None,
-    adjustments: Adjustments,
-    cores: int,
-    record: RunRecord,
-) -> RankedItemsets:
+def rank_all(itemsets: CountedItemsets, ranker: Ranker, cores: int, record: RunRecord) -> RankedItemsets:
     """Return the results, which are computed when they are delivered."""
-    ranker, selection = Ranker(measures, record.baskets, family, adjustments), itemsets.selection
+    selection = itemsets.selection
 
     def rank(packed: Any) -> pa.RecordBatch | None:
         if not len(counted := selection.select(Counted.unpack(packed))):
@@ -168,7 +183,7 @@ def rank_all(
 
     sizes = {int(size): count for size, count in record.itemsets_by_size.items()}
     written = sum(count * result_bytes(size) for size, count in sizes.items())
-    work = sum(count * measures.cost(size) for size, count in sizes.items())
+    work = sum(count * ranker.measures.cost(size) for size, count in sizes.items())
     partitions = max(
         tasks.enough_tasks(max(written, itemsets.size), tasks.TASK_BYTES, cores),
         tasks.enough_tasks(work, TASK_MICROSECONDS, cores),

@@ -1,4 +1,4 @@
-"""A whole run, on any engine: encode, mine or count, control, take a census, rank and deliver."""
+"""A whole run, on any engine: encode, mine or count, control, take a census, allow for customers, rank and deliver."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,21 +7,31 @@ from typing import TypeVar
 
 from maxent_core import __version__, progress
 from maxent_core.errors import number_of
+from maxent_core.formats.options import SIZE_BANDS
+from maxent_core.mining.sketch import stored_sketch
 from maxent_core.pipeline.count.all_pairs import AllPairs, RarePairs, has_too_many_pairs, meetings_of_items
 from maxent_core.pipeline.count.listed import count_listed
 from maxent_core.pipeline.count.mine import Scope, mine_itemsets
 from maxent_core.pipeline.count.shards import Spread
-from maxent_core.pipeline.discover import adapted
+from maxent_core.pipeline.discover import adapted, without_bands
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.options import MineOptions
-from maxent_core.pipeline.ranking import RankedItemsets, rank_all
+from maxent_core.pipeline.ranking import RankedItemsets, Ranker, rank_all
 from maxent_core.pipeline.read.encode import EncodedBaskets, encode, review_input
 from maxent_core.pipeline.read.itemsets import collect_members, number_family, read_itemsets
 from maxent_core.pipeline.read.sources import Source
-from maxent_core.pipeline.significance.batches import CountedItemsets
-from maxent_core.pipeline.significance.census import record_discoveries, record_sizes, take_census
-from maxent_core.pipeline.significance.control import Control
+from maxent_core.pipeline.significance.batches import CUSTOMER, CountedItemsets
+from maxent_core.pipeline.significance.census import (
+    main_test_of,
+    record_customer_discoveries,
+    record_discoveries,
+    record_sizes,
+    take_census,
+)
+from maxent_core.pipeline.significance.control import Control, SmallBands
+from maxent_core.pipeline.significance.customers import Customers
+from maxent_core.pipeline.significance.groups import TooManyGroups
 from maxent_core.results.record import RunRecord
 
 Delivered = TypeVar("Delivered")
@@ -46,17 +56,19 @@ def run(
         encoded = encode(engine, source)
     record.baskets, record.distinct_items = encoded.baskets, len(encoded.dictionary)
     record.fingerprint, record.skipped = f"{encoded.fingerprint:016x}", dict(encoded.skipped)
+    record.sketch = stored_sketch(encoded.sketch)
     progress.log.info("Read %s of %s", number_of(record.baskets, "basket"), number_of(record.distinct_items, "item"))
     review_input(encoded, source, job.reading, record)
     job = adapted(job, encoded, record)
 
     with _timed(record, "count"):
+        customers = Customers.of(encoded, job.reading.customer_col, record) if job.reading.customer_col else None
         if listed:
             control, rare = Control.of(engine, encoded, job, record), None
             itemsets = count_listed(engine, encoded, listed, control.batcher, record)
             itemsets = control.within_groups(engine, encoded, itemsets)
         else:
-            control, itemsets, rare = _mine(engine, encoded, job, record)
+            control, itemsets, rare = _mine_with_bands_that_fit(engine, encoded, job, record)
     family = None if members is None else number_family(members, itemsets.dictionary, encoded.dictionary, record)
 
     with _timed(record, "census"), progress.bar("Taking a census", None, "itemsets"):
@@ -67,6 +79,15 @@ def run(
             itemsets = rare.among_results(itemsets, census, adjustments, record)
         record_sizes(census, itemsets, job.measuring, record)
 
+    if customers:
+        with _timed(record, "customers"):
+            itemsets = customers.tested(engine, encoded, itemsets, main_test_of(record))
+            adjustments[CUSTOMER] = record_customer_discoveries(census, itemsets, engine.cores, record)
+
+    # Bands explain an item that is bought alone away, so the themes cannot tell it by its pairs.
+    counts_alone = job.command == "discover" or SIZE_BANDS in record.controlled_for
+    alone = encoded.alone_supports(itemsets.dictionary) if counts_alone else None
+
     progress.log.info("Ranking %s", number_of(record.itemsets, "itemset"))
     began = time.perf_counter()
 
@@ -75,8 +96,27 @@ def run(
         return record
 
     with progress.bar("Ranking", record.itemsets, "itemsets"):
-        ranked = rank_all(itemsets, job.measuring.measures(), family, adjustments, engine.cores, record)
+        ranker = Ranker(job.measuring.measures(), record.baskets, family, adjustments, alone)
+        ranked = rank_all(itemsets, ranker, engine.cores, record)
         return deliver(ranked, finish), finish()
+
+
+def _mine_with_bands_that_fit(
+    engine: Engine, encoded: EncodedBaskets, job: Job, record: RunRecord
+) -> tuple[Control, CountedItemsets, RarePairs | None]:
+    """Mine, and if the bands that `discover` chose do not fit, do so without them.
+
+    Nearly always that is known before mining. But the limits also count the rare pairs, which come last.
+    """
+    try:
+        return _mine(engine, encoded, job, record)
+    except SmallBands as small:
+        reason = f"with them {small}"
+    except TooManyGroups:
+        if not job.may_drop_bands:
+            raise
+        reason = "they would make too many groups"
+    return _mine(engine, encoded, without_bands(job, reason, record), record)
 
 
 def _mine(
@@ -87,8 +127,9 @@ def _mine(
     # A huge basket also makes basket size slow to fit, so it is refused before that.
     meetings = meetings_of_items(encoded, scope) if job.search.all_pairs else None
     control = Control.of(engine, encoded, job, record)
-    # The fingerprint notices any change to any kind of input but that of its type, which orders the items.
-    engine.resume(repr((__version__, record.fingerprint, encoded.dictionary.items.type, record.options)))
+    # The fingerprints notice any change to any kind of input but that of its type, which orders the items.
+    baskets = record.fingerprint, encoded.customers_fingerprint, encoded.dictionary.items.type
+    engine.resume(repr((__version__, *baskets, record.options)))
     itemsets = control.within_groups(engine, encoded, mine_itemsets(engine, spread, scope, control.batcher, record))
     if meetings is None:
         if record.unpaired_items and not record.too_many_pairs:

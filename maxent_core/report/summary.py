@@ -1,12 +1,15 @@
 """A run's record in words: the summary of the command, and the sentences that the digest and the page share."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import fields
 
 from maxent_core.base.options import flag, list_member
 from maxent_core.errors import agreeing, number_of, shell_word
 from maxent_core.findings.overviews import Survival
-from maxent_core.formats.options import ReadOptions, separator_name
+from maxent_core.findings.yardstick import control_names, in_a_list
+from maxent_core.formats.detection.unused import CUSTOMER, DATE
+from maxent_core.formats.options import SIZE_CONTROLS, ReadOptions, flag_with, separator_name
 from maxent_core.results.record import RISK, RunRecord, held_baskets, held_item_map, reading_options
 
 MOST_NAMED = 20
@@ -21,22 +24,31 @@ def _skipped(count: int, kind: str) -> str:
 
 def controls_in_words(record: RunRecord) -> str:
     """Name what a run controlled for, as in "basket size and store (30 groups)"."""
-    columns = [name for name in record.controlled_for if name != "basket-size"]
-    *others, last = ["basket size"] * (len(columns) < len(record.controlled_for)) + columns
     groups = f" ({number_of(record.groups, 'group')})" if record.groups else ""
-    return f"{', '.join(others)}{' and ' * bool(others)}{last}{groups}"
+    return in_a_list(control_names(record)) + groups
 
 
 def basket_size_advice(record: RunRecord) -> str | None:
     """Say so where basket size may be behind the findings of a run that did not control for it."""
-    if (record.pair_excess or 0) <= NOTABLE_EXCESS or "basket-size" in record.controlled_for:
+    if (record.pair_excess or 0) <= NOTABLE_EXCESS or set(SIZE_CONTROLS) & set(record.controlled_for):
         return None
     instead = "" if record.options.get("exact_test", True) else " in place of --no-exact-test"
     return (
         f"Baskets hold {record.pair_excess:.2f} times the pairs that independent items would give, so many findings "
         "may only show that big baskets hold more of everything. "
-        f"Give --control-for basket-size{instead} to see which are left."
+        f"Give --control-for size-bands{instead} to see which are left."
     )
+
+
+def unused_columns_advice(unused: Mapping[str, str]) -> list[str]:
+    """Name the flags that would use these columns, and what each would tell apart."""
+    advice = []
+    if column := unused.get(CUSTOMER):
+        advice.append(f"Add {flag_with('--customer-col', [column])} to tell what many customers do from one's habit.")
+    if column := unused.get(DATE):
+        period = shell_word(list_member(f"{column}:month"))
+        advice.append(f"Add --control-for {period} to tell what shares a basket from what only shares a season.")
+    return advice
 
 
 def source_name(record: RunRecord) -> str:
@@ -63,8 +75,9 @@ def coverage(record: RunRecord) -> list[str]:
             f"out of every pair. {cure}."
         )
     if record.rare_pairs_left_out:
+        before = " before allowing for customers" * (record.customers is not None)
         lines.append(
-            f"Left out: {number_of(record.rare_pairs_left_out, 'discovery')} among the rare pairs, past the "
+            f"Left out: {number_of(record.rare_pairs_left_out, 'discovery')}{before} among the rare pairs, past the "
             f"{record.options['max_rare_pairs']:,} surest. Raise --max-rare-pairs to keep more."
         )
     return lines
@@ -99,6 +112,9 @@ def summarize(record: RunRecord) -> str:
     if record.controlled_for:
         found = number_of(record.controlled_discoveries or 0, "discovery")
         lines.append(f"{found} after controlling for {controls_in_words(record)}")
+    if record.customers is not None:
+        found = number_of(sum(record.discoveries_by_size.values()), "discovery")
+        lines.append(f"{found} after allowing for the repeat baskets of {number_of(record.customers, 'customer')}")
     lines += coverage(record)
     if advice := basket_size_advice(record):
         lines.append(advice)

@@ -6,12 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from maxent_core.errors import agreeing, number_of, printable
-from maxent_core.findings.top import Top
+from maxent_core.findings.top import CustomerCounts, Top
 from maxent_core.findings.yardstick import Yardstick
 
 WIDEST_FIRST_COLUMN = 56
 LONGEST_COMMAND = 4000
 FEW_BASKETS = 5
+SUBSTITUTES_OVERLAP = 0.7
+"""Items that stay apart are substitutes if who buys them explains no more of that than this factor."""
+ONE_TRIP_FACTOR = 1.2
+"""Items that go together do so on one trip if they exceed by this factor what their customers explain."""
 STRONGER_THAN_RATIO = (
     "strength can exceed ratio where the counts are small: only ratio has a basket added to each side, to damp it."
 )
@@ -39,6 +43,25 @@ def few_baskets_note(counts: Iterable[float]) -> list[str]:
     if not (few := sum(count < FEW_BASKETS for count in counts)):
         return []
     return [f"{few:,} of these {agreeing(few, 'rest')} on under {FEW_BASKETS} baskets. --min-support N asks for more."]
+
+
+def overlap_meaning(observed: float, expected: float, overlap: float | None) -> str | None:
+    """Say what the customers' overlap makes of a pair's finding, or of the sums over a theme's pairs."""
+    if overlap is None:
+        return None
+    if observed < expected:
+        return "substitutes for the same customers" if overlap >= SUBSTITUTES_OVERLAP else "different customers"
+    if observed < ONE_TRIP_FACTOR * expected * overlap:
+        return "the same customers, on different trips"
+    return "bought together"
+
+
+def customers_note(counts: CustomerCounts, observed: float, expected: float, size: int) -> str:
+    """Say how many customers are behind a finding, and what kind of finding that makes a pair."""
+    note = number_of(counts.in_one_basket, "customer")
+    if counts.shared is not None:
+        note += f" in one basket, and {counts.shared:,} with {'both' if size == 2 else 'each item'} in any"
+    return ": ".join(filter(None, [note, overlap_meaning(observed, expected, counts.overlap)]))
 
 
 def factor_text(factor: float | None) -> str:

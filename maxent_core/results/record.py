@@ -73,6 +73,9 @@ class RunRecord:
     format_version: int = FORMAT_VERSION
     item_map_held: bool | None = None
     too_many_pairs: bool = False
+    customers: int | None = None
+    unused_columns: dict[str, str] = field(default_factory=dict)
+    sketch: dict[str, str] | None = field(default=None, repr=False)
 
     @property
     def itemsets(self) -> int:
@@ -120,9 +123,10 @@ def reading_options(record: RunRecord, with_order_lines: bool = True) -> dict[st
 
 
 def warn(record: RunRecord, warning: str) -> None:
-    """Say it now, and keep it with the results."""
-    log.warning("%s", warning)
-    record.warnings.append(warning)
+    """Say it now, once, and keep it with the results."""
+    if warning not in record.warnings:
+        log.warning("%s", warning)
+        record.warnings.append(warning)
 
 
 def read_record(results: Location) -> RunRecord:

@@ -19,6 +19,12 @@ COUNT_COLUMNS = [
 ]
 EXACT_COLUMNS = [(name, pa.float64()) for name in ("exact_log_p", "q_value", "support_low", "support_high")]
 CONTROLLED_COLUMNS = [(f"controlled_{name}", pa.float64()) for name in ("expected", "log_p", "q_value", "offset")]
+CUSTOMER_COLUMNS = [
+    *((name, pa.float64()) for name in ("customer_log_p", "customer_q_value", "design_effect")),
+    *((name, pa.int64()) for name in ("customers", "shared_customers")),
+    ("customer_overlap", pa.float64()),
+]
+ALONE_SUPPORT = "alone_support"
 
 _NAMES = {
     "string": (pa.types.is_string, pa.types.is_large_string),
@@ -32,14 +38,15 @@ _NAMES = {
 INTERVAL = ("support_low", "support_high")
 
 
-def results_schema(measures: Measures, exact_test: bool, controlled: bool = False) -> pa.Schema:
+def results_schema(
+    measures: Measures, exact_test: bool, controlled: bool = False, customers: bool = False, alone: bool = False
+) -> pa.Schema:
     """Return the columns of results.
 
     Items are positions in the dictionary here. They get their own type as they are written.
     """
-    return pa.schema(
-        [*COUNT_COLUMNS, *measures.schema(), *EXACT_COLUMNS * exact_test, *CONTROLLED_COLUMNS * controlled]
-    )
+    tests = [*EXACT_COLUMNS * exact_test, *CONTROLLED_COLUMNS * controlled, *CUSTOMER_COLUMNS * customers]
+    return pa.schema([*COUNT_COLUMNS, *measures.schema(), *tests, *[(ALONE_SUPPORT, pa.int64())] * alone])
 
 
 def sql_type(kind: pa.DataType) -> str:

@@ -15,6 +15,7 @@ from maxent_core.pipeline.run import Finish
 from maxent_core.progress import log
 from maxent_core.results.opening import MOST_RUNS_NAMED
 from maxent_core.results.record import FORMAT_VERSION, RECORD_ATTRIBUTE, RunRecord, check_format
+from maxent_core.results.schema import CUSTOMER_COLUMNS
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.folders import PARQUET_OPTIONS, Destination
 from maxent_core.spark.frame import dataframe_of
@@ -211,6 +212,8 @@ def _is_own(column: str, record: RunRecord) -> bool:
     """Whether the run wrote a column that it left empty, as it does past a size limit."""
     if column.startswith("controlled_"):
         return bool(record.controlled_for)
+    if column in dict(CUSTOMER_COLUMNS):
+        return record.customers is not None
     return column in ("cells", "lower_bound", "upper_bound") or column.startswith(tuple(record.models))
 
 

@@ -12,7 +12,18 @@ import pyarrow as pa
 from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.base.locations import Location
 from maxent_core.errors import MaxentError
-from maxent_core.findings.comparison.runs import ALONE, SIDES, TESTED, Alone, Counts, Joined, Run, Wanted
+from maxent_core.findings.comparison.runs import (
+    ALONE,
+    DESIGN_EFFECT,
+    SIDES,
+    TESTED,
+    Alone,
+    Counts,
+    Joined,
+    Run,
+    Wanted,
+    offsets_of,
+)
 from maxent_core.findings.comparison.shift import MEASURES, Lists, by_size, chances_of_shifts, shifts, with_text_items
 from maxent_core.findings.comparison.streamed import item_type
 from maxent_core.mining.adjust import bins_of
@@ -24,6 +35,7 @@ from maxent_core.results.streamed import StreamedResults
 from maxent_core.spark.results import DistributedResults
 
 KEPT = TESTED[: -len(MEASURES)]
+TABLES = [f"{side}_{name}" for name in ("cells", "control") for side in SIDES]
 ADDED = {**dict.fromkeys(MEASURES, "double"), "bin": "bigint", "identical": "bigint"}
 CHANCES = "size bigint, bin bigint, mass bigint"
 PAIR_WIDTH = "least(cells[0], cells[3]) + least(cells[1], cells[2])"
@@ -45,11 +57,11 @@ def join_distributed(runs: Sequence[Run], wanted: Wanted) -> Iterator[Joined]:
         frame.selectExpr("items", *(f"{name} as {side}_{name}" for name in frame.columns if name != "items"))
         for side, frame in zip(SIDES, frames, strict=True)
     )
-    pairs = old.join(new, "items").selectExpr(
-        "items", "new_size as size", *KEPT[2:], "old_cells", "new_cells", "new_offset - old_offset as offset"
-    )
+    effect = f"greatest(old_{DESIGN_EFFECT}, new_{DESIGN_EFFECT}) as {DESIGN_EFFECT}"
+    pairs = old.join(new, "items").selectExpr("items", "new_size as size", *KEPT[2:], *TABLES, effect)
+    control = runs[0].control
     schema = pairs.selectExpr(*KEPT, *(f"cast(null as {kind}) as {name}" for name, kind in ADDED.items())).schema
-    tested = pairs.mapInArrow(partial(_tested, wanted.max_p), schema)
+    tested = pairs.mapInArrow(partial(_tested, control, wanted.max_p), schema)
 
     unmatched = _match_counts(runs, frames)
     totals = tested.groupBy("size", "bin").agg({"*": "count", "identical": "sum"})
@@ -60,7 +72,7 @@ def join_distributed(runs: Sequence[Run], wanted: Wanted) -> Iterator[Joined]:
         own = (sizes == size) & (bins != UNLISTED)
         counts.histograms[size].add(bins[own], rows[own])
     if wanted.chances:
-        chances = pairs.select("size", "old_cells", "new_cells", "offset").mapInArrow(_chances, CHANCES)
+        chances = pairs.select("size", *TABLES).mapInArrow(partial(_chances, control), CHANCES)
         sizes, bins, masses = _collected(chances.groupBy("size", "bin").sum("mass"))
         for size in counts.tests:
             counts.chances[size].add(bins[sizes == size], masses[sizes == size])
@@ -99,7 +111,7 @@ def _frame(run: Run, session: Any) -> Any:
         frame = _read(run.results.folder, session)
     else:
         frame = _sent(run, session)
-    stored = {"expected": "null", "log_p": "null", "q_value": "null", "offset": "0"} | run.numbers
+    stored = dict.fromkeys(("expected", "log_p", "q_value", "control", DESIGN_EFFECT), "null") | run.numbers
     numbers = (f"cast({own} as double) as {name}" for name, own in stored.items())
     return frame.where(f"size between 2 and {CELLS_LIMIT}").selectExpr("items", "size", "support", "cells", *numbers)
 
@@ -147,27 +159,37 @@ def _match_counts(runs: Sequence[Run], frames: Sequence[Any]) -> list[int]:
     return [counts.get((1, 0), 0), counts.get((0, 1), 0)]
 
 
-def _tested(max_p: float, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _tables(batch: pa.RecordBatch, control: str | None) -> Iterator[tuple[int, np.ndarray, list[np.ndarray]]]:
+    """Yield each size with its rows, and their old tables, their new tables and the offsets between the two."""
+    cells = [Lists(batch[f"{side}_cells"]) for side in SIDES]
+    values = [to_numpy(batch[f"{side}_control"], float) for side in SIDES]
+    for size, rows in by_size(batch):
+        old, new = (lists.of(rows, 1 << size) for lists in cells)
+        yield (
+            size,
+            rows,
+            [old, new, offsets_of(control, new, values[1][rows]) - offsets_of(control, old, values[0][rows])],
+        )
+
+
+def _tested(control: str | None, max_p: float, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        cells, offsets = [Lists(batch[f"{side}_cells"]) for side in SIDES], to_numpy(batch["offset"], float)
+        effects = to_numpy(batch[DESIGN_EFFECT], float)
         measures = np.zeros((len(batch), len(MEASURES)))
         bins, identical = np.full(len(batch), UNLISTED, np.int64), np.zeros(len(batch), np.int64)
-        for size, rows in by_size(batch):
-            old, new = (lists.of(rows, 1 << size) for lists in cells)
-            listed, found = shifts(old, new, offsets[rows], max_p)
+        for _, rows, (old, new, offsets) in _tables(batch, control):
+            listed, found = shifts(old, new, offsets, effects[rows], max_p)
             measures[rows[listed]], bins[rows[listed]] = found, bins_of(found[:, 0])
             identical[rows] = (old == new).all(axis=1)
         added = map(to_arrow, [*measures.T, bins, identical])
         yield pa.RecordBatch.from_arrays([*(batch[name] for name in KEPT), *added], [*KEPT, *ADDED])
 
 
-def _chances(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _chances(control: str | None, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     found: defaultdict[int, Tally] = defaultdict(Tally)
     for batch in batches:
-        cells, offsets = [Lists(batch[f"{side}_cells"]) for side in SIDES], to_numpy(batch["offset"], float)
-        for size, rows in by_size(batch):
-            old, new = (lists.of(rows, 1 << size) for lists in cells)
-            found[size].update(chances_of_shifts(old, new, offsets[rows]))
+        for size, _, tables in _tables(batch, control):
+            found[size].update(chances_of_shifts(*tables))
     for size, chances in found.items():
         bins, masses = chances.descending()
         columns = (to_arrow(np.array(values, np.int64)) for values in (np.full(len(bins), size), bins, masses))

@@ -14,10 +14,19 @@ from maxent_core.base.arrays import is_list, to_arrow, to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.mining.adjust import add_chances
 from maxent_core.mining.tally import Tally
+from maxent_core.models.cells import cell_signs, cells_at, itemset_size
+from maxent_core.models.design_effect import deflated
 from maxent_core.models.measures import CELLS_LIMIT
 
 MEASURES = ("log_p", "shift", "ratio", "strength")
 """`shift` is the new support less that expected of no change. `ratio` and `strength` are factors of at least 1."""
+LEAST_CELL = 1e-9  # an expected cell below this is 0 but for rounding
+
+
+def interactions(cells: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Return the log interaction of tables (n, 2^k) at their expected supports (n,), or NaN where a cell is then 0."""
+    fitted = cells_at(cells.astype(float), expected)
+    return np.log(np.where(fitted > LEAST_CELL, fitted, np.nan)) @ cell_signs(itemset_size(cells))
 
 
 def _joint(old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -30,9 +39,12 @@ def chances_of_shifts(old: np.ndarray, new: np.ndarray, offsets: np.ndarray) -> 
     return chances
 
 
-def shifts(old: np.ndarray, new: np.ndarray, offsets: np.ndarray, max_p: float) -> tuple[np.ndarray, np.ndarray]:
+def shifts(
+    old: np.ndarray, new: np.ndarray, offsets: np.ndarray, design_effects: np.ndarray, max_p: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Test tables (n, 2^k) whose interaction should move by `offsets` (n,), where NaN means that there is no test.
 
+    `design_effects` (n,) are the larger of the two runs', or NaN where neither has one.
     Return the rows with a p-value of at most `max_p`, and their MEASURES as columns.
     """
     from maxent_core.models.all_subsets import support_interval
@@ -41,6 +53,8 @@ def shifts(old: np.ndarray, new: np.ndarray, offsets: np.ndarray, max_p: float) 
     joint = _joint(old, new)
     rows = np.flatnonzero(may_reach(joint, offsets, max_p))
     log_p, due = tilted_test(joint.take(rows, axis=0), offsets[rows])
+    design_effects = np.fmax(design_effects, 1)
+    log_p = deflated(log_p, design_effects[rows])
     kept = log_p <= np.log(max_p)
     rows, log_p, due = rows[kept], log_p[kept], due[kept]
     joint = joint.take(rows, axis=0)
@@ -48,7 +62,7 @@ def shifts(old: np.ndarray, new: np.ndarray, offsets: np.ndarray, max_p: float) 
     both = seen + old[rows, -1]
     ratio = (seen + 1) / (due + 1) * (both - due + 1) / (both - seen + 1)
     # The same factor, from the end of the interval that is nearest to no change.
-    sure = np.clip(due, *support_interval(joint))
+    sure = np.clip(due, *support_interval(joint, design_effects[rows]))
     with np.errstate(divide="ignore", invalid="ignore"):
         strength = np.where(sure == due, 1.0, sure / due * (both - due) / (both - sure))
         return rows, np.column_stack([log_p, seen - due, *(np.maximum(by, 1 / by) for by in (ratio, strength))])

@@ -17,7 +17,18 @@ import pyarrow as pa
 from maxent_core.base import machine
 from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.errors import MaxentError
-from maxent_core.findings.comparison.runs import ALONE, SIDES, TESTED, Alone, Counts, Joined, Run, Wanted
+from maxent_core.findings.comparison.runs import (
+    ALONE,
+    DESIGN_EFFECT,
+    SIDES,
+    TESTED,
+    Alone,
+    Counts,
+    Joined,
+    Run,
+    Wanted,
+    offsets_of,
+)
 from maxent_core.findings.comparison.shift import (
     Lists,
     by_size,
@@ -104,7 +115,7 @@ def _joined(runs: Sequence[Run], wanted: Wanted, spill: Spill) -> Joined:
     try:
         dealt = [pool.submit(join.deal, run, part) for run in runs for part in _parts(run)]
         # The kernels are loaded while Arrow reads.
-        shifts(np.ones((1, 4), np.int64), np.ones((1, 4), np.int64), np.zeros(1), wanted.max_p)
+        shifts(np.ones((1, 4), np.int64), np.ones((1, 4), np.int64), np.zeros(1), np.ones(1), wanted.max_p)
         for dealing in dealt:
             dealing.result()
         counts: Counter[str] = sum(pool.map(join.match, join.buckets), Counter())
@@ -156,7 +167,11 @@ class _Join:
             order = np.argsort(hashes, kind="stable")
             rows, codes, hashes = rows[order], codes.take(order, axis=0), hashes[order]
             tables = cells.of(rows, 1 << size)
-            kept = np.column_stack([numbers[name][rows] for name in ("expected", "offset") if name in numbers])
+            expected, control, effects = (
+                numbers[name][rows] if name in numbers else np.full(len(rows), np.nan)
+                for name in ("expected", "control", DESIGN_EFFECT)
+            )
+            kept = np.column_stack([expected, offsets_of(run.control, tables, control), effects])
             self._scatter((run.side, size), hashes, [codes, tables, kept])
             if "q_value" in numbers:
                 found = np.flatnonzero(numbers["q_value"][rows] < RISK)
@@ -182,7 +197,7 @@ class _Join:
         return [np.empty((0, width), np.int32) for width in (bucket[0], *widths)]
 
     def match(self, bucket: tuple[int, int]) -> Counter[str]:
-        sides = [self._read(side, bucket, 1 << bucket[0], 2) for side in SIDES]
+        sides = [self._read(side, bucket, 1 << bucket[0], 3) for side in SIDES]
         discoveries = [self._read(f"{side} discoveries", bucket, 4) for side in SIDES]
         old_ids, new_ids, *discovery_ids = _identities([codes for codes, *_ in sides + discoveries], len(self._items))
         in_old, in_new = (np.bincount(ids, minlength=len(old_ids) + len(new_ids)) for ids in (old_ids, new_ids))
@@ -203,8 +218,8 @@ class _Join:
         in_both = np.flatnonzero((new_ids < len(old_ids)) & ~is_rare[new_ids])
         _, old, old_numbers = (values.take(new_ids[in_both], axis=0) for values in sides[0])
         codes, new, new_numbers = (values.take(in_both, axis=0) for values in sides[1])
-        offsets = new_numbers[:, 1] - old_numbers[:, 1] if self._runs[0].has_offset else np.zeros(len(new))
-        rows, measures = shifts(old, new, offsets, self._wanted.max_p)
+        offsets, effects = new_numbers[:, 1] - old_numbers[:, 1], np.fmax(old_numbers[:, 2], new_numbers[:, 2])
+        rows, measures = shifts(old, new, offsets, effects, self._wanted.max_p)
         supports = old[rows, -1], old_numbers[rows, 0], new[rows, -1], new_numbers[rows, 0]
         self._spill.add(("tested", *bucket), [codes[rows], np.column_stack([*supports, measures])])
         chances = chances_of_shifts(old, new, offsets) if self._wanted.chances else Tally()

@@ -3,13 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from maxent_core.errors import number_of
-from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs, Theme, Themes
-from maxent_core.findings.themes.search import LEAST_RATIO, Company, deviance, find_sets, grouped, labelled
+from maxent_core.findings.themes.pairs import ALONE, APART, LEAST_BASKETS, TOGETHER, Pairs, Theme, Themes
+from maxent_core.findings.themes.search import FEW, LEAST_RATIO, Company, deviance, find_sets, grouped, labelled
 from maxent_core.results.record import RISK
+from maxent_core.results.schema import ALONE_SUPPORT
 
-ALONE_SHARE, ALONE_DISCOVERIES = 1 / 3, 10
+ALONE_BASKETS, ALONE_SHARE, ALONE_FACTOR = 20, 1 / 2, 3
+"""An item is alone if it is in so many baskets, is the only item in this share, and that is so many times the usual."""
+SHUNNING_SHARE, SHUNNING_DISCOVERIES = 1 / 3, 10
+"""Without those counts, it is alone if it has this share of the usual company, and so many "less" discoveries."""
+BLOCK_CORRELATION, BLOCK_BASKETS = 0.9, 20
 
 
 class _Candidate(NamedTuple):
@@ -20,11 +27,12 @@ class _Candidate(NamedTuple):
     places: np.ndarray
     observed: np.ndarray
     expected: np.ndarray
+    deviance: float
 
     @property
     def surprise(self) -> float:
         """The deviance for each member, since the pairs of a large set count the same baskets many times over."""
-        return float(deviance(self.observed, self.expected)) / len(self.members)
+        return self.deviance / len(self.members)
 
 
 def find_themes(pairs: Pairs, max_q: float = RISK) -> Themes:
@@ -34,37 +42,113 @@ def find_themes(pairs: Pairs, max_q: float = RISK) -> Themes:
     """
     candidates = sorted(_candidates(pairs), key=lambda candidate: -candidate.surprise)
     discovered, of_pair, rows = pairs.discovered(max_q), np.zeros(len(pairs.a), np.int32), []
-    for number, (kind, members, places, seen, due) in enumerate(candidates, 1):
+    for number, (kind, members, places, seen, due, _) in enumerate(candidates, 1):
         excess = pairs.observed[places] - pairs.expected[places]
         accounted = places[excess > 0 if kind == TOGETHER else excess < 0]
         of_pair[accounted] = number
         items, discoveries = [pairs.items[member] for member in members], int(discovered[accounted].sum())
-        rows.append(Theme(number, kind, items, len(items), int(seen), float(due), float(seen / due), discoveries))
+        ratio = float(seen / due) if due else np.nan
+        rows.append(Theme(number, kind, items, len(items), int(seen), float(due), ratio, discoveries))
     return Themes(pairs, rows, of_pair, [*([] if rows else [_why_none(pairs)]), *pairs.remarks])
 
 
 def _candidates(pairs: Pairs) -> list[_Candidate]:
-    if not pairs.observed.any() or not pairs.discovered().any():
+    alone = _only_items(pairs) if ALONE_SUPPORT in pairs.singles else _shunning_company(pairs)
+    blocks = _blocks(pairs)
+    large = [block for block in blocks if len(block) > FEW]
+    found = _searched(pairs, large, alone[0].members if alone else np.empty(0, np.int64))
+    # A small block may be the core of a wider theme, which then stands for it.
+    in_themes = labelled([own.members for own in found if own.kind == TOGETHER], len(pairs.items)) >= 0
+    blocks = [block for block in blocks if not in_themes[block].any()]
+    return alone + _described(pairs, TOGETHER, blocks, _independent(pairs)) + found
+
+
+def _searched(pairs: Pairs, blocks: list[np.ndarray], alone: np.ndarray) -> list[_Candidate]:
+    """Return the sets that go together or stay apart, of the items that are in none of these blocks."""
+    is_free = labelled(blocks, len(pairs.items)) < 0
+    known = is_free[pairs.a] & is_free[pairs.b]
+    if not pairs.observed[known].any() or not pairs.discovered()[known].any():
         return []
-    alone, company = _alone(pairs), Company(pairs)
-    together, apart = find_sets(pairs, company, alone[0].members if alone else np.empty(0, np.int64))
+    company = reported = Company(pairs)
+    if pairs.yardstick.is_by_customers:  # The other pairs' counts may be one customer's, so they say nothing.
+        known &= pairs.discovered()
+    searched = pairs if known.all() else pairs.where(known)
+    if searched is not pairs:
+        company = Company(searched)
+    together, apart = find_sets(searched, company, alone)
+    together = _vouched_for(pairs, together)
     # Among few items, scaling for one strong set makes its members seem to avoid all the others.
     truly_apart = [
         candidate
-        for candidate in _described(pairs, APART, apart, company.scaled)
-        if LEAST_RATIO * candidate.observed <= pairs.expected[candidate.places].sum()
+        for candidate in _described(pairs, APART, apart, reported.scaled)
+        if LEAST_RATIO * candidate.observed <= min(candidate.expected, pairs.expected[candidate.places].sum())
     ]
-    return alone + _described(pairs, TOGETHER, together, company.raised) + truly_apart
+    described = _described(pairs, TOGETHER, together, reported.raised)
+    return [candidate for candidate in described if candidate.observed > candidate.expected] + truly_apart
 
 
-def _alone(pairs: Pairs) -> list[_Candidate]:
-    """Return the one theme of all the items that are bought alone, if there are any."""
+def _vouched_for(pairs: Pairs, sets: list[np.ndarray]) -> list[np.ndarray]:
+    """Keep the members that have a discovery with another, in a few baskets. One large basket makes no theme."""
+    labels = labelled(sets, len(pairs.items))
+    links = pairs.discovered() & (pairs.observed > pairs.expected) & (pairs.observed >= LEAST_BASKETS)
+    is_linked = _rows(pairs, links & (labels[pairs.a] == labels[pairs.b])) > 0
+    return [members[is_linked[members]] for members in sets if is_linked[members].any()]
+
+
+def _independent(pairs: Pairs) -> np.ndarray:
+    """Return the supports that the pairs would have if their items were independent."""
+    return pairs.supports[pairs.a] * (pairs.supports[pairs.b] / pairs.baskets)
+
+
+def _blocks(pairs: Pairs) -> list[np.ndarray]:
+    """Return the sets of items that are in the same baskets, or nearly, as the genes of one plasmid are.
+
+    The search cannot see them: such items are each other's company, and scaling by that takes it all up. A large block
+    also makes its baskets big, so where only basket size is controlled for, a block of many baskets needs no discovery.
+    """
+    shares = pairs.supports / pairs.baskets
+    spreads = np.sqrt(pairs.supports * (1 - shares))
+    neither = pairs.baskets - pairs.supports[pairs.a] - pairs.supports[pairs.b] + pairs.observed
+    evidence = np.minimum(pairs.observed, neither)
+    links = pairs.observed - _independent(pairs) >= BLOCK_CORRELATION * spreads[pairs.a] * spreads[pairs.b]
+    links &= (pairs.discovered() & (evidence >= LEAST_BASKETS)) | (
+        pairs.yardstick.controls_only_size & (evidence >= BLOCK_BASKETS)
+    )
+    graph = sparse.coo_matrix((links[links], (pairs.a[links], pairs.b[links])), (len(shares),) * 2)
+    _, labels = connected_components(graph, directed=False)
+    return [
+        members for members in grouped(np.where(_rows(pairs, links) > 0, labels, -1), labels.max() + 1) if len(members)
+    ]
+
+
+def _only_items(pairs: Pairs) -> list[_Candidate]:
+    """Return the one theme of all the items that are mostly the only one in their basket, if there are any."""
+    alone = pairs.singles[ALONE_SUPPORT]
+    usual = np.nansum(alone) / max(1, pairs.supports[~np.isnan(alone)].sum()) * pairs.supports
+    is_alone = (pairs.supports >= ALONE_BASKETS) & (
+        alone >= np.maximum(ALONE_SHARE * pairs.supports, ALONE_FACTOR * usual)
+    )
+    if not is_alone.any():
+        return []
+    # Size bands expect such an item to meet no other, so its pairs are held against its support alone.
+    expected = _independent(pairs)
+    expected *= pairs.observed.sum() / expected.sum() if expected.any() else 0
+    typical = deviance(np.nan_to_num(alone), usual)
+    places = np.flatnonzero(is_alone[pairs.a] | is_alone[pairs.b])
+    found = _candidate(pairs, ALONE, np.flatnonzero(is_alone), places, expected, typical)
+    return [found._replace(deviance=float(typical[is_alone].sum()))]
+
+
+def _shunning_company(pairs: Pairs) -> list[_Candidate]:
+    """Tell the items that are bought alone by their pairs, in results that lack ALONE_SUPPORT."""
+    if not pairs.observed.any():
+        return []
     expected = pairs.expected * (pairs.observed.sum() / pairs.expected.sum())
     seen, due = _rows(pairs, pairs.observed), _rows(pairs, expected)
     avoided = _rows(pairs, (pairs.observed < pairs.expected) & pairs.discovered())
     # A rare item's stored pairs are only its discoveries, which say little of its company as a whole.
     known = _rows(pairs, pairs.supports[pairs.a] + pairs.supports[pairs.b]) - _rows(pairs, None) * pairs.supports
-    is_alone = (seen < ALONE_SHARE * due) & (avoided >= ALONE_DISCOVERIES) & (2 * known >= known.max())
+    is_alone = (seen < SHUNNING_SHARE * due) & (avoided >= SHUNNING_DISCOVERIES) & (2 * known >= known.max())
     if not is_alone.any():
         return []
     places = np.flatnonzero(is_alone[pairs.a] | is_alone[pairs.b])
@@ -86,7 +170,8 @@ def _candidate(
     pairs: Pairs, kind: str, members: np.ndarray, places: np.ndarray, expected: np.ndarray, typical: np.ndarray
 ) -> _Candidate:
     members = members[np.argsort(-typical[members], kind="stable")]
-    return _Candidate(kind, members, places, pairs.observed[places].sum(), expected[places].sum())
+    seen, due = pairs.observed[places].sum(), expected[places].sum()
+    return _Candidate(kind, members, places, seen, due, float(deviance(seen, due)))
 
 
 def _rows(pairs: Pairs, values: np.ndarray | None) -> np.ndarray:

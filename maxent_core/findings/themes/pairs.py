@@ -1,7 +1,7 @@
 """The stored pairs of a run as arrays, and its themes as rows. This module loads no compiler."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import neg, or_
 from typing import Any, NamedTuple
@@ -15,12 +15,14 @@ from maxent_core.errors import MaxentError, number_of
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.yardstick import Yardstick, choose_yardstick
 from maxent_core.results.record import RISK, RunRecord
-from maxent_core.results.schema import INTERVAL
+from maxent_core.results.schema import ALONE_SUPPORT, INTERVAL
 from maxent_core.results.streamed import StreamedResults
 from maxent_core.results.table import Formula, Results, every, known
 
 MOST_PAIRS = 1_000_000
 CUTS_A_PASS = 32
+LEAST_BASKETS = 3
+"""Items that share fewer baskets are not said to go together, whatever their q-value."""
 IS_SINGLE, IS_PAIR = Formula(lambda size: size == 1, "size"), Formula(lambda size: size == 2, "size")
 RAREST = Formula(lambda size, own, bound: (2 - size) * own + (size - 1) * bound, "size", "support", "upper_bound")
 """The support of a single item, or of a pair's rarer item, which is the pair's upper bound."""
@@ -38,6 +40,8 @@ class Pairs:
 
     Items are numbered by their place in `items`, which ascend. Pair k is of `a[k] < b[k]`, and pairs ascend too.
     `q`, `low` and `high` are NaN where the run has no such column. `remarks` say which pairs were left out.
+    `counts` has the yardstick's counts of customers for each pair, and `singles` those of ALONE_SUPPORT and customers
+    for each item, where the results have them. NaN is null.
     """
 
     items: list[Any]
@@ -53,6 +57,14 @@ class Pairs:
     high: np.ndarray
     yardstick: Yardstick
     remarks: list[str]
+    counts: Mapping[str, np.ndarray] = field(default_factory=dict)
+    singles: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def where(self, chosen: np.ndarray) -> "Pairs":
+        """Return some of the pairs. The items stay."""
+        names = "a", "b", "observed", "expected", "log_p", "q", "low", "high"
+        counts = {name: values[chosen] for name, values in self.counts.items()}
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names}, counts=counts)
 
     @cached_property
     def numbers(self) -> dict[Any, int]:
@@ -90,7 +102,14 @@ def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIR
             raise NoPairs(f"Too many items tie for the {limit:,} pairs that themes take. Run mine with --top-items.")
         raise NoPairs(f"No pair in these results has a value in {yardstick.log_p}. Give them as mine wrote them.")
     cells = to_numpy(pc.list_flatten(rows["cells"]), int).reshape(-1, 4)
-    items, supports, ends = _numbered(rows, cells, _gathered(common.where(IS_SINGLE), ["items", "support"]))
+    of_singles = [name for name in (ALONE_SUPPORT, *yardstick.counts[:1]) if name in results.columns]
+    singles = _gathered(common.where(IS_SINGLE), ["items", "support", *of_singles])
+    items, supports, numbers = _numbered(rows, cells, singles)
+    ends, by_item = numbers[: 2 * len(cells)].reshape(-1, 2), {}
+    if singles is not None:
+        for name in of_singles:
+            by_item[name] = np.full(len(items), np.nan)
+            by_item[name][numbers[ends.size :]] = to_numpy(singles[name], float)
     a, b = ends.min(axis=1), ends.max(axis=1)
     keys = a.astype(np.int64) * len(items) + b
     order = np.argsort(keys, kind="stable")
@@ -109,9 +128,10 @@ def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIR
         )
     expected, log_p, q, low, high = map(column, (yardstick.expected, yardstick.log_p, yardstick.q, *INTERVAL))
     baskets, observed = int(cells[0].sum()), cells[order, 3]
-    return Pairs(
+    pairs = Pairs(
         items, supports, baskets, a[order], b[order], observed, expected, log_p, q, low, high, yardstick, remarks
     )
+    return replace(pairs, counts={name: column(name) for name in yardstick.counts}, singles=by_item)
 
 
 def _has_support(least: int) -> Formula:
@@ -137,7 +157,7 @@ def _gathered(results: Results, columns: list[str]) -> pa.Table | None:
 
 
 def _numbered(pairs: pa.Table, cells: np.ndarray, singles: pa.Table | None) -> tuple[list[Any], np.ndarray, np.ndarray]:
-    """Return the items in order, their supports, and the two items of each pair as numbers, (n, 2)."""
+    """Return the items in order, their supports, and as numbers the two items of each pair and then each single."""
     named, counts = pc.list_flatten(pairs["items"]).chunks, [(cells[:, 1:3] + cells[:, 3:]).ravel()]
     if singles is not None:
         named += pc.list_flatten(singles["items"]).chunks
@@ -147,7 +167,7 @@ def _numbered(pairs: pa.Table, cells: np.ndarray, singles: pa.Table | None) -> t
     numbers = np.argsort(order).astype(np.int32)[to_numpy(coded.indices, int)]
     supports = np.zeros(len(order), np.int64)
     supports[numbers] = np.concatenate(counts)
-    return coded.dictionary.take(to_arrow(order)).to_pylist(), supports, numbers[: 2 * len(cells)].reshape(-1, 2)
+    return coded.dictionary.take(to_arrow(order)).to_pylist(), supports, numbers
 
 
 def _why_none(record: RunRecord | None) -> str:
@@ -206,6 +226,13 @@ class Theme(NamedTuple):
     discoveries: int
 
 
+class BoughtAlone(NamedTuple):
+    """How many `baskets` hold an item that is bought alone, and in what `share` of them it is the only one."""
+
+    baskets: int
+    share: float
+
+
 @dataclass(frozen=True)
 class Themes:
     """All the themes of a run.
@@ -217,6 +244,16 @@ class Themes:
     rows: list[Theme]
     of_pair: np.ndarray
     remarks: list[str]
+
+    @property
+    def alone(self) -> BoughtAlone | None:
+        """The figures of the theme of items that are bought alone, if there is one and the results count them."""
+        pairs = self.pairs
+        members = [pairs.numbers[item] for theme in self.rows if theme.kind == ALONE for item in theme.items]
+        if not members or ALONE_SUPPORT not in pairs.singles:
+            return None
+        baskets = int(pairs.supports[members].sum())
+        return BoughtAlone(baskets, float(pairs.singles[ALONE_SUPPORT][members].sum() / baskets))
 
     @cached_property
     def _by_item(self) -> dict[Any, list[Theme]]:

@@ -76,7 +76,7 @@ def fragments_schema(item_type: pa.DataType, has_worth: bool = False) -> pa.Sche
 
 
 def joined_baskets(
-    batches: Iterable[pa.RecordBatch], group_columns: Sequence[str], skipped: Counter[str]
+    batches: Iterable[pa.RecordBatch], label_columns: Sequence[str], skipped: Counter[str]
 ) -> Iterator[Chunk]:
     """Join each run of fragments that have one key. A run may go on in the next batch."""
 
@@ -88,9 +88,9 @@ def joined_baskets(
         starts = np.flatnonzero(arrays.starts_run(keys))
         lengths = np.add.reduceat(arrays.lengths_of(values), starts)
         chunk = Chunk(arrays.lists_of(lengths, values.flatten()), keys=keys.take(starts))
-        if group_columns:
+        if label_columns:
             stated = arrays.lists_of(np.diff(starts, append=len(keys)), groups)
-            chunk.groups = agreed_groups(chunk.keys, stated, group_columns)
+            chunk.groups = agreed_groups(chunk.keys, stated, label_columns)
         if "worths" in fragments[0].schema.names:
             chunk.worths = arrays.lists_of(lengths, column("worths").flatten())
         return chunk

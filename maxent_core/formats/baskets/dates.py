@@ -95,6 +95,13 @@ def _texts(values: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(texts, pa.array(_MISSING)), None, texts)
 
 
+def are_dates(values: pa.Array, only_plain: bool) -> bool:
+    """Tell whether there are values, and all are dates of one form."""
+    texts = _texts(values).drop_null().unique()
+    forms = PLAIN_FORMS if only_plain else FORMS
+    return len(texts) > 0 and any(not moments(texts, form).null_count for form in forms)
+
+
 @dataclass(frozen=True)
 class Period:
     """The periods of one column.

@@ -53,12 +53,16 @@ def columns_in(keys: pa.Array, width: int) -> list[pa.Array]:
     return [pa.array([values[place] for values in distinct], pa.string()).take(keys.indices) for place in range(width)]
 
 
-def last_apart(keys: pa.Array, width: int) -> tuple[pa.Array | None, pa.Array]:
-    """Return the keys of all but the last of `width` columns, if there are any, and those of the last."""
-    if width == 1:
-        return None, keys
-    parts = pc.split_pattern(keys, _BETWEEN, max_splits=1, reverse=True)
-    return arrays.value_at(parts, 0), arrays.value_at(parts, 1)
+def last_apart(keys: pa.Array, width: int, missing: Sequence[str] = ()) -> tuple[pa.Array | None, pa.Array]:
+    """Return the keys of all but the last of `width` columns, if there are any, and those of the last.
+
+    In the last, the words `missing` become NO_VALUE.
+    """
+    others, last = None, keys
+    if width > 1:
+        parts = pc.split_pattern(keys, _BETWEEN, max_splits=1, reverse=True)
+        others, last = arrays.value_at(parts, 0), arrays.value_at(parts, 1)
+    return others, pc.if_else(pc.is_in(last, pa.array(missing, pa.binary())), NO_VALUE, last)
 
 
 def shown(key: bytes) -> str:

@@ -36,14 +36,15 @@ from maxent_core.formats.detection.columns import (
     plain_type,
 )
 from maxent_core.formats.detection.header import detect_item_separator
+from maxent_core.formats.detection.unused import unused_columns
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions, flag_with
 
 
 def choose_reading(table: Columns, options: ReadOptions) -> Reading:
     reading = Reading.of(choose_layout(table, options), options, table)
-    for place, name in enumerate(reading.group_columns):
-        flag = "--control-for" if place < len(options.group_columns) else "--by"
+    flags = [*map(options.flag_of, options.label_columns), "--by"]
+    for name, flag in zip(reading.label_columns, flags, strict=False):
         if name == reading.layout.columns[-1] and not is_wide(reading.layout):
             raise MaxentError(f"The column {name!r} holds the items. Give {flag} another one.")
         if pa.types.is_nested(table.type_of(name)):
@@ -51,7 +52,7 @@ def choose_reading(table: Columns, options: ReadOptions) -> Reading:
                 f"The column {name!r} of {table.source} holds values of type {table.type_of(name)}. Give "
                 f"{flag} a column with one value a row."
             )
-    return reading
+    return replace(reading, unused_columns=unused_columns(table, reading))
 
 
 def choose_layout(table: Columns, options: ReadOptions) -> Layout:
@@ -77,7 +78,7 @@ def choose_layout(table: Columns, options: ReadOptions) -> Layout:
     if options.layout != ONE_HOT and (column := _evident_list(table, names, options)):
         return _list_column(table, column, options)
     layout = _one_hot(table, names, options)
-    read = {*names, *options.group_columns}
+    read = {*names, *options.label_columns}
     others = [name for name in table.names if name not in read]
     return replace(layout, described=layout.described | _labelled(table, others, names, options))
 

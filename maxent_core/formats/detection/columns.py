@@ -187,7 +187,7 @@ def item_places(names: Sequence[str], options: ReadOptions, source: object) -> l
     def places(wanted: Sequence[str]) -> set[int]:
         return {place for name in wanted for place in chosen_by(name, names) or [place_of(name, names, source)]}
 
-    groups = [period_in(name, names)[0] for name in options.group_columns]
+    groups = [period_in(name, names)[0] for name in options.label_columns]
     groups = [name if name.isdecimal() else path_of(name, names, source)[0] for name in groups]
     used = places(options.use_cols) if options.use_cols else set(range(len(names)))
     return sorted(used - places([*options.ignore_cols, *groups]))
@@ -197,7 +197,7 @@ def odd_columns(names: Sequence[str], others: Sequence[str], options: ReadOption
     """Return the columns that would hold items, but that only one of two files has."""
     shared = set(map(folded, names)) & set(map(folded, others))
     ignored = (own[place] for own in (names, others) for name in options.ignore_cols for place in chosen_by(name, own))
-    groups = (period_in(name, [*names, *others])[0] for name in options.group_columns)
+    groups = (period_in(name, [*names, *others])[0] for name in options.label_columns)
     harmless = shared | set(map(folded, ("", *ignored, *groups)))
     return [] if options.use_cols else [name for name in (*names, *others) if folded(name) not in harmless]
 
@@ -232,6 +232,7 @@ class Columns(ABC):
 
     index: str | None = None
     is_even = True
+    is_quick_to_sample = True
 
     def __init__(self, source: object, names: Sequence[str], text: bool = False, placeholders: bool = False) -> None:
         self.source, self.names, self.text, self.placeholders = source, list(names), text, text or placeholders

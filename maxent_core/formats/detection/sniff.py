@@ -87,7 +87,7 @@ class Sample:
 
 def header_names(options: ReadOptions) -> tuple[str, ...]:
     """Return the column names that a header must have."""
-    wanted = (*options.named_columns, *options.use_cols, *options.ignore_cols, *options.group_columns)
+    wanted = (*options.named_columns, *options.use_cols, *options.ignore_cols, *options.label_columns)
     names = tuple(name for name in wanted if not split_period(name)[0].isdecimal() and not RANGE.fullmatch(name))
     return () if options.header is False else names
 
@@ -139,13 +139,13 @@ def _header_row(sample: Sample, options: ReadOptions) -> int | None:
     first = next(number for number, row in enumerate(rows) if any(row))
     full = header.first_full_row(rows) if options.skip_lines is None else first
     if names:
-        if options.group_columns and not options.named_layout and not options.header:
+        if options.label_columns and not options.named_layout and not options.header:
             _refuse_headless(sample, full, options)
         # The row with most of the names is the one whose columns the refusal should list.
         return next((found for name in names if (found := header.row_with((name,), rows)) is not None), full)
     if options.header:
         return first if options.layout == LINES else full
-    if options.named_columns or options.group_columns:
+    if options.named_columns or options.label_columns:
         raise MaxentError(
             f"Columns are given by number. Say whether {sample.text} has a header: --header or --no-header."
         )

@@ -83,7 +83,7 @@ def _pandas_input(frame: Any, options: ReadOptions) -> Input:
     tested = Condition.of(options.where or "", list(map(str, frame.index.names))).columns
     if isinstance(options, TraceReadOptions):
         tested += options.columns_among(list(map(str, frame.index.names)))
-    groups = (period_in(name, list(map(str, frame.index.names)))[0] for name in options.group_columns)
+    groups = (period_in(name, list(map(str, frame.index.names)))[0] for name in options.label_columns)
     table = PandasColumns(frame, (*options.named_columns, *groups, *tested))
     own_columns = frame.shape[1] if frame.ndim > 1 else 1
     if levels := [name for name in table.names[own_columns:] if name in tested]:
@@ -140,7 +140,7 @@ def _is_matrix(source: Any, options: ReadOptions) -> bool:
 def _is_columns(source: Mapping[Any, Any], options: ReadOptions) -> bool:
     """Whether a dict holds the columns of a table, where it might hold baskets by their ids."""
     lengths = {len(values) if is_collection(values) else None for values in source.values()}
-    named = options.named_columns or options.use_cols or options.ignore_cols or options.group_columns or options.where
+    named = options.named_columns or options.use_cols or options.ignore_cols or options.label_columns or options.where
     asked = bool(named) or options.layout in (ONE_HOT, CATEGORIES)
     return len(lengths) == 1 and None not in lengths and (asked or any(is_column_name(str(key)) for key in source))
 

@@ -145,7 +145,7 @@ def _family(kind: pa.DataType) -> str:
 def _check_alike(files: list[DataFile], lead: DataFile, reading: Reading, options: ReadOptions) -> None:
     expected = read_schema(lead)
     # A mark means the same whatever its type.
-    typed = reading.group_columns if isinstance(reading.layout, OneHot) else reading.columns
+    typed = reading.label_columns if isinstance(reading.layout, OneHot) else reading.columns
     typed = reading.layout.columns[-1:] if isinstance(reading.layout, Transposed) else typed
     with ThreadPoolExecutor(16) as pool:
         for file, schema in zip(files, pool.map(read_schema, files), strict=True):

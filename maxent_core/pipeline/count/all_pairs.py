@@ -32,8 +32,8 @@ from maxent_core.pipeline.significance.batches import (
     chances_of,
     named,
 )
-from maxent_core.pipeline.significance.census import Adjustments, adjusted, take_census
-from maxent_core.pipeline.significance.control import Control, fit_sizes
+from maxent_core.pipeline.significance.census import Adjustments, adjusted, main_test_of, take_census
+from maxent_core.pipeline.significance.control import Control
 from maxent_core.results.record import RISK, RunRecord
 
 MOST_MEETINGS = 2_000_000_000
@@ -134,7 +134,7 @@ class RarePairs:
         self, itemsets: CountedItemsets, census: Tallies, adjustments: Adjustments, record: RunRecord
     ) -> CountedItemsets:
         """Add the surest of those that are discoveries, and count them in `census`."""
-        test = CONTROLLED if record.controlled_for else EXACT
+        test = main_test_of(record)
         histogram = self.census[named(test, 2)]
         if not histogram.above(0):
             return itemsets
@@ -240,7 +240,7 @@ class AllPairs:
         Only the pairs that are discoveries without the groups are counted in them. The others have p = 1.
         """
         control, encoded = self.control, self.spread.encoded
-        screen = replace(scan.tester, sizes=control.sizes and fit_sizes(self.engine, encoded, None))
+        screen = replace(scan.tester, sizes=control.sizes, in_groups=False)
         everything = self._scan(encoded.baskets, screen, 0)
         assert everything is not None
         _, census = self._scanned("all_pairs", everything, "pair")

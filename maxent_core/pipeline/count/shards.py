@@ -35,6 +35,18 @@ class Spread:
         return self._blocks
 
 
+def each_shard_with(baskets: Frame, bundles: Frame, shards: int, parts: int) -> Frame:
+    """Meet every bundle of itemsets with every shard, in task = shard · parts + part.
+
+    In `baskets` the column `task` has the shard, and in `bundles` the part.
+    """
+    last = shards * parts
+    baskets = baskets.routed("task", {shard: range(shard * parts, (shard + 1) * parts) for shard in range(shards)})
+    return baskets.union(bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})).shuffle(
+        last
+    )
+
+
 def over_shards(
     met: Frame,
     shards: int,

@@ -4,19 +4,23 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from maxent_core import progress
 from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
+from maxent_core.formats.baskets.keys import NO_VALUE, last_apart
 from maxent_core.formats.options import MAX_DISTINCT_ITEMS, MAX_GROUPS, ReadOptions
 from maxent_core.formats.review import review
 from maxent_core.formats.review.evidence import Evidence, Traits, sentence
-from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints
+from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints, customer_numbers
 from maxent_core.mining.packing import pack, unpack
+from maxent_core.mining.sketch import with_block
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
@@ -25,7 +29,14 @@ from maxent_core.pipeline.tasks import NUMBER, PACKED
 from maxent_core.results.record import RunRecord, warn
 
 ENCODED = pa.schema(
-    {"block": PACKED, "tallies": PACKED, "block_bytes": PACKED, "fingerprint": NUMBER, "traits": pa.string()}
+    {
+        "block": PACKED,
+        "tallies": PACKED,
+        "block_bytes": PACKED,
+        "fingerprint": NUMBER,
+        "customers_fingerprint": NUMBER,
+        "traits": pa.string(),
+    }
 )
 
 
@@ -35,7 +46,7 @@ class EncodedBaskets:
 
     `blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
     `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
-    `noted` has the counts that are only for the last check.
+    `alone` tallies the baskets of one item by its key. `noted` has the counts that are only for the last check.
     """
 
     blocks: Frame
@@ -43,7 +54,10 @@ class EncodedBaskets:
     baskets: int
     basket_sizes: Tally
     groups: Tally
+    alone: Tally
+    sketch: Tally
     fingerprint: int
+    customers_fingerprint: int
     dictionary: Dictionary
     skipped: dict[str, int]
     noted: dict[str, int]
@@ -63,6 +77,13 @@ class EncodedBaskets:
         shards = self.shards
         return 1 if shards % self.cores == 0 else math.ceil(self.cores / shards)
 
+    def alone_supports(self, dictionary: Dictionary) -> np.ndarray:
+        """Count, for each item of a dictionary, the baskets that hold nothing else."""
+        keys, baskets = self.alone.distinct()
+        if not len(keys):
+            return np.zeros(len(dictionary), np.int64)
+        return np.append(baskets, 0)[to_numpy(pc.index_in(dictionary.keys, value_set=keys).fill_null(-1))]
+
     def blocks_by_task(self, parts: int) -> Frame:
         """Return (task, block), where task = shard · parts + part: each shard's blocks once for each part."""
         ids, sizes = np.array(list(self.block_bytes.items())).T
@@ -72,21 +93,29 @@ class EncodedBaskets:
         return self.blocks.routed("id", {first: range(task, task + parts) for first, task in routes})
 
 
-def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
-    """Yield a partition's blocks, then one row of its totals."""
+def _encode(chunks: Iterator[Chunk], labels: int, missing_customer: tuple[str, ...] | None) -> Iterator[pa.RecordBatch]:
+    """Yield a partition's blocks, then one row of its totals. A chunk's keys are made of `labels` columns."""
     tallies: defaultdict[str, Tally] = defaultdict(Tally)
     skipped: Counter[str] = Counter()
-    block_bytes, fingerprints, traits = [], [], Traits()
+    block_bytes, fingerprints, with_customers, traits = [], [], [], Traits()
     for chunk in chunks:
         skipped.update(chunk.skipped)
         if not len(chunk.baskets):
             continue
         traits.add(chunk.baskets)
-        block = Block.of(chunk.baskets, chunk.groups)
+        groups, customers = chunk.groups, None
+        if groups is not None and missing_customer is not None:
+            groups, keys = last_apart(groups, labels, missing_customer)
+            customers = customer_numbers(keys, NO_VALUE)
+        block = Block.of(chunk.baskets, groups, customers)
         packed = block.pack()
         yield tasks.row(ENCODED, block=packed)
         block_bytes.append(len(packed))
         fingerprints.append(block.fingerprint)
+        with_customers.append(block.customers_fingerprint)
+        tallies["sketch"] = with_block(tallies["sketch"], block)
+        alone = block.alone_supports()
+        tallies["alone"].add(block.items.filter(pa.array(alone > 0)), alone[alone > 0])
         tallies["sizes"].add(*np.unique(np.diff(block.offsets), return_counts=True))
         if block.groups is not None and block.group_codes is not None:
             _check_groups(tallies["groups"].add(block.groups, np.bincount(block.group_codes)).at_least())
@@ -98,6 +127,7 @@ def _encode(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
         tallies=pack_tallies(tallies),
         block_bytes=pack({"sizes": np.array(block_bytes, np.int64)}),
         fingerprint=add_fingerprints(fingerprints),
+        customers_fingerprint=add_fingerprints(with_customers),
         traits=traits.to_json(),
     )
 
@@ -119,8 +149,10 @@ def _check_groups(groups: int) -> None:
 
 
 def encode(engine: Engine, source: Source) -> EncodedBaskets:
-    parsed = engine.keep("blocks", source.map_chunks(_encode, ENCODED).numbered())
-    totals = sorted(parsed.select("fingerprint", "id", "block_bytes", "traits").collect(), key=lambda total: total[1])
+    step = partial(_encode, labels=len(source.label_columns), missing_customer=source.reading.missing_customer)
+    parsed = engine.keep("blocks", source.map_chunks(step, ENCODED).numbered())
+    totals = parsed.select("fingerprint", "id", "block_bytes", "customers_fingerprint", "traits").collect()
+    totals.sort(key=lambda total: total[1])
     tallies = tasks.collect_tallies(parsed, len(totals))
     skipped = {name: count for name, count in tallies["skipped"].as_dict().items() if count}
     noted = {name: skipped.pop(name) for name in list(skipped) if name.startswith(NOTED)}
@@ -134,7 +166,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
     _check_groups(len(tallies["groups"].distinct()[0]))
 
     block_bytes: dict[int, int] = {}
-    for _, last, packed, _ in totals:
+    for _, last, packed, *_ in totals:
         sizes = to_numpy(unpack(packed)["sizes"], copy=True).tolist()
         block_bytes.update(enumerate(sizes, last - len(sizes)))
     as_numbers = source.untyped and whole_numbers(keys)
@@ -144,7 +176,10 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
         baskets=baskets,
         basket_sizes=tallies["sizes"],
         groups=tallies["groups"],
+        alone=tallies["alone"],
+        sketch=tallies["sketch"],
         fingerprint=add_fingerprints(fingerprint for fingerprint, *_ in totals),
+        customers_fingerprint=add_fingerprints(fingerprint for *_, fingerprint, _ in totals),
         dictionary=Dictionary.sorted(keys.cast(pa.int64()) if as_numbers else keys, keys, supports),
         skipped=skipped,
         noted=noted,
@@ -169,5 +204,6 @@ def review_input(encoded: EncodedBaskets, source: Source, options: ReadOptions, 
     record.input = record.input | unmapped_items(encoded, source) | {"reading": sentence(seen)}
     if (without_key := sentence(seen, with_key=False)) != record.input["reading"]:
         record.input["reading_without_key"] = without_key
+    record.unused_columns = dict(source.reading.unused_columns)
     for warning in review(seen):
         warn(record, warning)

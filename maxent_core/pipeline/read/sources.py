@@ -83,7 +83,7 @@ class Source(ABC):
         self.reading, self.description = reading, description
         self.item_type = reading.cleaning.item_type
         self.untyped = reading.untyped
-        self.group_columns = reading.group_columns
+        self.label_columns = reading.label_columns
         self.item_map = reading.cleaning.item_map
 
     def __str__(self) -> str:
@@ -96,7 +96,7 @@ class Source(ABC):
 
     def frame(self) -> Frame:
         """Return the baskets as they are, in the list column `items`, and each group column as text."""
-        names = [f"group {place}" for place in range(len(self.group_columns))]
+        names = [f"group {place}" for place in range(len(self.label_columns))]
         schema = pa.schema([*items_schema(self.item_type), *((name, pa.string()) for name in names)])
 
         def rows(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
@@ -154,11 +154,11 @@ class OrderLinesSource(Source):
         self._joined = joined
 
     def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
-        cleaning, group_columns = Cleaning(self.item_type), self.group_columns
+        cleaning, label_columns = Cleaning(self.item_type), self.label_columns
 
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             skipped: Counter[str] = Counter()
-            return step(chunks_of(joined_baskets(batches, group_columns, skipped), cleaning, skipped))
+            return step(chunks_of(joined_baskets(batches, label_columns, skipped), cleaning, skipped))
 
         return self._joined.map(read, schema)
 

@@ -18,8 +18,8 @@ from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.tasks import PACKED
 
-EXACT, CONTROLLED = "exact_log_p", "controlled_log_p"
-Q_VALUES = {EXACT: "q_value", CONTROLLED: "controlled_q_value"}
+EXACT, CONTROLLED, CUSTOMER = "exact_log_p", "controlled_log_p", "customer_log_p"
+Q_VALUES = {EXACT: "q_value", CONTROLLED: "controlled_q_value", CUSTOMER: "customer_q_value"}
 DROPPED_LESS = "dropped less"
 """Names the p-values of the itemsets that are under both the minimum support and their likeliest support."""
 
@@ -51,11 +51,13 @@ class Tester:
     """The exact tests that a run gives its itemsets.
 
     With `sizes` the exact test is also run given basket size. `chances` are tallied for q-values by size.
+    `in_groups` says that the controlled test is left to the groups, so that `sizes` give only the offset.
     """
 
     exact_test: bool
     chances: bool = False
     sizes: SizeModel | None = None
+    in_groups: bool = False
 
     @property
     def main_test(self) -> str:
@@ -77,10 +79,10 @@ class Tester:
 
         cells = np.asarray(counted.cells)
         counted = replace(counted, exact_log_p=exact_log_p(cells))
-        if self.sizes:
-            offsets = self.offsets(cells)
-            counted = counted.controlled(*tilted_test(cells, offsets), offsets)
-        return counted
+        if not self.sizes:
+            return counted
+        counted = replace(counted, controlled_offset=(offsets := self.offsets(cells)))
+        return counted if self.in_groups else counted.controlled(*tilted_test(cells, offsets))
 
     def tally(self, census: Tallies, counted: Counted) -> None:
         """Add itemsets that have their tests."""
@@ -102,11 +104,11 @@ class Tester:
     ) -> None:
         """Add the tests' chances of each p-value, if q-values are by size.
 
-        A test within groups has no offset, and no chances: it counts as one that can give any p-value.
+        A test within groups has no chances: it counts as one that can give any p-value.
         """
         if self.chances:
             add_chances(census[named(chances_of(EXACT), size)], cells, None, copies)
-            if offsets is not None:
+            if offsets is not None and not self.in_groups:
                 add_chances(census[named(chances_of(CONTROLLED), size)], cells, offsets, copies)
 
     def tally_dropped(self, census: Tallies, counted: Counted) -> None:

@@ -16,6 +16,7 @@ from maxent_core.pipeline.options import MeasureOptions
 from maxent_core.pipeline.significance.batches import (
     CENSUS,
     CONTROLLED,
+    CUSTOMER,
     DROPPED_LESS,
     EXACT,
     Census,
@@ -76,9 +77,7 @@ def record_discoveries(
     """Fill in the record's tests and discoveries, and return what turns p-values into q-values."""
     if not tester.exact_test:
         return {}
-    hypotheses = itemsets.hypotheses
-    if hypotheses is None:
-        hypotheses = {size: found.above(-1) for size, found in by_size(census, EXACT).items()}
+    hypotheses = _hypotheses(census, itemsets)
     tests = [EXACT, CONTROLLED] if record.controlled_for else [EXACT]
     adjustments = {test: adjusted(census, test, hypotheses, correction) for test in tests}
     found = {test: _discoveries(adjustments[test], by_size(census, test)) for test in tests}
@@ -90,10 +89,37 @@ def record_discoveries(
         warn(
             record,
             f"--min-support drops {number_of(lost, 'itemset')} that would be discovered as 'less' than expected"
-            f"{', groups aside' * bool(record.groups)}: items that exclude each other share few baskets. To keep "
+            f"{', groups aside' * tester.in_groups}: items that exclude each other share few baskets. To keep "
             "those and leave out only rare items, give --min-item-support in its place.",
         )
     return adjustments
+
+
+def record_customer_discoveries(
+    census: Tallies, itemsets: CountedItemsets, cores: int, record: RunRecord
+) -> dict[int, Adjustment]:
+    """Let the customers' test decide the record's discoveries by size, and return what gives its q-values.
+
+    `census` is that of the run's other tests. The hypotheses stay the same, and so do the main test's chances.
+    """
+    assert record.correction
+    histograms = by_size(take_census(itemsets, Tester(exact_test=True), cores), CUSTOMER)
+    hypotheses, chances = _hypotheses(census, itemsets), by_size(census, chances_of(main_test_of(record)))
+    adjustments = adjustments_by_size(histograms, hypotheses, record.correction, chances)
+    found = _discoveries(adjustments, histograms)
+    record.discoveries_by_size = {str(size): found.get(size, 0) for size in sorted(hypotheses)}
+    return adjustments
+
+
+def main_test_of(record: RunRecord) -> str:
+    """Name the test that decides which rare pairs are written, and that the customers' test starts from."""
+    return CONTROLLED if record.controlled_for else EXACT
+
+
+def _hypotheses(census: Tallies, itemsets: CountedItemsets) -> Mapping[int, int]:
+    if itemsets.hypotheses is not None:
+        return itemsets.hypotheses
+    return {size: found.above(-1) for size, found in by_size(census, EXACT).items()}
 
 
 def _dropped_discoveries(census: Tallies, test: str, hypotheses: Mapping[int, int], correction: str) -> int:

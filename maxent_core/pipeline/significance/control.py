@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from maxent_core import progress
 from maxent_core.errors import number_of
-from maxent_core.formats.options import BASKET_SIZE
+from maxent_core.formats.options import BASKET_SIZE, SIZE_BANDS, SIZE_CONTROLS
 from maxent_core.mining.adjust import BY_SIZE
 from maxent_core.mining.blocks import Block
 from maxent_core.mining.tally import Tally, merge_tallies, pack_tallies
@@ -34,6 +34,10 @@ TALLIED = pa.schema({"task": NUMBER, "tallies": PACKED})
 FITTED = pa.schema({"fitted": PACKED})
 
 
+class SmallBands(Exception):
+    """The bands that `discover` chose leave most baskets in small groups."""
+
+
 def size_counts(encoded: EncodedBaskets) -> np.ndarray:
     """Return ascending rows of (size, baskets)."""
     return np.column_stack(encoded.basket_sizes.descending())[::-1].astype(np.int64)
@@ -43,7 +47,8 @@ def _fit(supports: np.ndarray, sizes: np.ndarray) -> Weights:
     return fit_weights(np.column_stack(np.unique(supports, return_counts=True)), sizes)
 
 
-def fit_sizes(engine: Engine, encoded: EncodedBaskets, groups: Groups | None) -> SizeModel:
+def fit_sizes(engine: Engine, encoded: EncodedBaskets, groups: Groups | None) -> tuple[SizeModel, SizeModel | None]:
+    """Return the model of all baskets together, and that of the groups if there are any."""
     supports, sizes = encoded.dictionary.supports, size_counts(encoded)
 
     def fit(_: int) -> Iterator[pa.RecordBatch]:
@@ -54,13 +59,14 @@ def fit_sizes(engine: Engine, encoded: EncodedBaskets, groups: Groups | None) ->
         frame = frame.union(_fit_groups(encoded, groups))
     found = [pickle.loads(fitted) for (fitted,) in frame.collect()]
     weights = {group: fitted for own, _ in found for group, fitted in own.items()}
+    overall = SizeModel.of_all(weights[-1], sizes)
     if not groups:
-        return SizeModel.of_all(weights[-1], sizes)
+        return overall, None
     rows = np.concatenate([own for _, own in found])
     numbers = sorted(weights)
     fits = np.zeros(len(groups), np.int64)
     fits[numbers[1:]] = np.arange(1, len(numbers))
-    return SizeModel.of([weights[group] for group in numbers], fits, rows[np.lexsort(rows.T[1::-1])])
+    return overall, SizeModel.of([weights[group] for group in numbers], fits, rows[np.lexsort(rows.T[1::-1])])
 
 
 def _fit_groups(encoded: EncodedBaskets, groups: Groups) -> Frame:
@@ -120,39 +126,28 @@ class Control:
     """What a run controls for.
 
     Basket size alone needs only an itemset's table, so the batcher tests it. Groups take a count of their own.
+    `sizes` is the model of all baskets together, and `group_sizes` that of each group.
     """
 
     batcher: Batcher
     groups: Groups | None
     sizes: SizeModel | None
+    group_sizes: SizeModel | None
 
     @classmethod
     def of(cls, engine: Engine, encoded: EncodedBaskets, job: Job, record: RunRecord) -> "Control":
         reading, counts = job.reading, size_counts(encoded)
         record.pair_excess = pair_excess(encoded.dictionary.supports, counts)
-        record.controlled_for = list(dict.fromkeys(reading.control_for))
-        if reading.controls_size and len(counts) == 1:
-            record.controlled_for.remove(BASKET_SIZE)
-            warn(
-                record,
-                f"Every basket has {number_of(int(counts[0, 0]), 'item')}, so basket size explains nothing and is not "
-                "controlled for.",
-            )
-        groups = Groups.of(encoded, reading.group_columns) if reading.group_columns else None
-        if groups is not None:
-            record.groups = groups.total
-            if isinstance(job.search, MineOptions) and job.search.target is not None:
-                groups.check_room(_most_itemsets(job.search, len(encoded.dictionary)), "give --target-itemsets {}")
-            if doubt := groups.doubt(encoded.baskets):
-                warn(record, doubt)
-        sizes = None
-        if BASKET_SIZE in record.controlled_for:
+        record.controlled_for = _settled(reading.control_for, counts, record)
+        groups = _groups(encoded, job, SIZE_BANDS in record.controlled_for, record)
+        sizes = group_sizes = None
+        if set(SIZE_CONTROLS) & set(record.controlled_for):
             with progress.bar("Fitting basket sizes", None, "baskets"):
-                sizes = fit_sizes(engine, encoded, groups)
-        tester = Tester(
-            job.measuring.exact_test, job.measuring.correction == BY_SIZE, sizes if groups is None else None
-        )
-        return cls(Batcher(job.measuring.measures(), tester), groups, sizes)
+                sizes, group_sizes = fit_sizes(engine, encoded, groups)
+        # With bands alone the offset of all baskets is kept, by which `compare` can meet a run without bands.
+        offsets = None if reading.group_columns else sizes
+        tester = Tester(job.measuring.exact_test, job.measuring.correction == BY_SIZE, offsets, groups is not None)
+        return cls(Batcher(job.measuring.measures(), tester), groups, sizes, group_sizes)
 
     def within_groups(
         self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets, rare: bool = False
@@ -168,11 +163,46 @@ class Control:
         if rare:
             cure = "leave at most {} rare pairs to test, with --min-item-support or without --all-pairs"
         self.groups.check_room(tests, cure)
+        if self.groups.has_bands:  # the tasks check this too, but `discover` must hear of it in time to do without
+            for size in itemsets.hypotheses or ():
+                self.groups.check_size(size)
         progress.log.info("Testing within %s", number_of(self.groups.total, "group"))
         with progress.bar("Testing within groups", tests, "itemsets"):
             return control_within_groups(
-                engine, encoded, itemsets, self.groups, self.sizes, self.batcher, "rare_" * rare
+                engine, encoded, itemsets, self.groups, self.group_sizes, self.batcher, "rare_" * rare
             )
+
+
+def _settled(asked: tuple[str, ...], sizes: np.ndarray, record: RunRecord) -> list[str]:
+    """Return what is left to control for. Bands include basket size. `sizes` has rows of (size, baskets)."""
+    needless = {BASKET_SIZE} if SIZE_BANDS in asked else set()
+    if set(SIZE_CONTROLS) & set(asked) and len(sizes) == 1:
+        needless = set(SIZE_CONTROLS)
+        warn(
+            record,
+            f"Every basket has {number_of(int(sizes[0, 0]), 'item')}, so basket size explains nothing and is not "
+            "controlled for.",
+        )
+    return [name for name in dict.fromkeys(asked) if name not in needless]
+
+
+def _groups(encoded: EncodedBaskets, job: Job, has_bands: bool, record: RunRecord) -> Groups | None:
+    """Return the groups to test within, having checked them. The record counts those of the columns alone."""
+    columns, groups, doubt = job.reading.group_columns, None, None
+    if columns:
+        groups = Groups.of(encoded, columns)
+        record.groups, doubt = groups.total, groups.doubt(encoded.baskets)
+    if has_bands:
+        groups = Groups.of(encoded, columns, has_bands)
+        groups.check_total()
+        if job.may_drop_bands and (small := groups.too_small(encoded.baskets)):
+            raise SmallBands(small)
+        doubt = doubt or groups.doubt(encoded.baskets)
+    if groups is not None and isinstance(job.search, MineOptions) and job.search.target is not None:
+        groups.check_room(_most_itemsets(job.search, len(encoded.dictionary)), "give --target-itemsets {}")
+    if doubt:
+        warn(record, doubt)
+    return groups
 
 
 def _most_itemsets(search: MineOptions, items: int) -> int:

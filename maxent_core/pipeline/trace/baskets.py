@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from maxent_core import progress
 from maxent_core.base import arrays
@@ -63,7 +62,7 @@ def origin_of(
     elif not values.get("input_table"):
         baskets = _path_in(record)
     options = TraceReadOptions.of(build(ReadOptions, values), by, worth)
-    names_columns = described.get("header") or options.ignore_cols or options.use_cols or options.group_columns
+    names_columns = described.get("header") or options.ignore_cols or options.use_cols or options.label_columns
     if described.get("format") == "text" and described.get("layout") == LINES and not names_columns:
         TraceReadOptions.of(ReadOptions(), by, worth).refuse_columns(described["source"])
     return baskets, options
@@ -195,13 +194,15 @@ def _slots(lines: pa.Array, wanted: pa.Array) -> np.ndarray:
 
 def _groups(chunk: Chunk, reading: Reading) -> tuple[pa.Array | None, pa.DictionaryArray | None]:
     """Return the keys of the run's own groups, and those of --by."""
-    if reading.by is None:
-        return chunk.groups, None
-    if chunk.groups is None:  # as the baskets that --total-baskets adds
-        return None, pa.repeat(NO_VALUE, len(chunk.baskets)).dictionary_encode()
-    own, by = last_apart(chunk.groups, len(reading.group_columns))
-    is_missing = pc.is_in(by, pa.array(reading.missing_by, pa.binary()))
-    return own, pc.if_else(is_missing, NO_VALUE, by).dictionary_encode()
+    own, width, by = chunk.groups, len(reading.label_columns), None
+    if own is None:  # as with the baskets that --total-baskets adds
+        return None, pa.repeat(NO_VALUE, len(chunk.baskets)).dictionary_encode() if reading.by else None
+    if reading.by:
+        own, last = last_apart(own, width, reading.missing_by)
+        width, by = width - 1, last.dictionary_encode()
+    if reading.missing_customer is not None:
+        own, _ = last_apart(own, width)
+    return own, by
 
 
 def trace_baskets(

@@ -39,7 +39,7 @@ def figures_of(page: Page) -> list[tuple[int, str, bool]]:
         words = f" at q < {page.level:g}"
         if column != "q_value":
             words += f", controlled for {yardstick.controls}"
-        elif yardstick.controls or (record and record.controlled_for):
+        elif yardstick.controls or (record and (record.controlled_for or record.customers is not None)):
             words = " without the control"
         figures.append((count, "discovery", words, column == yardstick.q))
     return [
@@ -64,6 +64,7 @@ def details_of(record: RunRecord) -> dict[str, str]:
         "Width threshold": record.width_threshold,
         "Controlled for": record.controlled_for,
         "Groups": record.groups,
+        "Customers": record.customers,
         "Hypotheses": record.hypotheses,
         "Correction": record.correction,
         "Skipped": {name: count for name, count in record.skipped.items() if count},

@@ -4,9 +4,10 @@ import math
 
 from maxent_core.errors import agreeing, number_of, shell_word
 from maxent_core.findings.comparison.changes import CHANGE_COLUMNS, Change, Comparison, Unmatched
-from maxent_core.findings.comparison.runs import Run
+from maxent_core.findings.comparison.runs import GROUPS, OFFSET, Run
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.options import ChangeOptions
+from maxent_core.findings.yardstick import REPEAT_CUSTOMERS, control_names, in_a_list
 from maxent_core.report.listing import Listing, cut_of, values_of
 from maxent_core.report.summary import rank_command
 from maxent_core.report.wording import (
@@ -26,7 +27,13 @@ from maxent_core.results.record import RISK
 def verdict(found: Comparison) -> str:
     if not found.tests:
         return "The two runs have no itemset of two or more items in common."
-    control = ", controlled for basket size" if found.runs[0].has_offset else ""
+    new, names = found.runs[1], []
+    if new.control == OFFSET:
+        names = ["basket size"]
+    elif new.control:
+        names = control_names(new.results.record) if new.results.record else [GROUPS]
+    names += [REPEAT_CUSTOMERS] * any(run.has_customers for run in found.runs)
+    control = f", controlled for {in_a_list(names)}" if names else ""
     among = f"among the {number_of(found.tests, 'itemset')} in both runs (exact test{control}, {found.correction})"
     if found.max_q == 1:
         return f"Changes of any q {among}."

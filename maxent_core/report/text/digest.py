@@ -8,15 +8,15 @@ from html import escape
 from typing import Any, NamedTuple
 
 from maxent_core.errors import number_of, printable
-from maxent_core.findings.digest import Chosen, Digest
+from maxent_core.findings.digest import Chosen, Digest, ThemeCustomers
 from maxent_core.findings.naming import item_label
-from maxent_core.findings.themes.pairs import Theme
+from maxent_core.findings.themes.pairs import ALONE, TOGETHER, Theme
 from maxent_core.findings.top import Finding
-from maxent_core.findings.trace import TracedDigest, key_of
-from maxent_core.report.summary import coverage, passed_over, source_name
+from maxent_core.findings.trace import key_of
+from maxent_core.report.summary import coverage, passed_over, source_name, unused_columns_advice
 from maxent_core.report.text.lists import members_lines, members_text
 from maxent_core.report.text.trace import Bars, bars_of, legend_of, notes_of
-from maxent_core.report.wording import display_width, expected_text, factor_text
+from maxent_core.report.wording import customers_note, display_width, expected_text, factor_text, overlap_meaning
 from maxent_core.results.record import RunRecord
 
 LONGEST_SENTENCE = 1000
@@ -76,7 +76,7 @@ def worded(digest: Digest, with_key: bool = True) -> Worded:
         "larger": ("Larger itemsets that their pairs do not explain", "", digest.larger),
     }
     sections = [
-        Section(key, heading, _extent(part, noun), [_traced_line(row, digest.traced) for row in part.rows])
+        Section(key, heading, _extent(part, noun), [_digest_line(row, digest) for row in part.rows])
         for key, (heading, noun, part) in parts.items()
         if part.rows
     ]
@@ -84,6 +84,7 @@ def worded(digest: Digest, with_key: bool = True) -> Worded:
     closing = _closing(digest, sections)
     if digest.traced and digest.traced.rows:
         closing += legend_of(digest.traced, bool(digest.together.rows))
+    closing += unused_columns_advice(digest.record.unused_columns) if digest.record else []
     opening, closing, warnings = (
         [printable(sentence, LONGEST_SENTENCE) for sentence in sentences]
         for sentences in (_opening(digest, with_key), closing, warned)
@@ -105,10 +106,31 @@ def line_of(row: Theme | Finding) -> Line:
     return Line(row.items, f"{observed:,}", expected_text(row.expected), effect, direction, theme)
 
 
-def _traced_line(row: Theme | Finding, traced: TracedDigest | None) -> Line:
-    if traced is None or (own := traced.rows.get(key_of(row))) is None:
-        return line_of(row)
-    return line_of(row)._replace(notes=notes_of(own, traced, isinstance(row, Theme)), chart=bars_of(own, traced))
+def _digest_line(row: Theme | Finding, digest: Digest) -> Line:
+    """Return the line with what is known of its customers, and what its baskets say if they were asked."""
+    line, notes = line_of(row), []
+    if isinstance(row, Theme):
+        if row.kind == ALONE and digest.themes and (alone := digest.themes.alone):
+            line = line._replace(effect=f"{alone.share:.0%} alone", direction="less")
+        if customers := digest.customers_of(row):
+            notes.append(_theme_customers(row, customers))
+    elif row.customers:
+        notes.append(customers_note(row.customers, row.support, row.expected, row.size))
+    if (traced := digest.traced) and (own := traced.rows.get(key_of(row))):
+        notes += notes_of(own, traced, isinstance(row, Theme))
+        line = line._replace(chart=bars_of(own, traced))
+    return line._replace(notes=tuple(notes))
+
+
+def _theme_customers(theme: Theme, customers: ThemeCustomers) -> str:
+    most, observed, expected = customers
+    if theme.kind == ALONE:
+        return ("up to {} an item" if theme.size > 1 else "{}").format(number_of(most.in_one_basket, "customer"))
+    if theme.size == 2:
+        return customers_note(most, observed, expected, theme.size)
+    count, where = (most.in_one_basket, "one basket") if theme.kind == TOGETHER else (most.shared or 0, "any baskets")
+    meaning = overlap_meaning(observed, expected, most.overlap)
+    return f"up to {number_of(count, 'customer')} with two of them in {where}: {meaning}"
 
 
 def _extent(part: Chosen[Any], noun: str) -> str:
@@ -132,6 +154,8 @@ def _what_was_read(record: RunRecord, with_key: bool) -> str:
     read = f"Read {number_of(record.baskets, 'basket')} of {number_of(record.distinct_items, 'item')} from {source}."
     reading = record.input.get("reading")
     reading = reading if with_key else record.input.get("reading_without_key", reading)
+    if record.customers is not None:
+        read += f" They are from {number_of(record.customers, 'known customer')}."
     return " ".join(filter(None, [read, reading, *(f"{line}." for line in passed_over(record))]))
 
 
@@ -151,30 +175,30 @@ def _tests(record: RunRecord, tests: int) -> str:
     return f"{pairs} and {number_of(larger, 'larger itemset')}" if larger > 0 else pairs
 
 
-def _nothing(digest: Digest) -> str:
+def _nothing(digest: Digest, has_lines: bool) -> str:
+    nothing = f"Nothing {'else ' * has_lines}stands out"
     if (controls := digest.yardstick.controls) and digest.record and (plain := digest.record.discoveries):
-        return f"Nothing stands out, given {controls}. Without that, there would be {number_of(plain, 'discovery')}."
-    return "Nothing stands out: chance can explain how often the tested items meet."
+        return f"{nothing}, given {controls}. Without that, there would be {number_of(plain, 'discovery')}."
+    return f"{nothing}: chance can explain how often the tested items meet."
 
 
 def _closing(digest: Digest, sections: list[Section]) -> list[str]:
-    if digest.discoveries == 0 and not sections:
-        return [_nothing(digest)]
-    sentences = ["A factor compares how often items share a basket with what is expected of them."] * bool(sections)
+    alone = digest.themes.alone if digest.themes else None
+    with_factors = [section for section in sections if not (alone and section.key == "alone")]
+    if digest.discoveries == 0 and not with_factors:
+        return [_nothing(digest, has_lines=bool(sections))]
+    sentences = ["A factor compares how often items share a basket with what is expected of them."] * bool(with_factors)
     if digest.is_of_categories:
         sentences.append("The values of one column never meet, and are not listed for that.")
     elif digest.apart.rows:
         sentences.append("Items that stay apart may stand in for each other, or sell at different times.")
-    kinds = {"pairs": digest.pairs.rows, "larger itemsets": digest.larger.rows}
-    if unsure := " and ".join(kind for kind, rows in kinds.items() if not all(map(digest.is_sure, rows))):
-        sentences.append(f"The {unsure} above rest on modest evidence, and may be chance.")
     if digest.themes and not digest.themes.rows:
         sentences.append("The pairs make no theme.")
     if digest.pairs.total and not digest.pairs.rows:
         sentences.append(f"Not listed: {number_of(digest.pairs.total, 'other pair')}, of slight or unsure effect.")
     if digest.larger.total and not digest.larger.rows:
         larger = number_of(digest.larger.total, "larger itemset")
-        sentences.append(f"Not listed: {larger}, of slight effect or only echoing the pairs.")
+        sentences.append(f"Not listed: {larger}, of slight or unsure effect or only echoing the pairs.")
     elif digest.discoveries is not None and not digest.larger.rows:
         sentences.append("No larger itemset was found that its pairs do not explain.")
     return sentences

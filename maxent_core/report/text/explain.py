@@ -7,12 +7,21 @@ from maxent_core.errors import number_of, shell_word
 from maxent_core.findings.absence import Absence
 from maxent_core.findings.explain import Explained
 from maxent_core.findings.naming import itemset_label
-from maxent_core.findings.yardstick import CONTROLLED, EXACT, Yardstick
+from maxent_core.findings.top import CustomerCounts
+from maxent_core.findings.yardstick import EXACT, Yardstick
 from maxent_core.models.measures import CHOSEN_SETS
 from maxent_core.report.listing import items_cell
 from maxent_core.report.summary import rank_command
-from maxent_core.report.wording import command_text, expected_text, factor_text, p_text, q_text, text_table
-from maxent_core.results.schema import INTERVAL
+from maxent_core.report.wording import (
+    command_text,
+    customers_note,
+    expected_text,
+    factor_text,
+    p_text,
+    q_text,
+    text_table,
+)
+from maxent_core.results.schema import ALONE_SUPPORT, INTERVAL
 from maxent_core.results.table import Row
 
 
@@ -49,11 +58,17 @@ def _support(found: Explained) -> list[str]:
             "The 95% interval of its support is {} to {}.".format(*(expected_text(row[end]) for end in INTERVAL))
         )
     tests = {"Exact test against all subsets": Yardstick("all_subsets", "all_subsets_expected", EXACT, "q_value")}
-    if controls := found.controls:
-        tests[f"Controlled for {controls}"] = Yardstick("all_subsets", *CONTROLLED, controls)
-    return lines + [
-        f"{name}: {_verdict(row, test)}." for name, test in tests.items() if row.get(test.log_p) is not None
-    ]
+    tests |= {f"Controlled for {test.controls}": test for test in found.tests}
+    lines += [f"{name}: {_verdict(row, test)}." for name, test in tests.items() if row.get(test.log_p) is not None]
+    if counts := CustomerCounts.of(row):
+        last = found.tests[-1].expected if found.tests else "support"
+        lines.append(f"{customers_note(counts, row['support'], row[last] or 0, row['size'])}.")
+    if row.get("design_effect") is not None:
+        overlap = "" if counts is None or counts.overlap is None else f", and their overlap is {counts.overlap:.2f}"
+        lines.append(f"Repeat customers multiply the test's variance by {row['design_effect']:.2f}{overlap}.")
+    if row.get(ALONE_SUPPORT) is not None:
+        lines.append(f"It is the only item in {number_of(int(row[ALONE_SUPPORT]), 'basket')}.")
+    return lines
 
 
 def _verdict(row: Row, test: Yardstick) -> str:

@@ -67,17 +67,19 @@ def _findings_text(found: Findings, options: FindingOptions, as_data: bool) -> l
         "ratio": options.order == "effect",
         "strength": options.order == "strength" or options.min_effect is not None,
         "q": found.yardstick.q is not None,
+        "customers": bool(found.yardstick.counts),
     }
     legend = _findings_legend(found, shown, shows_both=as_data or (shown["ratio"] and shown["strength"]))
     return [f"{heading(found)}:", "", *_findings_table(found, shown), "", *legend, *found.remarks]
 
 
 def _findings_table(findings: Findings, shown: dict[str, bool]) -> list[str]:
-    rows = [["items", "observed", "expected", "", "ratio", "strength", "p", "q"]]
+    rows = [["items", "observed", "expected", "", "ratio", "strength", "p", "q", "customers"]]
     for row in findings.rows:
         counts = f"{row.support:,}", expected_text(row.expected), row.direction
         factors = f"{row.ratio:.3g}", factor_text(row.strength)
-        rows.append([itemset_label(row.items), *counts, *factors, p_text(row.log_p), q_text(row.q_value)])
+        customers = f"{row.customers.in_one_basket:,}" if row.customers else "-"
+        rows.append([itemset_label(row.items), *counts, *factors, p_text(row.log_p), q_text(row.q_value), customers])
     return text_table(shown_columns(rows, shown))
 
 
@@ -153,7 +155,12 @@ def themes_listing(found: MatchingThemes, top: int, on_screen: int, in_full: boo
 def _themes_text(found: MatchingThemes, count: int, in_full: bool) -> list[str]:
     if not (rows := found.matching[:count]):
         return found.remarks
-    legends = [legend for kind, legend in THEME_LEGENDS.items() if any(theme.kind == kind for theme in rows)]
+    meanings = dict(THEME_LEGENDS)
+    if alone := found.themes.alone:
+        meanings[ALONE] = (
+            f"alone: each is mostly the only item of its basket: {alone.share:.0%} of {alone.baskets:,} times."
+        )
+    legends = [legend for kind, legend in meanings.items() if any(theme.kind == kind for theme in rows)]
     more = "" if in_full else " --item ITEM lists every member of an item's themes."
     table = _themes_table(rows, in_full)
     return [f"{themes_heading(found, len(rows))}:", "", *table, "", *legends, THEME_RATIO + more, *found.remarks]

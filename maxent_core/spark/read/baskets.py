@@ -76,10 +76,11 @@ def _holds_numbers(source: Source) -> bool:
 
 @takes_options(ReadOptions)
 def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[ReadKeywords]") -> "DataFrame":
-    """Read baskets into a DataFrame with the array column `items`, and each column of `control_for` as text.
+    """Read baskets into a DataFrame with the array column `items`, and those of `control_for` and `customer_col`.
 
     `source` is a file, folder or glob, a Spark or pandas DataFrame, or a list of lists; it is left out with
-    `input_table`. docs/inputs.md describes the options. Text is scanned once here, to find its items' type.
+    `input_table`. docs/inputs.md describes the options. Text is scanned once here, to find its items' type. The
+    columns of groups and customers come as text.
     """
     from pyspark.sql import functions as F
 
@@ -91,8 +92,9 @@ def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[R
     as_numbers = opened.untyped and _holds_numbers(opened)
     items = F.col("items").cast("array<bigint>") if as_numbers else F.col("items")
     frame = dataframe_of(opened.frame()).withColumn("items", F.array_distinct(items))
-    frame = frame.toDF("items", *prepared.options.group_columns)
-    vars(frame).update({_ORIGIN: prepared, _GROUPS: opened.group_columns})
+    names = ["items", *dict.fromkeys(prepared.options.label_columns)]  # the customers may be a group too
+    frame = frame.select(*frame.columns[: len(names)]).toDF(*names)
+    vars(frame).update({_ORIGIN: prepared, _GROUPS: opened.label_columns})
     return frame
 
 
@@ -102,7 +104,7 @@ def prepare_again(baskets: Any, options: ReadOptions) -> Prepared:
     changed = {known.name for known in fields(options) if getattr(options, known.name) is not known.default}
     if (
         origin is None
-        or changed - {"first_rows", "ignore_items", "items_col", "control_for"}
+        or changed - {"first_rows", "ignore_items", "items_col", "control_for", "customer_col"}
         or options.items_col not in (None, "items")
     ):
         return prepare(baskets, options)
@@ -118,8 +120,10 @@ def prepare_again(baskets: Any, options: ReadOptions) -> Prepared:
             *(name for name in vars(baskets)[_GROUPS] if name not in earlier.basket_cols),
         ),
         control_for=options.control_for,
+        customer_col=options.customer_col,
     )
-    if origin.planned is None or merged.group_columns != earlier.group_columns or (merged.where and limits):
+    has_other_labels = (merged.group_columns, merged.customer_col) != (earlier.group_columns, earlier.customer_col)
+    if origin.planned is None or has_other_labels or (merged.where and limits):
         return prepare(origin.source, merged)
     reading = origin.planned.reading
     reading = replace(reading, cleaning=replace(reading.cleaning, ignored=merged.ignore_items))

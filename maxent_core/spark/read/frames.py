@@ -74,6 +74,8 @@ def select(frame: DataFrame, names: tuple[str, ...]) -> DataFrame:
 
 
 class FrameColumns(Columns):
+    is_quick_to_sample = False  # it takes a job, which may compute the whole DataFrame
+
     def __init__(self, source: str, frame: DataFrame) -> None:
         super().__init__(source, frame.columns)
         self._frame = frame

@@ -105,8 +105,8 @@ def test_groups_of_order_lines_are_joined_checked_and_kept_by_read_baskets(spark
     frame = read_baskets(spark, path, **columns)
     assert frame.dtypes == [("items", "array<bigint>"), ("the.store", "string")]
     assert Counter(store for _, store in frame.collect()) == {"a": 9, "b": 10, None: 1}
-    assert source_of(frame, ReadOptions(control_for=("the.store",)), spark).group_columns == ("the.store",)
-    assert source_of(frame, ReadOptions(), spark).group_columns == ()
+    assert source_of(frame, ReadOptions(control_for=("the.store",)), spark).label_columns == ("the.store",)
+    assert source_of(frame, ReadOptions(), spark).label_columns == ()
     path.write_text("order,item,the.store\n" + lines + "3,9,a\n")
     with pytest.raises(MaxentError, match=r"basket '3' disagree on the\.store: 'a' and 'b'"), plain_errors():
         gathered(in_splits(spark, path, 70, **columns))
