@@ -64,7 +64,7 @@ def test_items_keep_their_type(kind, folder):
 
 
 def test_it_is_mine_with_other_defaults():
-    defaults = {"control_for": "basket-size", "all_pairs": True, "correction": "by-size", "models": "all_subsets"}
+    defaults = {"control_for": "size-bands", "all_pairs": True, "correction": "by-size", "models": "all_subsets"}
     found = maxent_core.discover("sales.csv", width_threshold=40, **QUICK)
     mined = maxent_core.mine("sales.csv", width_threshold=40, **defaults, **QUICK)
     assert by_itemset(found.results) == by_itemset(mined)
@@ -75,7 +75,7 @@ def test_options_override_its_defaults_and_groups_are_added_to_basket_size():
     stores = pd.DataFrame(draw_stores(rows=600), columns=["store", "items"])
     asked = {"all_pairs": False, "correction": "holm", "models": ["tree"]}
     record = maxent_core.discover(stores, items_col="items", control_for="store", **asked, **QUICK).record
-    assert record.controlled_for == ["basket-size", "store"]
+    assert record.controlled_for == ["size-bands", "store"]
     assert {name: record.options[name] for name in asked} == asked
 
 
@@ -89,6 +89,7 @@ def test_options_override_its_defaults_and_groups_are_added_to_basket_size():
             "table of categories",
         ),
         ([["a", "b"], ["a"], ["b"], ["a", "b"], []] * 30, {}, "only 2 items"),
+        ([[a, b, *[c] * (c < 4)] for a in range(4, 8) for b in range(8, 12) for c in range(8)], {}, "no more pairs"),
     ],
 )
 def test_it_leaves_basket_size_out_where_that_suits_the_data_badly(baskets, options, reason):

@@ -75,7 +75,8 @@ class Digest:
     traced: TracedDigest | None = None
 
     def is_sure(self, finding: Finding) -> bool:
-        has_baskets = finding.direction == "less" or finding.support >= LEAST_BASKETS
+        effect = finding.customers.design_effect if finding.customers else None
+        has_baskets = finding.direction == "less" or finding.support / (effect or 1) >= LEAST_BASKETS
         return has_baskets and (finding.q_value or 0) < SURE * self.max_q
 
     def customers_of(self, theme: Theme) -> ThemeCustomers | None:
@@ -88,7 +89,7 @@ class Digest:
             own = pairs.singles["customers"][[pairs.numbers[item] for item in theme.items]]
             return ThemeCustomers(CustomerCounts(int(np.nan_to_num(own).max()), None, None), 0, 0)
         pairs = pairs.where((self.themes.of_pair == theme.theme) & pairs.discovered())
-        customers, shared, overlap = (pairs.counts[name] for name in CUSTOMER_COUNTS)
+        customers, shared, overlap, _ = (pairs.counts[name] for name in CUSTOMER_COUNTS)
         if not (known := ~np.isnan(overlap)).any():
             return None
         observed, expected = pairs.observed[known].sum(), pairs.expected[known].sum()

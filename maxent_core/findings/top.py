@@ -26,11 +26,12 @@ class CustomerCounts(NamedTuple):
     in_one_basket: int
     shared: int | None
     overlap: float | None
+    design_effect: float | None = None
 
     @classmethod
     def of(cls, row: Row) -> "CustomerCounts | None":
-        customers, shared, overlap = map(row.get, CUSTOMER_COUNTS)
-        return None if customers is None else cls(int(customers), None if shared is None else int(shared), overlap)
+        customers, shared, *measures = map(row.get, CUSTOMER_COUNTS)
+        return None if customers is None else cls(int(customers), None if shared is None else int(shared), *measures)
 
 
 class Finding(NamedTuple):

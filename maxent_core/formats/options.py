@@ -23,6 +23,8 @@ MAX_MEMORY_BYTES = 128 << 20
 
 LINES, ORDER_LINES, LIST, ONE_HOT, CATEGORIES = LAYOUTS = ("lines", "order-lines", "list", "one-hot", "categories")
 BASKET_SIZE, SIZE_BANDS = SIZE_CONTROLS = ("basket-size", "size-bands")
+CUSTOMER, DATE = "customer", "date"
+"""The kinds of column that a run suggests, where it does not use them."""
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "newline": "\n"}
 
 TEXT_OPTIONS = ("separator", "encoding", "header", "skip_lines", "sheet", "keep_blank_lines")

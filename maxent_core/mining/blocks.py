@@ -201,6 +201,12 @@ class Block:
     def supports(self) -> np.ndarray:
         return np.bincount(self.codes, minlength=len(self.items))
 
+    def signatures(self) -> np.ndarray:
+        """Add up, for each item, 30 bits of the hashes of its baskets. Items in the same baskets get the same sum."""
+        assert self.hashes is not None
+        weights = np.repeat((self.hashes >> np.uint64(34)).astype(float), np.diff(self.offsets))
+        return np.bincount(self.codes, weights, len(self.items)).astype(np.int64)
+
     def alone_supports(self) -> np.ndarray:
         """Count, for each item, the baskets that hold nothing else."""
         return np.bincount(self.codes[self.offsets[:-1][np.diff(self.offsets) == 1]], minlength=len(self.items))

@@ -18,7 +18,7 @@ from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.ranking import RankedItemsets, Ranker, rank_all
-from maxent_core.pipeline.read.encode import EncodedBaskets, encode, review_input
+from maxent_core.pipeline.read.encode import EncodedBaskets, by_item, encode, review_input
 from maxent_core.pipeline.read.itemsets import collect_members, number_family, read_itemsets
 from maxent_core.pipeline.read.sources import Source
 from maxent_core.pipeline.significance.batches import CUSTOMER, CountedItemsets
@@ -56,7 +56,7 @@ def run(
         encoded = encode(engine, source)
     record.baskets, record.distinct_items = encoded.baskets, len(encoded.dictionary)
     record.fingerprint, record.skipped = f"{encoded.fingerprint:016x}", dict(encoded.skipped)
-    record.sketch = stored_sketch(encoded.sketch)
+    record.sketch, record.identical_items = stored_sketch(encoded.sketch), encoded.identical_items()
     progress.log.info("Read %s of %s", number_of(record.baskets, "basket"), number_of(record.distinct_items, "item"))
     review_input(encoded, source, job.reading, record)
     job = adapted(job, encoded, record)
@@ -86,7 +86,7 @@ def run(
 
     # Bands explain an item that is bought alone away, so the themes cannot tell it by its pairs.
     counts_alone = job.command == "discover" or SIZE_BANDS in record.controlled_for
-    alone = encoded.alone_supports(itemsets.dictionary) if counts_alone else None
+    alone = by_item(encoded.alone, itemsets.dictionary) if counts_alone else None
 
     progress.log.info("Ranking %s", number_of(record.itemsets, "itemset"))
     began = time.perf_counter()

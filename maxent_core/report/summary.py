@@ -8,8 +8,7 @@ from maxent_core.base.options import flag, list_member
 from maxent_core.errors import agreeing, number_of, shell_word
 from maxent_core.findings.overviews import Survival
 from maxent_core.findings.yardstick import control_names, in_a_list
-from maxent_core.formats.detection.unused import CUSTOMER, DATE
-from maxent_core.formats.options import SIZE_CONTROLS, ReadOptions, flag_with, separator_name
+from maxent_core.formats.options import CUSTOMER, DATE, SIZE_CONTROLS, ReadOptions, flag_with, separator_name
 from maxent_core.results.record import RISK, RunRecord, held_baskets, held_item_map, reading_options
 
 MOST_NAMED = 20
@@ -35,8 +34,8 @@ def basket_size_advice(record: RunRecord) -> str | None:
     instead = "" if record.options.get("exact_test", True) else " in place of --no-exact-test"
     return (
         f"Baskets hold {record.pair_excess:.2f} times the pairs that independent items would give, so many findings "
-        "may only show that big baskets hold more of everything. "
-        f"Give --control-for size-bands{instead} to see which are left."
+        f"may only show that big baskets hold more of everything. Give --control-for size-bands{instead} "
+        "to see which are left; --control-for basket-size is a milder control."
     )
 
 

@@ -52,7 +52,7 @@ def overlap_meaning(observed: float, expected: float, overlap: float | None) -> 
     if observed < expected:
         return "substitutes for the same customers" if overlap >= SUBSTITUTES_OVERLAP else "different customers"
     if observed < ONE_TRIP_FACTOR * expected * overlap:
-        return "the same customers, on different trips"
+        return "the same customers, on one or on different trips"
     return "bought together"
 
 

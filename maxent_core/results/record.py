@@ -17,6 +17,8 @@ from maxent_core.results.schema import COUNT_COLUMNS
 FORMAT_VERSION = 1
 RISK = 0.05
 """An itemset with a q-value below this is a discovery."""
+LARGE_BLOCK, BLOCK_BASKETS = 11, 20
+"""The record lists each set of so many identical items or more, if so many baskets have them and as many do not."""
 RECORD_ATTRIBUTE = "maxent_run"  # where a DataFrame of results carries its record, as JSON
 RECORD_FILE = "_run.json"  # Parquet readers pass over names that start with an underscore
 
@@ -75,6 +77,7 @@ class RunRecord:
     too_many_pairs: bool = False
     customers: int | None = None
     unused_columns: dict[str, str] = field(default_factory=dict)
+    identical_items: list[list[str]] = field(default_factory=list)
     sketch: dict[str, str] | None = field(default=None, repr=False)
 
     @property

@@ -6,17 +6,17 @@ import logging
 import math
 from collections import defaultdict
 
-import numba
 import numpy as np
 import pandas as pd
 
 from maxent_core import mine, run_record
 from maxent_core.generate import draw_stores
 from maxent_core.mining.adjust import CORRECTIONS
+from tests.benchmarks import habits
+from tests.benchmarks.nulls import shuffled, traded
 from tests.conftest import SHARED
 
 WELL_FILLED = 1000
-SWAPS_PER_ENTRY = 30
 ALL_PAIRS = {"all_pairs": True, "control_for": "basket-size"}
 BOTH = ["basket-size", "store"]
 SHARES = {f"product {number}": share for number, share in enumerate(np.geomspace(0.15, 0.01, 60))}
@@ -26,34 +26,6 @@ ODDS_RATIOS = (1 / 3, 1 / 2, 1 / 1.5, 1 / 1.25, 1.25, 1.5, 2, 3)
 def read(path, first_rows=None):
     with gzip.open(path, "rt") as lines:
         return [sorted(set(map(int, line.split()))) for line in itertools.islice(lines, first_rows)]
-
-
-def shuffled(baskets, seed):
-    """Keep each item's support, and deal its occurrences to baskets at random."""
-    random, dealt = np.random.default_rng(seed), [[] for _ in baskets]
-    for item, support in zip(*np.unique(np.concatenate(baskets), return_counts=True), strict=True):
-        for row in random.choice(len(baskets), support, replace=False):
-            dealt[row].append(int(item))
-    return dealt
-
-
-@numba.njit
-def _swap(items, owners, offsets, pairs):
-    for one, other in pairs:
-        first, second = owners[one], owners[other]
-        if items[other] not in items[offsets[first] : offsets[first + 1]]:  # noqa: SIM102
-            if items[one] not in items[offsets[second] : offsets[second + 1]]:
-                items[one], items[other] = items[other], items[one]
-
-
-def traded(baskets, seed):
-    """Keep each item's support and each basket's size. A refused trade counts as a step, so the draw is uniform."""
-    random, sizes = np.random.default_rng(seed), [*map(len, baskets)]
-    items, offsets = np.unique(np.concatenate(baskets), return_inverse=True)[1], np.cumsum([0, *sizes])
-    owners = np.repeat(np.arange(len(baskets)), sizes)
-    for _ in range(SWAPS_PER_ENTRY):
-        _swap(items, owners, offsets, random.integers(len(items), size=(len(items), 2)))
-    return [basket.tolist() for basket in np.split(items, offsets[1:-1])]
 
 
 def stores(seed, effects):
@@ -192,3 +164,5 @@ def run(bench):
     _power()
     yield from _all_pairs(SHARED / "data")
     _power_of_corrections(SHARED / "data")
+    shops = {name: read(SHARED / "data" / f"{name.lower()}.dat.gz") for name in ("WebView-1", "Retail")}
+    yield from habits.run(shops | {"Groceries": _groceries(SHARED / "data")})

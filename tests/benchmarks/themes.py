@@ -6,7 +6,8 @@ import sys
 
 import maxent_core
 from tests.benchmarks.bench import EMBEDDED, report
-from tests.benchmarks.calibration import read, traded
+from tests.benchmarks.calibration import read
+from tests.benchmarks.nulls import traded
 from tests.benchmarks.pairs import ALL_PAIRS
 from tests.benchmarks.processes import measure
 from tests.conftest import SHARED

@@ -57,15 +57,26 @@ def enumerated(old, new, offset=0.0):
     return float(sum(weight for weight in weights.values() if weight <= level) / total), float(mean)
 
 
-def assert_enumerated(found, old, new, offsets=False):
+def stored_offset(row):
+    return row["controlled_offset"]
+
+
+def fitted_offset(row):
+    """Return the log interaction of the table at its controlled expected support."""
+    signs = np.array([(-1) ** (row["size"] - mask.bit_count()) for mask in range(len(row["cells"]))])
+    return np.log(row["cells"] + (row["controlled_expected"] - row["support"]) * signs) @ signs
+
+
+def assert_enumerated(found, old, new, offset_of=lambda row: 0):
     """`found` lists every itemset that both have."""
     old, new = by_itemset(old), by_itemset(new)
     shared = {items for items in old.keys() & new.keys() if len(items) > 1}
     assert sorted(map(tuple, found["items"])) == sorted(shared) != []
     for row in found.itertuples():
         before, after = old[tuple(row.items)], new[tuple(row.items)]
-        offset = after["controlled_offset"] - before["controlled_offset"] if offsets else 0
-        p, mean = enumerated(before["cells"], after["cells"], offset)
+        p, mean = enumerated(before["cells"], after["cells"], offset_of(after) - offset_of(before))
+        effect = max(before.get("design_effect") or 1, after.get("design_effect") or 1)
+        p = 2 * stats.norm.cdf(stats.norm.ppf(p / 2) / math.sqrt(effect))
         assert math.exp(row.log_p) == pytest.approx(p, rel=1e-6)
         assert row.direction == ("equal" if abs(mean) <= 1e-6 else "up" if mean < 0 else "down")
         assert (row.old_support, row.new_support) == (before["support"], after["support"])

@@ -1,15 +1,17 @@
 """Rules and comparisons of controlled results."""
 
+import re
 import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from maxent_core import MaxentError, compare, rules
+from maxent_core import MaxentError, compare, discover, rules
 from maxent_core.cli import main
 from tests import twins
-from tests.findings.test_compare import assert_enumerated, bare, mined
+from tests.findings.test_compare import assert_enumerated, bare, fitted_offset, mined, stored_offset
+from tests.pipeline.test_customers import regulars
 from tests.results import by_itemset
 
 
@@ -39,7 +41,7 @@ def test_rules_use_the_controlled_test():
 def test_the_offset_is_the_new_run_s_less_the_old_run_s(as_given):
     old, new = (mined(twins.random_baskets(seed, rows=120), control_for="basket-size") for seed in (0, 1))
     found = compare(as_given(old), new, max_q=1)
-    assert_enumerated(found, old, new, offsets=True)
+    assert_enumerated(found, old, new, stored_offset)
     stored = by_itemset(new)
     assert found["new_expected"].tolist() == [stored[tuple(items)]["controlled_expected"] for items in found["items"]]
     assert_enumerated(compare(as_given(old), new, max_q=1, controlled=False), old, new)
@@ -51,10 +53,70 @@ def test_a_change_in_the_sizes_of_baskets_is_no_change_once_controlled():
 
 
 @pytest.mark.parametrize("as_given", [lambda results: results, bare])
-def test_groups_are_pooled(as_given, caplog):
+def test_groups_give_the_offset_of_their_expected_tables(as_given):
     old, new = (as_given(in_stores(seed, control_for=["store", "basket-size"])) for seed in (0, 1))
+    assert_enumerated(compare(old, new, max_q=1), old, new, fitted_offset)
+
+
+def test_a_launch_is_no_change_once_the_months_are_controlled_for():
+    def half_year(seed, first_month):
+        random = np.random.default_rng(seed)
+        months = random.integers(6, size=4000)
+        held = random.random((4000, 6)) < 0.3
+        held[:, :2] &= months[:, None] >= first_month
+        frame = pd.DataFrame({"items": [np.flatnonzero(row).tolist() for row in held], "month": months})
+        return mined(frame, items_col="items", max_size=2, control_for="month")
+
+    old, new = half_year(0, 4), half_year(1, 0)
+    assert compare(old, new).empty and compare(old, new, controlled=False)["items"].tolist() == [[0, 1]]
+
+
+def test_a_run_with_bands_meets_one_with_basket_size_as_before_and_its_like_by_the_bands(caplog):
+    old, new, old_bands, new_bands = (
+        in_stores(seed, control_for=control) for control in ("basket-size", "size-bands") for seed in (0, 1)
+    )
+    pd.testing.assert_series_equal(compare(old, new_bands, max_q=1)["log_p"], compare(old, new, max_q=1)["log_p"])
+    assert_enumerated(compare(old_bands, new_bands, max_q=1), old_bands, new_bands, fitted_offset)
+    assert "Only the" not in caplog.text
+    compare(in_stores(0, control_for=["basket-size", "store"]), in_stores(1, control_for=["size-bands", "store"]))
+    assert "Only the new run has size bands" in caplog.text
+
+
+def test_a_run_of_discover_that_did_without_basket_size_still_meets_an_earlier_one(caplog):
+    old = mined(trips(0, [2, 3], 300), max_size=2, control_for="basket-size")
+    new = discover(trips(1, [2, 3], 300), engine="embedded", max_size=2, correction="benjamini-hochberg").results
     assert_enumerated(compare(old, new, max_q=1), old, new)
-    assert "pools the groups" in caplog.text
+    assert "The new run did without basket size" in caplog.text
+
+
+@pytest.mark.every_spark
+def test_with_customers_p_is_deflated_by_the_larger_design_effect(engine, caplog):
+    options = {"items_col": "items", "models": "all_subsets", "max_size": 2, "control_for": "store"}
+    old, new = (engine.mine(regulars(seed, 300, items=6), customer_col="customer", **options) for seed in (0, 1))
+    assert max(row["design_effect"] or 1 for row in by_itemset(old).values()) > 2
+    assert_enumerated(compare(old, new, max_q=1), old, new, fitted_offset)
+    assert "Only the" not in caplog.text
+    compare(old, mined(regulars(1, 300, items=6), **options))
+    assert "Only the old run allows for repeat customers" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("items", "old", "new", "share"),
+    [
+        (60, (0, 4000), (2000, 6000), 0.5),
+        (60, (0, 6000), (5000, 6000), 1),
+        (60, (0, 150), (100, 250), 1 / 3),
+        (60, (0, 4000), (4000, 8000), 0),
+        (12, (0, 4000), (4000, 8000), 0),
+        (12, (0, 7000), (7000, 8000), 0),
+        (18, (0, 4000), (4000, 8000), 0),
+    ],
+)
+def test_runs_that_share_baskets_get_a_warning_and_those_that_only_repeat_them_none(items, old, new, share, caplog):
+    baskets = [np.flatnonzero(row).tolist() for row in np.random.default_rng(0).random((8000, items)) < 0.25]
+    compare(*(mined(baskets[slice(*window)], max_size=2) for window in (old, new)))
+    said = re.search(r"seem to share baskets: about (\d+)% of the", caplog.text)
+    assert (int(said[1]) / 100 if said else 0) == pytest.approx(share, rel=0.3)
 
 
 def test_controls_must_match():

@@ -97,6 +97,13 @@ def test_a_slight_effect_has_a_line_where_there_is_nothing_else():
     assert pair.items == ["a", "b"] and 1 < pair.strength < 1.1
 
 
+def test_a_section_stays_empty_rather_than_take_a_line_that_may_be_chance():
+    baskets = [["a", "b"]] * 37 + [["a"], ["b"]] * 63 + [[]] * 237
+    digest = digest_of(open_results(mined(baskets)))
+    assert digest.pairs.total == 1 and digest.pairs.rows == []
+    assert "Not listed: 1 other pair" in digest_text(worded(digest))
+
+
 @pytest.mark.parametrize("dropped", [["q_value", "controlled_q_value"], ["cells", "support_low", "support_high"]])
 def test_results_that_lack_columns_give_what_they_can(market, dropped):
     digest = digest_of(open_results(market.drop(columns=dropped)))

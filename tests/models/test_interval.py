@@ -14,6 +14,17 @@ def test_equals_bisection(size, baskets):
     assert got - tables[:, -1:] == pytest.approx(want - tables[:, -1:], rel=1e-6, abs=1e-15 * baskets)
 
 
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_design_effect_widens_it_up_to_the_bounds(size):
+    random = np.random.default_rng(size)
+    tables = np.vstack(
+        [mixed_tables(size, 2, 500), np.full((12, 1 << size), 10), random.integers(0, 4, (12, 1 << size))]
+    )
+    effects = np.exp(random.uniform(0, 8, len(tables)))
+    got, want = np.column_stack(support_interval(tables, effects)), [*map(twins.support_interval, tables, effects)]
+    assert got - tables[:, -1:] == pytest.approx(want - tables[:, -1:], rel=2e-4)
+
+
 def test_a_row_is_the_same_to_the_bit_in_any_batch():
     tables = mixed_tables(3, 5)
     alone = np.hstack([support_interval(cells[None]) for cells in tables])

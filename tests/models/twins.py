@@ -138,7 +138,7 @@ def exact_log_p(cells, reach=10**7):
     return two_sided(*shift_weights(cells, reach=reach))[0]
 
 
-def support_interval(cells):
+def support_interval(cells, design_effect=1):
     """Bisect the deviance on each side of the support."""
     sign = signs(items_in(cells))
 
@@ -146,10 +146,11 @@ def support_interval(cells):
         with localcontext() as context:
             context.prec = 60
             pairs = [(Decimal(int(c)), int(c) + int(s) * Decimal(shift)) for c, s in zip(cells, sign, strict=True)]
-            return float(2 * sum(c * (c / m).ln() - c + m if c else m for c, m in pairs)) - special.chdtri(1, 0.05)
+            deviance = float(2 * sum(c * (c / m).ln() - c + m if c else m for c, m in pairs))
+        return deviance - design_effect * special.chdtri(1, 0.05)
 
-    ends = -0.999 * cells[sign > 0].min(), 0.999 * cells[sign < 0].min()
-    return [cells[-1] + (optimize.brentq(excess, 0, end) if end else 0) for end in ends]
+    ends = (1 - 1e-9) * np.array([-cells[sign > 0].min(), cells[sign < 0].min()])
+    return [cells[-1] + (optimize.brentq(excess, 0, end) if end and excess(end) > 0 else end) for end in ends]
 
 
 def grouped_test(tables, offsets):

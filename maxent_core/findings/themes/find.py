@@ -1,22 +1,21 @@
 """From pairs to themes: the items bought alone, the sets that go together and those that stay apart."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from maxent_core.errors import number_of
-from maxent_core.findings.themes.pairs import ALONE, APART, LEAST_BASKETS, TOGETHER, Pairs, Theme, Themes
-from maxent_core.findings.themes.search import FEW, LEAST_RATIO, Company, deviance, find_sets, grouped, labelled
-from maxent_core.results.record import RISK
+from maxent_core.findings.themes.blocks import find_blocks
+from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs, Theme, Themes
+from maxent_core.findings.themes.search import LEAST_RATIO, Company, deviance, find_sets, grouped, labelled
+from maxent_core.results.record import LARGE_BLOCK, RISK
 from maxent_core.results.schema import ALONE_SUPPORT
 
 ALONE_BASKETS, ALONE_SHARE, ALONE_FACTOR = 20, 1 / 2, 3
 """An item is alone if it is in so many baskets, is the only item in this share, and that is so many times the usual."""
 SHUNNING_SHARE, SHUNNING_DISCOVERIES = 1 / 3, 10
 """Without those counts, it is alone if it has this share of the usual company, and so many "less" discoveries."""
-BLOCK_CORRELATION, BLOCK_BASKETS = 0.9, 20
 
 
 class _Candidate(NamedTuple):
@@ -54,13 +53,22 @@ def find_themes(pairs: Pairs, max_q: float = RISK) -> Themes:
 
 def _candidates(pairs: Pairs) -> list[_Candidate]:
     alone = _only_items(pairs) if ALONE_SUPPORT in pairs.singles else _shunning_company(pairs)
-    blocks = _blocks(pairs)
-    large = [block for block in blocks if len(block) > FEW]
+    blocks = find_blocks(pairs)
+    large = [block for block in blocks if len(block) >= LARGE_BLOCK]
     found = _searched(pairs, large, alone[0].members if alone else np.empty(0, np.int64))
     # A small block may be the core of a wider theme, which then stands for it.
     in_themes = labelled([own.members for own in found if own.kind == TOGETHER], len(pairs.items)) >= 0
     blocks = [block for block in blocks if not in_themes[block].any()]
-    return alone + _described(pairs, TOGETHER, blocks, _independent(pairs)) + found
+    return alone + [_whole(pairs, own) for own in _described(pairs, TOGETHER, blocks, pairs.independent)] + found
+
+
+def _whole(pairs: Pairs, block: _Candidate) -> _Candidate:
+    """Give a block of which no pair is stored the sums over all its pairs. Its items are identical."""
+    if len(block.places):
+        return block
+    count, support = math.comb(len(block.members), 2), pairs.supports[block.members[0]]
+    seen, due = count * support, count * support * (support / pairs.baskets)
+    return block._replace(observed=seen, expected=due, deviance=float(deviance(seen, due)))
 
 
 def _searched(pairs: Pairs, blocks: list[np.ndarray], alone: np.ndarray) -> list[_Candidate]:
@@ -90,35 +98,9 @@ def _searched(pairs: Pairs, blocks: list[np.ndarray], alone: np.ndarray) -> list
 def _vouched_for(pairs: Pairs, sets: list[np.ndarray]) -> list[np.ndarray]:
     """Keep the members that have a discovery with another, in a few baskets. One large basket makes no theme."""
     labels = labelled(sets, len(pairs.items))
-    links = pairs.discovered() & (pairs.observed > pairs.expected) & (pairs.observed >= LEAST_BASKETS)
+    links = pairs.discovered() & (pairs.observed > pairs.expected) & pairs.has_enough_baskets
     is_linked = _rows(pairs, links & (labels[pairs.a] == labels[pairs.b])) > 0
     return [members[is_linked[members]] for members in sets if is_linked[members].any()]
-
-
-def _independent(pairs: Pairs) -> np.ndarray:
-    """Return the supports that the pairs would have if their items were independent."""
-    return pairs.supports[pairs.a] * (pairs.supports[pairs.b] / pairs.baskets)
-
-
-def _blocks(pairs: Pairs) -> list[np.ndarray]:
-    """Return the sets of items that are in the same baskets, or nearly, as the genes of one plasmid are.
-
-    The search cannot see them: such items are each other's company, and scaling by that takes it all up. A large block
-    also makes its baskets big, so where only basket size is controlled for, a block of many baskets needs no discovery.
-    """
-    shares = pairs.supports / pairs.baskets
-    spreads = np.sqrt(pairs.supports * (1 - shares))
-    neither = pairs.baskets - pairs.supports[pairs.a] - pairs.supports[pairs.b] + pairs.observed
-    evidence = np.minimum(pairs.observed, neither)
-    links = pairs.observed - _independent(pairs) >= BLOCK_CORRELATION * spreads[pairs.a] * spreads[pairs.b]
-    links &= (pairs.discovered() & (evidence >= LEAST_BASKETS)) | (
-        pairs.yardstick.controls_only_size & (evidence >= BLOCK_BASKETS)
-    )
-    graph = sparse.coo_matrix((links[links], (pairs.a[links], pairs.b[links])), (len(shares),) * 2)
-    _, labels = connected_components(graph, directed=False)
-    return [
-        members for members in grouped(np.where(_rows(pairs, links) > 0, labels, -1), labels.max() + 1) if len(members)
-    ]
 
 
 def _only_items(pairs: Pairs) -> list[_Candidate]:
@@ -131,8 +113,7 @@ def _only_items(pairs: Pairs) -> list[_Candidate]:
     if not is_alone.any():
         return []
     # Size bands expect such an item to meet no other, so its pairs are held against its support alone.
-    expected = _independent(pairs)
-    expected *= pairs.observed.sum() / expected.sum() if expected.any() else 0
+    expected = pairs.independent * (pairs.observed.sum() / (pairs.independent.sum() or 1))
     typical = deviance(np.nan_to_num(alone), usual)
     places = np.flatnonzero(is_alone[pairs.a] | is_alone[pairs.b])
     found = _candidate(pairs, ALONE, np.flatnonzero(is_alone), places, expected, typical)

@@ -1,6 +1,6 @@
 """The stored pairs of a run as arrays, and its themes as rows. This module loads no compiler."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import neg, or_
@@ -22,7 +22,8 @@ from maxent_core.results.table import Formula, Results, every, known
 MOST_PAIRS = 1_000_000
 CUTS_A_PASS = 32
 LEAST_BASKETS = 3
-"""Items that share fewer baskets are not said to go together, whatever their q-value."""
+"""Items that share fewer baskets are not said to go together, whatever their q-value. With customers, the
+baskets are divided by the design effect, so that one customer's count as about one."""
 IS_SINGLE, IS_PAIR = Formula(lambda size: size == 1, "size"), Formula(lambda size: size == 2, "size")
 RAREST = Formula(lambda size, own, bound: (2 - size) * own + (size - 1) * bound, "size", "support", "upper_bound")
 """The support of a single item, or of a pair's rarer item, which is the pair's upper bound."""
@@ -41,7 +42,7 @@ class Pairs:
     Items are numbered by their place in `items`, which ascend. Pair k is of `a[k] < b[k]`, and pairs ascend too.
     `q`, `low` and `high` are NaN where the run has no such column. `remarks` say which pairs were left out.
     `counts` has the yardstick's counts of customers for each pair, and `singles` those of ALONE_SUPPORT and customers
-    for each item, where the results have them. NaN is null.
+    for each item, where the results have them. NaN is null. `identical` are the record's identical items.
     """
 
     items: list[Any]
@@ -59,6 +60,7 @@ class Pairs:
     remarks: list[str]
     counts: Mapping[str, np.ndarray] = field(default_factory=dict)
     singles: Mapping[str, np.ndarray] = field(default_factory=dict)
+    identical: Sequence[Sequence[str]] = ()
 
     def where(self, chosen: np.ndarray) -> "Pairs":
         """Return some of the pairs. The items stay."""
@@ -69,6 +71,15 @@ class Pairs:
     @cached_property
     def numbers(self) -> dict[Any, int]:
         return {item: number for number, item in enumerate(self.items)}
+
+    @cached_property
+    def independent(self) -> np.ndarray:
+        """The supports that the pairs would have if their items were independent."""
+        return self.supports[self.a] * (self.supports[self.b] / self.baskets)
+
+    @cached_property
+    def has_enough_baskets(self) -> np.ndarray:
+        return self.observed / np.fmax(self.counts.get("design_effect", 1), 1) >= LEAST_BASKETS
 
     @cached_property
     def strength(self) -> np.ndarray:
@@ -131,7 +142,10 @@ def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIR
     pairs = Pairs(
         items, supports, baskets, a[order], b[order], observed, expected, log_p, q, low, high, yardstick, remarks
     )
-    return replace(pairs, counts={name: column(name) for name in yardstick.counts}, singles=by_item)
+    counts = {name: column(name) for name in yardstick.counts}
+    return replace(
+        pairs, counts=counts, singles=by_item, identical=results.record.identical_items if results.record else ()
+    )
 
 
 def _has_support(least: int) -> Formula:

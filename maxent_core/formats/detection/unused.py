@@ -10,8 +10,8 @@ from maxent_core.formats.baskets.dates import are_dates
 from maxent_core.formats.baskets.layouts import OrderLines, Transposed
 from maxent_core.formats.detection.columns import Columns, folded, plain_type
 from maxent_core.formats.inputs import Reading
+from maxent_core.formats.options import CUSTOMER, DATE
 
-CUSTOMER, DATE = "customer", "date"
 MOST_COLUMNS = 100
 """Of those that hold no items, only the first so many are looked at."""
 

@@ -26,7 +26,7 @@ from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.read.sources import Source
 from maxent_core.pipeline.tasks import NUMBER, PACKED
-from maxent_core.results.record import RunRecord, warn
+from maxent_core.results.record import BLOCK_BASKETS, LARGE_BLOCK, RunRecord, warn
 
 ENCODED = pa.schema(
     {
@@ -46,7 +46,8 @@ class EncodedBaskets:
 
     `blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
     `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
-    `alone` tallies the baskets of one item by its key. `noted` has the counts that are only for the last check.
+    `alone` and `signatures` tally, by an item's key, what blocks give under those names. `sketch` samples the baskets.
+    `noted` has the counts that are only for the last check.
     """
 
     blocks: Frame
@@ -55,6 +56,7 @@ class EncodedBaskets:
     basket_sizes: Tally
     groups: Tally
     alone: Tally
+    signatures: Tally
     sketch: Tally
     fingerprint: int
     customers_fingerprint: int
@@ -77,12 +79,16 @@ class EncodedBaskets:
         shards = self.shards
         return 1 if shards % self.cores == 0 else math.ceil(self.cores / shards)
 
-    def alone_supports(self, dictionary: Dictionary) -> np.ndarray:
-        """Count, for each item of a dictionary, the baskets that hold nothing else."""
-        keys, baskets = self.alone.distinct()
-        if not len(keys):
-            return np.zeros(len(dictionary), np.int64)
-        return np.append(baskets, 0)[to_numpy(pc.index_in(dictionary.keys, value_set=keys).fill_null(-1))]
+    def identical_items(self) -> list[list[str]]:
+        """Return the large sets of items that are in exactly the same baskets, and in neither few nor nearly all."""
+        supports = self.dictionary.supports
+        common = self.dictionary.take(np.flatnonzero(np.minimum(supports, self.baskets - supports) >= BLOCK_BASKETS))
+        marks = np.column_stack([common.supports, by_item(self.signatures, common)])
+        _, labels, sizes = np.unique(marks, axis=0, return_inverse=True, return_counts=True)
+        blocks = (
+            common.items.take(np.flatnonzero(labels.ravel() == own)) for own in np.flatnonzero(sizes >= LARGE_BLOCK)
+        )
+        return sorted([*map(str, block.to_pylist())] for block in blocks)
 
     def blocks_by_task(self, parts: int) -> Frame:
         """Return (task, block), where task = shard · parts + part: each shard's blocks once for each part."""
@@ -91,6 +97,14 @@ class EncodedBaskets:
         shards, firsts = np.unique((starts * self.shards).astype(np.int64), return_index=True)
         routes = zip(ids[firsts].tolist(), (shards * parts).tolist(), strict=True)
         return self.blocks.routed("id", {first: range(task, task + parts) for first, task in routes})
+
+
+def by_item(tally: Tally, dictionary: Dictionary) -> np.ndarray:
+    """Return the count that a tally of keys has for each item of a dictionary."""
+    keys, counts = tally.distinct()
+    if not len(keys):
+        return np.zeros(len(dictionary), np.int64)
+    return np.append(counts, 0)[to_numpy(pc.index_in(dictionary.keys, value_set=keys).fill_null(-1))]
 
 
 def _encode(chunks: Iterator[Chunk], labels: int, missing_customer: tuple[str, ...] | None) -> Iterator[pa.RecordBatch]:
@@ -114,6 +128,7 @@ def _encode(chunks: Iterator[Chunk], labels: int, missing_customer: tuple[str, .
         fingerprints.append(block.fingerprint)
         with_customers.append(block.customers_fingerprint)
         tallies["sketch"] = with_block(tallies["sketch"], block)
+        tallies["signatures"].add(block.items, block.signatures())
         alone = block.alone_supports()
         tallies["alone"].add(block.items.filter(pa.array(alone > 0)), alone[alone > 0])
         tallies["sizes"].add(*np.unique(np.diff(block.offsets), return_counts=True))
@@ -177,6 +192,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
         basket_sizes=tallies["sizes"],
         groups=tallies["groups"],
         alone=tallies["alone"],
+        signatures=tallies["signatures"],
         sketch=tallies["sketch"],
         fingerprint=add_fingerprints(fingerprint for fingerprint, *_ in totals),
         customers_fingerprint=add_fingerprints(fingerprint for *_, fingerprint, _ in totals),

@@ -84,7 +84,8 @@ def worded(digest: Digest, with_key: bool = True) -> Worded:
     closing = _closing(digest, sections)
     if digest.traced and digest.traced.rows:
         closing += legend_of(digest.traced, bool(digest.together.rows))
-    closing += unused_columns_advice(digest.record.unused_columns) if digest.record else []
+    if digest.record and digest.record.command == "discover":
+        closing += unused_columns_advice(digest.record.unused_columns)
     opening, closing, warnings = (
         [printable(sentence, LONGEST_SENTENCE) for sentence in sentences]
         for sentences in (_opening(digest, with_key), closing, warned)
@@ -103,6 +104,8 @@ def effect_text(observed: float, expected: float) -> str:
 def line_of(row: Theme | Finding) -> Line:
     observed, theme = (row.observed, row.theme) if isinstance(row, Theme) else (row.support, None)
     effect, direction = effect_text(observed, row.expected), "more" if observed > row.expected else "less"
+    if isinstance(row, Theme) and not row.expected:  # rare items that are bought alone have no stored pair
+        effect = row.kind
     return Line(row.items, f"{observed:,}", expected_text(row.expected), effect, direction, theme)
 
 
@@ -125,12 +128,14 @@ def _digest_line(row: Theme | Finding, digest: Digest) -> Line:
 def _theme_customers(theme: Theme, customers: ThemeCustomers) -> str:
     most, observed, expected = customers
     if theme.kind == ALONE:
-        return ("up to {} an item" if theme.size > 1 else "{}").format(number_of(most.in_one_basket, "customer"))
+        counted = number_of(most.in_one_basket, "known customer")
+        return f"up to {counted} an item" if theme.size > 1 and most.in_one_basket else counted
     if theme.size == 2:
         return customers_note(most, observed, expected, theme.size)
-    count, where = (most.in_one_basket, "one basket") if theme.kind == TOGETHER else (most.shared or 0, "any baskets")
     meaning = overlap_meaning(observed, expected, most.overlap)
-    return f"up to {number_of(count, 'customer')} with two of them in {where}: {meaning}"
+    if theme.kind == TOGETHER:
+        return f"up to {number_of(most.in_one_basket, 'customer')} a pair: {meaning}"
+    return f"up to {number_of(most.shared or 0, 'customer')} with both of a pair in any baskets: {meaning}"
 
 
 def _extent(part: Chosen[Any], noun: str) -> str:

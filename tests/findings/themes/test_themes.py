@@ -4,6 +4,7 @@ import csv
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import maxent_core
@@ -11,7 +12,8 @@ from maxent_core.api.results import open_results
 from maxent_core.findings.themes.find import find_themes
 from maxent_core.findings.themes.pairs import read_pairs
 from maxent_core.findings.themes.search import Company
-from tests.benchmarks.calibration import read, traded
+from tests.benchmarks.calibration import read
+from tests.benchmarks.nulls import traded
 from tests.findings.themes.planted import BEST, PLAIN, planted, recovered
 
 
@@ -90,7 +92,7 @@ def test_each_row_has_the_sums_and_discoveries_of_its_own_pairs(few, folder):
 def test_counts_in_the_billions_give_the_same_themes(few, folder):
     pairs = read_pairs(open_results(folder))
     grown = {name: getattr(pairs, name) * 10**6 for name in ("supports", "observed", "expected")}
-    assert min(recovered(few[1], find_themes(replace(pairs, **grown)).rows)[0]) >= 0.8
+    assert min(recovered(few[1], find_themes(replace(pairs, baskets=pairs.baskets * 10**6, **grown)).rows)[0]) >= 0.8
 
 
 @pytest.mark.parametrize("name", ["groceries", "webview-1"])
@@ -134,3 +136,72 @@ def test_the_six_herb_markers_are_one_of_a_gift_shops_first_themes(shared):
     assert herbs.theme <= 5 and ["HERB MARKER" in item for item in herbs.items] == [True] * 6
     assert max(theme.size for theme in found.rows[:10]) <= 30
     assert [theme.items[0] for theme in found.rows if theme.kind == "alone" and theme.size < 10] == ["POSTAGE"]
+
+
+def discovered(baskets, **options):
+    return maxent_core.discover(baskets, engine="embedded", max_size=2, **options)
+
+
+def kinds_and_members(found):
+    return sorted((theme.kind, sorted(theme.items)) for theme in found.themes.itertuples())
+
+
+@pytest.mark.parametrize(("copies", "themes"), [(1, []), (2, []), (3, [("together", list(range(100, 108)))])])
+def test_a_theme_needs_three_baskets(copies, themes):
+    held = np.random.default_rng(0).random((2000, 40)) < 0.1
+    found = discovered([np.flatnonzero(row).tolist() for row in held] + [list(range(100, 108))] * copies)
+    assert found.record.discoveries >= 28 and kinds_and_members(found) == themes
+    assert ("100" in str(found).partition("\n\n")[2]) == bool(themes)
+
+
+def test_one_basket_of_rare_items_is_no_theme(shared):
+    found = discovered(shared / "data" / "made" / "one-basket.csv")
+    assert kinds_and_members(found) == [("together", ["jam", "scone", "tea"])] and "lone-" not in str(found)
+
+
+def test_alone_is_taken_at_its_word():
+    """Paper shuns the other items, as it only ever comes with ribbon."""
+    baskets, _ = planted(5, baskets=5000, sizes={})
+    baskets += [[400, 401]] * 600 + [[402]] * 90 + [[403]] * 19 + [[404]] * 30
+    baskets += [[402, item] for item in range(10)] + [[404, item] for item in range(31)]
+    found = discovered(baskets)
+    assert kinds_and_members(found) == [("alone", [402]), ("together", [400, 401])]
+    assert "90% alone  402" in str(found)
+    stored = {row.items[0]: row.alone_support for row in found.results.query("size == 1").itertuples()}
+    assert stored == {item: baskets.count([item]) for item in stored}
+    assert found.results.query("size > 1")["alone_support"].isna().all()
+
+
+def test_where_most_baskets_hold_one_item_none_is_called_alone():
+    assert kinds_and_members(discovered([[item] for item in range(12)] * 30 + [[0, 1, 2]] * 2)) == []
+
+
+def genes(sizes, flipped=0.0, genomes=300):
+    random = np.random.default_rng(0)
+    columns = {f"other {number}": random.random(genomes) < 0.2 for number in range(30)}
+    for block, size in enumerate(sizes):
+        has_it = random.random(genomes) < 0.3
+        columns |= {f"{block} {number}": has_it ^ (random.random(genomes) < flipped) for number in range(size)}
+    return pd.DataFrame(columns).astype(int)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "flipped", "options"),
+    [
+        ((200, 120, 40, 4), 0, {}),
+        ((250,), 0, {}),
+        ((150, 100), 0.004, {}),
+        ((150, 100), 0, {"control_for": "basket-size"}),
+        ((200, 120, 40), 0, {"target_itemsets": 100, "max_rare_pairs": 500}),
+    ],
+    ids=["several", "that the bands explain", "nearly identical", "without bands", "whose pairs are not stored"],
+)
+def test_each_block_of_identical_items_is_one_theme(sizes, flipped, options):
+    themes = discovered(genes(sizes, flipped), **options).themes.query("kind == 'together'")
+    wanted = [sorted(f"{block} {number}" for number in range(size)) for block, size in enumerate(sizes)]
+    assert sorted(map(sorted, themes["items"])) == wanted and (themes["ratio"] > 2).all()
+
+
+def test_a_block_that_a_group_explains_is_no_theme():
+    table = genes((40,))
+    assert discovered(table.assign(lineage=table["0 0"]), control_for="lineage").themes.empty
