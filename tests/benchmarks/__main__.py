@@ -18,6 +18,7 @@ PARTS = (
     "kernels",
     "inputs",
     "control",
+    "customers",
     "pairs",
     "themes",
     "discover",

@@ -57,7 +57,11 @@ def with_planted(lines, seed):
 def _tested(results):
     """Return the itemsets with the direction, ln p and q of the test that allows for most."""
     test, rows = "customer" if "customer_log_p" in results else "controlled", results[results["size"] > 1]
-    columns = {"log_p": rows[f"{test}_log_p"], "q": rows[f"{test}_q_value"]}
+    columns = {
+        "log_p": rows[f"{test}_log_p"],
+        "q": rows[f"{test}_q_value"],
+        "controlled_log_p": rows["controlled_log_p"],
+    }
     columns["is_more"] = rows["support"] > rows["controlled_expected"]
     return pd.DataFrame(columns).set_index(rows["items"].map(tuple))
 
@@ -97,7 +101,8 @@ def _customers(lines):
 
 
 def _replication(name, lines):
-    """A pair shows again if the same test gives it p < 0.05, in the same direction, in the other half."""
+    """A pair shows again if it has p < 0.05, in the same direction, in the other half: by the controlled test, and by
+    the very test that found it."""
     customers = np.random.default_rng(0).permutation(np.sort(lines["customer"].unique()))
     halves, rows = [lines[lines["customer"].isin(customers[first::2])] for first in (0, 1)], {}
     for setting, options in SETTINGS.items():
@@ -107,8 +112,14 @@ def _replication(name, lines):
             pairs = pd.DataFrame({"items": [*map(list, found.index)]})
             retested = _tested(maxent_core.rank(other, pairs, models="all_subsets", **LINES, **options))
             retested = retested.reindex(found.index)
-            again += [*(retested["log_p"] < math.log(0.05)) & (retested["is_more"] == found["is_more"])]
-        rows[setting] = {"pairs found in a half": len(again) / 2, "% that show again": 100 * np.mean(again)}
+            is_small = retested[["controlled_log_p", "log_p"]].to_numpy() < math.log(0.05)
+            again += [*is_small & (retested["is_more"] == found["is_more"]).to_numpy()[:, None]]
+        controlled, same = 100 * np.mean(again, axis=0)
+        rows[setting] = {
+            "pairs in a half": len(again) / 2,
+            "% again, controlled": controlled,
+            "% again, same test": same,
+        }
     print(f"{name}, in halves of its customers:\n{pd.DataFrame(rows).T.round(1).to_string()}")
 
 
