@@ -1,4 +1,4 @@
-"""What --customer-col costs, and that on Spark no process grows with the baskets, the customers or one large customer."""
+"""What --customer-col costs, and that on Spark no process grows with the baskets or the customers."""
 
 import numpy as np
 import pyarrow as pa

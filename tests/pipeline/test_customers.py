@@ -95,7 +95,8 @@ def test_it_equals_its_definition_with_one_customer_split_over_shards(engine, se
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("control_for", [[], ["basket-size"], ["size-bands", "store"]])
-def test_it_equals_its_definition_in_one_shard(embedded, seed, control_for):
+def test_it_equals_its_definition_in_one_shard(embedded, seed, control_for, monkeypatch):
+    monkeypatch.setattr("maxent_core.mining.by_customer.TILE_BASKETS", 10 ** (seed + 1))
     table = regulars(seed, 900)
     check_against_twin(embedded.mine(table, max_size=4, top_items=6, control_for=control_for, **OPTIONS), table)
 
