@@ -50,7 +50,7 @@ def overlap_meaning(observed: float, expected: float, overlap: float | None) -> 
     if overlap is None:
         return None
     if observed < expected:
-        return "substitutes for the same customers" if overlap >= SUBSTITUTES_OVERLAP else "different customers"
+        return "substitutes" if overlap >= SUBSTITUTES_OVERLAP else "different customers"
     if observed < ONE_TRIP_FACTOR * expected * overlap:
         return "the same customers, on one or on different trips"
     return "bought together"

@@ -158,7 +158,7 @@ def test_the_digest_drops_one_customers_list_and_says_what_each_line_is(shop):
     assert {item: note.split(",")[0] for item, note in notes.items()} == {
         "gin": "bought together",
         "bib": "the same customers",
-        "butter": "substitutes for the same customers",
+        "butter": "substitutes",
         "meat": "different customers",
     }
 
