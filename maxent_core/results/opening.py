@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from maxent_core.base.locations import locate
 from maxent_core.errors import MaxentError
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord, read_record
+from maxent_core.results.schema import ALONE_SUPPORT
 from maxent_core.results.streamed import REQUIRED, StreamedResults
 from maxent_core.results.table import models_in
 
@@ -62,7 +63,9 @@ def run_columns(
             "Give the results folder, or keep results as Parquet or in a table, which preserve lists."
         )
     if "run_id" in columns:
-        optional = [name for name in columns if name.endswith(("_expected", "_log_p", "_low", "q_value"))]
+        optional = [
+            name for name in columns if name.endswith(("_expected", "_log_p", "_low", "q_value", ALONE_SUPPORT))
+        ]
         runs, counts = runs_and_counts(optional)
         if len(runs) > 1:
             named = ", ".join(map(repr, runs[:MOST_RUNS_NAMED])) + (" and more" if len(runs) > MOST_RUNS_NAMED else "")

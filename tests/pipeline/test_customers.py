@@ -193,6 +193,15 @@ def test_no_customers_id_is_stored(shop):
     assert "secret" not in pd.read_parquet(shop[0] / "out").to_csv()
 
 
+def test_nor_is_one_that_is_part_of_a_baskets_key(shop, embedded):
+    reading = {"basket_cols": ["Customer ID", "sold"], "item_col": "item", "max_size": 2}
+    records = (
+        maxent_core.run_record(embedded.mine(shop[0] / "lines.csv", customer_col=column, **reading)).to_json()
+        for column in (None, "customer id")
+    )
+    assert ["secret" in record for record in records] == [True, False]
+
+
 def test_unused_columns_are_named_and_not_taken(shop):
     path, reading = shop[0] / "lines.csv", {"basket_cols": "order", "item_col": "item"}
     assert "--customer-col" not in shop[1] and "Add --control-for sold:month to tell" in shop[1]

@@ -13,6 +13,7 @@ from maxent_core.findings.comparison.shift import MEASURES, interactions
 from maxent_core.findings.options import ChangeOptions
 from maxent_core.findings.yardstick import (
     CONTROLLED,
+    CUSTOMER,
     PREFERRED_MODELS,
     Yardstick,
     choose_yardstick,
@@ -78,7 +79,7 @@ def pair_up(old: Results, new: Results, options: ChangeOptions) -> tuple[list[Ru
         raise MaxentError(SAME_BASKETS.format("their fingerprints are equal"))
     remarks = _sharing(old.record, new.record) if old.record and new.record else []
     control, is_adjusted = _common_control(old, new, remarks) if options.controlled else (None, False)
-    has_customers = [is_adjusted and DESIGN_EFFECT in results.columns for results in (old, new)]
+    has_customers = [is_adjusted and {DESIGN_EFFECT, *CUSTOMER} <= set(results.columns) for results in (old, new)]
     if has_customers[0] != has_customers[1]:
         remarks.append(
             f"Only the {SIDES[has_customers[1]]} run allows for repeat customers, so one customer's habit in the other "

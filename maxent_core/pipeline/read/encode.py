@@ -216,8 +216,9 @@ def unmapped_items(encoded: EncodedBaskets, source: Source) -> dict[str, int]:
 
 
 def review_input(encoded: EncodedBaskets, source: Source, options: ReadOptions, record: RunRecord) -> None:
-    seen = evidence_of(encoded, source, options)
-    record.input = record.input | unmapped_items(encoded, source) | {"reading": sentence(seen)}
+    seen, reading = evidence_of(encoded, source, options), source.reading
+    key_has_customer = options.customer_col is not None and reading.label_columns[-1] in reading.layout.columns
+    record.input = record.input | unmapped_items(encoded, source) | {"reading": sentence(seen, not key_has_customer)}
     if (without_key := sentence(seen, with_key=False)) != record.input["reading"]:
         record.input["reading_without_key"] = without_key
     record.unused_columns = dict(source.reading.unused_columns)
