@@ -165,11 +165,8 @@ def _tables(batch: pa.RecordBatch, control: str | None) -> Iterator[tuple[int, n
     values = [to_numpy(batch[f"{side}_control"], float) for side in SIDES]
     for size, rows in by_size(batch):
         old, new = (lists.of(rows, 1 << size) for lists in cells)
-        yield (
-            size,
-            rows,
-            [old, new, offsets_of(control, new, values[1][rows]) - offsets_of(control, old, values[0][rows])],
-        )
+        offsets = offsets_of(control, new, values[1][rows]) - offsets_of(control, old, values[0][rows])
+        yield size, rows, [old, new, offsets]
 
 
 def _tested(control: str | None, max_p: float, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

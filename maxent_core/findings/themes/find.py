@@ -74,14 +74,16 @@ def _whole(pairs: Pairs, block: _Candidate) -> _Candidate:
 def _searched(pairs: Pairs, blocks: list[np.ndarray], alone: np.ndarray) -> list[_Candidate]:
     """Return the sets that go together or stay apart, of the items that are in none of these blocks."""
     is_free = labelled(blocks, len(pairs.items)) < 0
-    known = is_free[pairs.a] & is_free[pairs.b]
-    if not pairs.observed[known].any() or not pairs.discovered()[known].any():
+    known, discovered = is_free[pairs.a] & is_free[pairs.b], pairs.discovered()
+    if not pairs.observed[known].any() or not discovered[known].any():
         return []
-    company = reported = Company(pairs)
     if pairs.yardstick.is_by_customers:  # The other pairs' counts may be one customer's, so they say nothing.
-        known &= pairs.discovered()
-    searched = pairs if known.all() else pairs.where(known)
-    if searched is not pairs:
+        known &= discovered
+    reported = Company(pairs)
+    if known.all():
+        searched, company = pairs, reported
+    else:
+        searched = pairs.where(known)
         company = Company(searched)
     together, apart = find_sets(searched, company, alone)
     together = _vouched_for(pairs, together)

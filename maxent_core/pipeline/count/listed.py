@@ -20,7 +20,7 @@ from maxent_core.mining.packing import pack, unpack
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.models.measures import CELLS_LIMIT, PATTERNS_LIMIT
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.count.shards import over_shards
+from maxent_core.pipeline.count.shards import over_shards, with_bundles
 from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.read.encode import EncodedBaskets
 from maxent_core.pipeline.significance.batches import COUNTED, Batcher, Census, CountedItemsets
@@ -71,7 +71,8 @@ def count_listed(
     progress.log.info("Counting %s", number_of(total, "itemset"))
     with progress.bar("Counting", total * encoded.shards, "itemsets"):
         bundles = _bundle(listed.select("block"), dictionary, sizing, parts, max(parts, encoded.cores))
-        met = _with_shards(encoded, engine.keep("bundles", bundles.numbered()), parts)
+        bundles = engine.keep("bundles", bundles.numbered())
+        met = with_bundles(encoded.blocks_by_task(parts), bundles, encoded.shards, parts)
         frame = over_shards(met, encoded.shards, adders, partial(_count, keys=keys), complete, COUNTED)
         frame = engine.keep("counted", frame)
     return CountedItemsets(
@@ -143,13 +144,6 @@ def _bundle(blocks: Frame, dictionary: Dictionary, sizing: _Sizing, parts: int, 
                 yield tasks.row(BUNDLES, task=part, bundle=pack({"itemsets": same[first : first + length]}))
 
     return blocks.map(scatter, BUNDLES).shuffle(sorters).map(gather, BUNDLES)
-
-
-def _with_shards(encoded: EncodedBaskets, bundles: Frame, parts: int) -> Frame:
-    """Meet each bundle with each shard."""
-    last = encoded.shards * parts
-    bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
-    return encoded.blocks_by_task(parts).union(bundles).shuffle(last)
 
 
 def _count(batches: Iterator[pa.RecordBatch], keys: pa.Array) -> Iterator[tuple[int, Share]]:

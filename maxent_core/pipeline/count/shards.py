@@ -40,11 +40,15 @@ def each_shard_with(baskets: Frame, bundles: Frame, shards: int, parts: int) -> 
 
     In `baskets` the column `task` has the shard, and in `bundles` the part.
     """
-    last = shards * parts
     baskets = baskets.routed("task", {shard: range(shard * parts, (shard + 1) * parts) for shard in range(shards)})
-    return baskets.union(bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})).shuffle(
-        last
-    )
+    return with_bundles(baskets, bundles, shards, parts)
+
+
+def with_bundles(baskets_by_task: Frame, bundles: Frame, shards: int, parts: int) -> Frame:
+    """Send every bundle to its part of every shard, where the baskets have their tasks already."""
+    last = shards * parts
+    bundles = bundles.routed("task", {part: range(part, last, parts) for part in range(parts)})
+    return baskets_by_task.union(bundles).shuffle(last)
 
 
 def over_shards(

@@ -93,13 +93,14 @@ class Customers:
             frame = encoded.blocks.select("block").map(scatter, PROFILES).shuffle(adders).map(gather, PROFILES)
             found = [pickle.loads(packed) for (packed,) in frame.select("profiles").collect()]
         nobody = 0, 0, np.zeros(4, np.int64), np.zeros((0, 4), np.int64)
-        numbers, largest, totals, large = zip(nobody, *found, strict=True)
+        numbers, largest, totals, large_by_task = zip(nobody, *found, strict=True)
         record.customers = sum(numbers)
         if doubt := _doubt(column, max(largest), encoded.baskets):
             warn(record, doubt)
-        everyone, own_shards = np.sum(totals, axis=0), _added_up(np.concatenate(large))
-        whole_shards = max(1, math.ceil((_loads(everyone) - _loads(own_shards).sum()) / room))
-        return cls(everyone, own_shards, np.cumsum([whole_shards, *np.ceil(_loads(own_shards) / room)], dtype=np.int64))
+        everyone, large = np.sum(totals, axis=0), np.concatenate(large_by_task)
+        large = large[np.argsort(large[:, ID])]
+        whole_shards = max(1, math.ceil((_loads(everyone) - _loads(large).sum()) / room))
+        return cls(everyone, large, np.cumsum([whole_shards, *np.ceil(_loads(large) / room)], dtype=np.int64))
 
     @property
     def whole_shards(self) -> int:
@@ -232,10 +233,8 @@ class _CustomerTester:
                     counts = whole.sums(counted.itemsets, cell_scores(_fitted(counted)))
                 elif own:
                     counts = tables_in(own, counted.itemsets, self.items)
-                yield (
-                    number,
-                    _Share(bundle if task < self.parts else None, len(own.groups) if own else 0, which, counts),
-                )
+                sent_along = bundle if task < self.parts else None
+                yield number, _Share(sent_along, len(own.groups) if own else 0, which, counts)
 
     def test_all(self, bundles: Iterable[tuple[int, Iterable[_Share]]]) -> Iterator[pa.RecordBatch]:
         for _, shares in bundles:
