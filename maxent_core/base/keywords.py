@@ -106,6 +106,9 @@ class ReadKeywords(TypedDict, total=False):
     first_rows: int | None
     control_for: str | Sequence[str] | None
     customer_col: str | None
+    decimal: Literal["point", "comma"] | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    ignore_case: bool
 
 
 class RankKeywords(ReadKeywords, total=False):

@@ -16,7 +16,7 @@ from maxent_core.formats.baskets.chunks import Cleaning, ItemMap, chunks_of, dra
 from maxent_core.formats.baskets.condition import Condition
 from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.items import Chunk
-from maxent_core.formats.baskets.keys import agreed_groups, group_keys, shown
+from maxent_core.formats.baskets.keys import Labels, group_keys, shown
 from maxent_core.formats.baskets.layouts import FIRST_KEY, Categories, Layout, ListColumn, OneHot, OrderLines
 from maxent_core.formats.detection.columns import Columns, period_in, plain_type
 from maxent_core.formats.options import ReadOptions
@@ -99,7 +99,7 @@ class Reading:
         cleaning = Cleaning(layout.item_type, has_words, null_baskets=null_baskets)
         if options.item_map is not None:
             cleaning, untyped = replace(cleaning, item_type=pa.string()), True
-        cleaning = replace(cleaning, ignored=options.ignore_items)
+        cleaning = replace(cleaning, ignored=options.ignore_items, ignore_case=options.ignore_case)
         traced = options if isinstance(options, TraceReadOptions) else None
         if traced:
             traced.check(layout)
@@ -138,6 +138,10 @@ class Reading:
     def without_condition(self) -> "Reading":
         """Return the reading for batches that have already been filtered."""
         return replace(self, condition=None)
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.label_columns, frozenset(self.periods))
 
     @property
     def by_period(self) -> bool:
@@ -199,7 +203,7 @@ class Reading:
                 skipped[f"{FIRST_KEY}{task:09}\0{shown(keys[0].as_py())[:80]}"] = 1
             clean = self.cleaning.apply(Chunk(items, worths=stated.pop(0) if worths else None), skipped)
             items = arrays.with_values(clean.baskets, arrays.decoded(clean.baskets.flatten()))
-            groups = agreed_groups(keys, stated[0], self.label_columns) if stated else pa.nulls(len(keys), pa.binary())
+            groups = self.labels.of_baskets(keys, stated[0], skipped) if stated else pa.nulls(len(keys), pa.binary())
             positions = pa.array(position + np.arange(len(keys), dtype=np.int64))
             columns = [keys, items, groups, positions, pa.nulls(len(keys), pa.string()), *[clean.worths] * len(worths)]
             yield pa.RecordBatch.from_arrays(columns, schema=schema)

@@ -25,6 +25,8 @@ LINES, ORDER_LINES, LIST, ONE_HOT, CATEGORIES = LAYOUTS = ("lines", "order-lines
 BASKET_SIZE, SIZE_BANDS = SIZE_CONTROLS = ("basket-size", "size-bands")
 CUSTOMER, DATE = "customer", "date"
 """The kinds of column that a run suggests, where it does not use them."""
+POINT, COMMA = "point", "comma"
+DMY, MDY, YMD = DATE_ORDERS = ("dmy", "mdy", "ymd")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "newline": "\n"}
 
 TEXT_OPTIONS = ("separator", "encoding", "header", "skip_lines", "sheet", "keep_blank_lines")
@@ -126,6 +128,13 @@ class ReadOptions:
     customer_col: str | None = option(
         None, text, "COLUMN", "allow for repeat customers, patients or users: the column that says whose basket it is"
     )
+    decimal: str | None = option(
+        None, one_of(POINT, COMMA), "SIGN", "in numbers in text: point (1,234.5) or comma (1.234,5)"
+    )
+    date_order: str | None = option(
+        None, one_of(*DATE_ORDERS), "ORDER", "of the day, month and year in text: dmy, mdy or ymd"
+    )
+    ignore_case: bool = option(False, switch, "", "write items in lower case, so that Tea and tea are one")
 
     def __post_init__(self) -> None:
         self._settle_marks()

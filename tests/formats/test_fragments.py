@@ -10,6 +10,7 @@ import pytest
 
 from maxent_core.formats.baskets import chunks
 from maxent_core.formats.baskets.chunks import Cleaning, joined_baskets
+from maxent_core.formats.baskets.keys import Labels
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.inputs import Reading
@@ -61,7 +62,7 @@ def test_fragments_join_into_the_baskets(items, brought_together, monkeypatch):
         cut = [[column[start : start + step] for column in columns] for start in range(0, 30, step)]
         tasks = [list(reading.fragments([batch], Counter(), task)) for task, batch in enumerate(cut)]
         skipped = Counter()
-        joined = joined_baskets(brought_together(tasks, rng), (), skipped)
+        joined = joined_baskets(brought_together(tasks, rng), Labels(), skipped)
         found = [basket for chunk in joined for basket in chunk.baskets.to_pylist()]
         assert sorted(found) == sorted(right.values())
         assert skipped["order lines without a basket"] == firsts.count(None)

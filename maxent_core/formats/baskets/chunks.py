@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, as_text, is_missing, tidy, tidy_text
-from maxent_core.formats.baskets.keys import agreed_groups
+from maxent_core.formats.baskets.keys import Labels
 from maxent_core.formats.options import MAX_BASKET_ITEMS, MAX_MEMORY_BYTES
 
 CHUNK_ITEMS = 1_100_000
@@ -75,9 +75,7 @@ def fragments_schema(item_type: pa.DataType, has_worth: bool = False) -> pa.Sche
     return pa.schema(columns | ({"worths": pa.list_(pa.float64())} if has_worth else {}))
 
 
-def joined_baskets(
-    batches: Iterable[pa.RecordBatch], label_columns: Sequence[str], skipped: Counter[str]
-) -> Iterator[Chunk]:
+def joined_baskets(batches: Iterable[pa.RecordBatch], labels: Labels, skipped: Counter[str]) -> Iterator[Chunk]:
     """Join each run of fragments that have one key. A run may go on in the next batch."""
 
     def join(fragments: list[pa.RecordBatch]) -> Chunk:
@@ -88,9 +86,9 @@ def joined_baskets(
         starts = np.flatnonzero(arrays.starts_run(keys))
         lengths = np.add.reduceat(arrays.lengths_of(values), starts)
         chunk = Chunk(arrays.lists_of(lengths, values.flatten()), keys=keys.take(starts))
-        if label_columns:
+        if labels.columns:
             stated = arrays.lists_of(np.diff(starts, append=len(keys)), groups)
-            chunk.groups = agreed_groups(chunk.keys, stated, label_columns)
+            chunk.groups = labels.of_baskets(chunk.keys, stated, skipped)
         if "worths" in fragments[0].schema.names:
             chunk.worths = arrays.lists_of(lengths, column("worths").flatten())
         return chunk
@@ -126,6 +124,7 @@ class Cleaning:
     ignored: tuple[Any, ...] = ()
     null_baskets: str = "null baskets"
     item_map: ItemMap | None = None
+    ignore_case: bool = False
 
     def __post_init__(self) -> None:
         self._ignored_items()

@@ -1,6 +1,8 @@
 """Binary keys for the values of several columns, which identify a basket among order lines, or a basket's group."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -9,11 +11,12 @@ import pyarrow.compute as pc
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.dates import Period
-from maxent_core.formats.baskets.items import as_text, is_missing
+from maxent_core.formats.baskets.items import NOTED, as_text, is_missing
 
 _BETWEEN, _NULL = b"\0\x1f", b"\0\x1e"
 NO_VALUE = pa.scalar(_NULL)
 """The key of one missing value."""
+SEVERAL_PERIODS = NOTED + "baskets in several periods"
 
 
 def _written(values: pa.Array) -> pa.Array:
@@ -69,18 +72,41 @@ def shown(key: bytes) -> str:
     return ", ".join("nothing" if value is None else repr(value) for value in values_in(key))
 
 
-def agreed_groups(baskets: pa.Array, groups: pa.Array, columns: Sequence[str]) -> pa.Array:
-    """Return the one group of each basket, given the baskets' keys and for each the list of its lines' groups."""
-    lengths, stated = arrays.lengths_of(groups), groups.flatten()
-    first = arrays.value_at(groups, 0)
-    owners = np.repeat(np.arange(len(groups)), lengths)
-    if arrays.any_true(differs := pc.not_equal(stated, first.take(owners))):
-        line = pc.index(differs, True).as_py()
-        basket = int(owners[line])
-        one, other = sorted((first[basket].as_py(), stated[line].as_py()))
-        raise MaxentError(
-            f"The lines of the basket {shown(baskets[basket].as_py())} disagree on {', '.join(columns)}: "
-            f"{shown(one)} and {shown(other)}. Correct them or, if these are two baskets, add "
-            f"{' and '.join(columns)} to --basket-cols."
-        )
-    return first
+@dataclass(frozen=True)
+class Labels:
+    """The columns that say something of a whole basket, and the places among them of those that are `periods`."""
+
+    columns: tuple[str, ...] = ()
+    periods: frozenset[int] = frozenset()
+
+    def of_baskets(self, baskets: pa.Array, lines: pa.Array, skipped: Counter[str]) -> pa.Array:
+        """Return one key of labels for each basket, given the baskets' keys and for each the list of its lines' labels.
+
+        A basket's period is that of its earliest line. On any other column its lines must agree.
+        """
+        first = arrays.value_at(lines, 0)
+        owners = np.repeat(np.arange(len(lines)), arrays.lengths_of(lines))
+        differs = arrays.to_numpy(pc.not_equal(lines.flatten(), first.take(owners)))
+        if not differs.any():
+            return first
+        is_mixed = np.bincount(owners[differs], minlength=len(lines)) > 0
+        mixed = zip(*(own.filter(pa.array(is_mixed)).to_pylist() for own in (baskets, lines)), strict=True)
+        settled = pa.array([self._of_basket(basket, set(stated)) for basket, stated in mixed], first.type)
+        skipped[SEVERAL_PERIODS] += len(settled)
+        return pc.replace_with_mask(first, pa.array(is_mixed), settled)
+
+    def _of_basket(self, basket: bytes, stated: set[bytes]) -> bytes:
+        values = []
+        for place, own in enumerate(zip(*(key.split(_BETWEEN) for key in stated), strict=False)):
+            if place in self.periods:
+                values.append(min(set(own) - {_NULL}, default=_NULL))
+                continue
+            value, *others = sorted(set(own))
+            if others:
+                raise MaxentError(
+                    f"The lines of the basket {shown(basket)} disagree on {self.columns[place]}: {shown(value)} and "
+                    f"{shown(others[0])}. Correct them or, if these are two baskets, add {self.columns[place]} to "
+                    "--basket-cols."
+                )
+            values.append(value)
+        return _BETWEEN.join(values)

@@ -154,11 +154,11 @@ class OrderLinesSource(Source):
         self._joined = joined
 
     def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
-        cleaning, label_columns = Cleaning(self.item_type), self.label_columns
+        cleaning, labels = Cleaning(self.item_type), self.reading.labels
 
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             skipped: Counter[str] = Counter()
-            return step(chunks_of(joined_baskets(batches, label_columns, skipped), cleaning, skipped))
+            return step(chunks_of(joined_baskets(batches, labels, skipped), cleaning, skipped))
 
         return self._joined.map(read, schema)
 
