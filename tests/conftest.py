@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -80,6 +81,25 @@ def engine(request):
 def embedded(tmp_path_factory, monkeypatch):
     """For what the engine has no part in, which is not worth Spark's time."""
     return Embedded(tmp_path_factory.mktemp("frames"), monkeypatch)
+
+
+@pytest.fixture
+def in_zone():
+    """Return a function that puts this process in a time zone, and a session too if it is given one."""
+    sessions = {}
+    with pytest.MonkeyPatch.context() as patch:
+
+        def move(zone, spark=None):
+            patch.setenv("TZ", zone)
+            time.tzset()
+            if spark:
+                sessions.setdefault(spark, spark.conf.get("spark.sql.session.timeZone"))
+                spark.conf.set("spark.sql.session.timeZone", zone)
+
+        yield move
+    time.tzset()
+    for spark, zone in sessions.items():
+        spark.conf.set("spark.sql.session.timeZone", zone)
 
 
 @pytest.fixture

@@ -6,6 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import maxent_core
+from maxent_core.embedded.engine import EmbeddedEngine
+from maxent_core.pipeline.read.sources import open_input
 
 ARROW_TYPES = {"bigint": "int64", "int": "int32", "string": "string", "date": "date32", "double": "float64"}
 
@@ -26,6 +28,11 @@ class OnSpark(Engine):
     def __init__(self, spark):
         self.spark, self.options = spark, {"spark": spark}
 
+    def open(self, prepared):
+        from maxent_core.spark.read import open_prepared
+
+        return open_prepared(self.spark, prepared)
+
     def frame(self, baskets, partitions=3, kind="bigint"):
         """Make a DataFrame of baskets in several partitions."""
         rows = [(basket,) for basket in baskets]
@@ -36,6 +43,7 @@ class Embedded(Engine):
     """It acts as on three cores, and reads each file of a `frame` in a task of its own."""
 
     name = "embedded"
+    spark = None
 
     def __init__(self, folder, monkeypatch):
         from maxent_core.base import machine
@@ -50,6 +58,9 @@ class Embedded(Engine):
 
         monkeypatch.setattr(machine, "cores", lambda: 3)
         monkeypatch.setattr(run, "_split_for", split_finely)
+
+    def open(self, prepared):
+        return open_input(EmbeddedEngine(), prepared.planned, None)
 
     def frame(self, baskets, partitions=3, kind="bigint"):
         """Make a folder of baskets in several Parquet files."""

@@ -101,7 +101,7 @@ class Tracer:
         source, options = origin_of(record, self.baskets, self.item_map, by, worth)
         if is_spark_frame(source):  # it may have come from `read_baskets`
             origin = prepare_again(source, options.of_the_run)
-            source, options = origin.source, TraceReadOptions.of(origin.options, by, worth)
+            source, options = origin.source, TraceReadOptions.of(origin.options, by, worth, record.time_zone)
         prepared = prepare(source, options)
         # The engine is picked as for a run on this input that writes nothing.
         job = replace(Job.of("mine", None, {"engine": self.engine}), reading=options)

@@ -19,7 +19,7 @@ from maxent_core.mining.blocks import Block
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.read.encode import EncodedBaskets, encode, evidence_of, unmapped_items
 from maxent_core.pipeline.read.sources import Source, open_input, prepare
-from maxent_core.pipeline.read.where import filtered_start
+from maxent_core.pipeline.read.values import filtered_start
 from maxent_core.report.summary import unused_columns_advice
 
 FIRST_BASKETS = 5
@@ -89,6 +89,7 @@ def _shown(engine: Engine, source: Source, options: ReadOptions, notes: list[str
         if seen.is_whole and not unfiltered:
             raise
         warnings = [str(refusal)]
+    warnings = [*source.reading.warnings, *warnings]
     detected = source.description | unmapped_items(encoded, source)
     sample = "A sample from the start" if detected.pop("cut_short", False) else "Read"
     if sample != "Read" and seen.layout == ORDER_LINES:

@@ -11,6 +11,7 @@ import psutil
 import pyarrow as pa
 
 from maxent_core.base import arrays, machine
+from maxent_core.base.zones import machine_zone
 from maxent_core.embedded.threads import run_all, until_stopped
 from maxent_core.errors import MaxentError, NeedsSpark
 from maxent_core.pipeline import tasks
@@ -170,6 +171,10 @@ class EmbeddedEngine(Engine):
     @property
     def cores(self) -> int:
         return self._cores
+
+    @property
+    def time_zone(self) -> str:
+        return machine_zone()
 
     def _compute(self, partitions: Sequence[Partition]) -> list[list[pa.RecordBatch]]:
         return run_all([partial(self._batches, partition) for partition in partitions], self._cores)

@@ -12,15 +12,18 @@ import numpy as np
 import pyarrow as pa
 
 from maxent_core.base import arrays
+from maxent_core.base.zones import UTC
 from maxent_core.formats.baskets.chunks import Cleaning, ItemMap, chunks_of, drain, fragments_schema
-from maxent_core.formats.baskets.condition import Condition
 from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import Labels, group_keys, shown
 from maxent_core.formats.baskets.layouts import FIRST_KEY, Categories, Layout, ListColumn, OneHot, OrderLines
 from maxent_core.formats.detection.columns import Columns, period_in, plain_type
 from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.trace import TraceReadOptions, Worth, words_for_missing
+from maxent_core.formats.values.samples import TextSamples, holds_text
+from maxent_core.formats.values.spellings import NUMBER, with_plain_numbers
 
 Batch = list[pa.Array]
 Piece = TypeVar("Piece")
@@ -90,6 +93,14 @@ class Reading:
     """With --customer-col, the words that mean that a basket has no known customer."""
     unused_columns: Mapping[str, str] = field(default_factory=dict)
     """A column that looks like a `customer` and one that looks like a `date`, where the options use none."""
+    texts: TextSamples | None = None
+    """Until it is typed, what is known of the columns of text, if the condition, the worth or a period needs one."""
+    zone: str | None = None
+    """The time zone in which the condition and the worth see instants."""
+    warnings: tuple[str, ...] = ()
+    """Of columns that can be read in two ways."""
+    described_values: dict[str, str] = field(default_factory=dict)
+    """What the input's description is to say of the types of text."""
 
     @classmethod
     def of(cls, layout: Layout, options: ReadOptions, table: Columns, null_baskets: str = "null baskets") -> "Reading":
@@ -106,34 +117,46 @@ class Reading:
         by = [traced.by] if traced and traced.by else []
         asked = [period_in(name, table.names) for name in (*options.label_columns, *by)]
         groups = tuple(table.find(column) for column, _ in asked)
-        periods = {
-            place: Period.of(groups[place], unit, table.type_of(groups[place]))
-            for place, (_, unit) in enumerate(asked)
-            if unit
-        }
+        zone = traced.time_zone if traced else None
+        periods = {place: Period(groups[place], unit) for place, (_, unit) in enumerate(asked) if unit}
+        if traced:
+            # A run whose record names no zone took the one that the column states, which for Spark's is UTC.
+            stated = {place: getattr(table.type_of(own.column), "tz", None) or UTC for place, own in periods.items()}
+            periods = {place: replace(own, zone=zone or stated[place]) for place, own in periods.items()}
         reading = cls(
             layout, cleaning, untyped, table.placeholders, groups, periods=periods, total_baskets=options.total_baskets
         )
         if options.customer_col:
             words = words_for_missing(table, groups[len(options.group_columns)])
             reading = replace(reading, missing_customer=("", *words))
-        if not (options.where or traced):
-            return reading
         if by:
             reading = replace(reading, by=groups[-1], missing_by=words_for_missing(table, groups[-1]))
         if traced and traced.worth:
-            reading = replace(reading, worth=Worth.of(traced.worth, table.names))
+            mentions = Condition.of(traced.worth, table.names, "--worth").with_uses(table, NUMBER)
+            reading = replace(reading, worth=Worth.of(mentions))
         if options.where:
-            reading = replace(reading, condition=Condition.of(options.where, table.names))
-        types = (pa.list_(pa.string()) if name == WHOLE_ROW else table.type_of(name) for name in reading.columns)
-        return replace(reading, types=tuple(map(plain_type, types)))
+            reading = replace(reading, condition=Condition.where(table, options))
+        if options.where or traced:
+            types = (pa.list_(pa.string()) if name == WHOLE_ROW else table.type_of(name) for name in reading.columns)
+            reading = replace(reading, types=tuple(map(plain_type, types)), zone=zone)
+        return reading._with_samples(table, options)
 
     def mapped(self, item_map: ItemMap | None) -> "Reading":
         return replace(self, cleaning=replace(self.cleaning, item_map=item_map)) if item_map else self
 
-    def settled(self, values_of: Callable[[str], Iterable[pa.Array]]) -> "Reading":
-        """Find how the dates of each period are written, given a way to read a column."""
-        return replace(self, periods={place: own.settled(values_of(own.column)) for place, own in self.periods.items()})
+    def _with_samples(self, table: Columns, options: ReadOptions) -> "Reading":
+        needed = [*self.typed_by_sql, *(own.column for own in self.periods.values() if holds_text(table, own.column))]
+        if not needed:
+            return self
+        items = set() if isinstance(self.layout, OrderLines) else set(self.layout.columns)
+        others = [name for name in table.names if name not in items]
+        return replace(self, texts=TextSamples.of(table, options, needed, others))
+
+    @property
+    def typed_by_sql(self) -> list[str]:
+        """The columns of text whose types the condition or the worth needs."""
+        conditions = (self.condition, self.worth.mentions if self.worth else None)
+        return sorted({name for own in conditions if own for name in own.needs_types_of})
 
     def without_condition(self) -> "Reading":
         """Return the reading for batches that have already been filtered."""
@@ -185,6 +208,8 @@ class Reading:
         width = end - len(self.label_columns)
         for batch in _bounded(batches):
             worths = [self.worth.values(batch[end:], len(batch[0]))] if self.worth else []
+            if isinstance(self.layout, OrderLines) and self.layout.value:
+                batch = [*batch[: width - 1], with_plain_numbers(batch[width - 1]), *batch[width:]]
             yield batch[:width], group_keys(batch[width:end], self.placeholders, self.periods), worths
 
     def chunks(self, batches: Iterable[Batch], skipped: Counter[str], limit: int | None = None) -> Iterator[Chunk]:
@@ -257,13 +282,6 @@ class Input:
     def chunks(self, task: int, limit: int | None = None) -> Iterator[Chunk]:
         skipped: Counter[str] = Counter()
         return self.reading.chunks(self.batches(task, skipped), skipped, limit)
-
-    def settled(self) -> "Input":
-        def values_of(column: str) -> Iterator[pa.Array]:
-            place = self.reading.columns.index(column)
-            return (batch[place] for task in range(len(self.tasks)) for batch in self.batches(task, Counter()))
-
-        return replace(self, reading=self.reading.settled(values_of))
 
     def mapped(self, item_map: ItemMap | None) -> "Input":
         return replace(self, reading=self.reading.mapped(item_map))

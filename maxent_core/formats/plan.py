@@ -56,7 +56,7 @@ def plan(source: Any, options: ReadOptions, split_bytes: int | None = None, prev
     `split_bytes` sets how much of the input a task reads, which otherwise follows from its size.
     With `preview`, only the start is kept of what has to be converted whole, and the description says `cut_short`.
     """
-    planned = _plan(source, options, split_bytes, preview).settled()
+    planned = _plan(source, options, split_bytes, preview)
     condition = planned.reading.condition
     if condition and not condition.columns and planned.description["format"] != "parquet":
         raise MaxentError(

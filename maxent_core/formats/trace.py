@@ -1,7 +1,7 @@
 """What going back to the baskets reads beside them: the column of --by, and what each line is worth."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,13 @@ import pyarrow.compute as pc
 
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.condition import Condition, note_misfits
 from maxent_core.formats.baskets.items import PLACEHOLDERS, as_text, is_missing
 from maxent_core.formats.baskets.layouts import Layout, OrderLines, Transposed
 from maxent_core.formats.detection.columns import Columns, listing, matching, period_in
 from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.sql.expression import Expression
 from maxent_core.formats.sql.types import Unsupported, is_number
-
-
-class MistypedWorth(MaxentError):
-    """The start of the input gave a wrong idea of what a column of --worth holds."""
 
 
 def _own(options: ReadOptions) -> dict[str, Any]:
@@ -29,14 +25,15 @@ def _own(options: ReadOptions) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class TraceReadOptions(ReadOptions):
-    """A run's options for reading, and two that have no say in what the baskets are."""
+    """A run's options for reading, two that have no say in what the baskets are, and the zone that its record names."""
 
     by: str | None = None
     worth: str | None = None
+    time_zone: str | None = None
 
     @classmethod
-    def of(cls, options: ReadOptions, by: str | None, worth: str | None) -> "TraceReadOptions":
-        return cls(**_own(options), by=by, worth=worth)
+    def of(cls, options: ReadOptions, by: str | None, worth: str | None, zone: str | None = None) -> "TraceReadOptions":
+        return cls(**_own(options), by=by, worth=worth, time_zone=zone)
 
     @property
     def of_the_run(self) -> ReadOptions:
@@ -81,44 +78,29 @@ def words_for_missing(table: Columns, column: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Worth:
-    """The expression of --worth.
-
-    `mentions` has the columns that the expression names, and `typing` makes numbers of those that are text.
-    A typing that `is_guessed` from the start of the input is checked against every value.
-    """
+    """The `expression` of --worth, and the columns that it `mentions`."""
 
     mentions: Condition
     expression: Expression
-    typing: Mapping[str, Callable[[pa.Array], pa.Array]] = field(default_factory=dict)
-    is_guessed: bool = False
 
     @classmethod
-    def of(cls, sql: str, names: Sequence[str]) -> "Worth":
+    def of(cls, mentions: Condition, zone: str | None = None) -> "Worth":
+        names = list(dict.fromkeys((*mentions.names, *mentions.views)))
         try:
-            expression = Expression.of(sql, names, "--worth")
+            return cls(mentions, Expression.of(mentions.plain_sql, names, "--worth", zone))
         except Unsupported as refusal:
-            raise _beyond_us(sql, refusal, names) from None
-        # A factor is taken for a number however it is written, and so should a column be that stands alone.
-        return cls(replace(Condition.of(sql, names, "--worth"), sql=f"{sql} * 1"), expression)
+            raise _beyond_us(mentions.sql, refusal, mentions.names) from None
 
     def values(self, columns: Sequence[pa.Array], rows: int) -> pa.Array:
         """Return the worth of each line, which is NaN where it is missing."""
-        seen = dict(zip(self.mentions.columns, columns, strict=True))
-        for name, convert in self.typing.items():
-            texts, seen[name] = seen[name], convert(seen[name])
-            if self.is_guessed and seen[name].null_count > texts.null_count:
-                misfits: dict[str, str] = {}
-                note_misfits(texts.filter(seen[name].is_null()), misfits)
-                if misfits:
-                    raise MistypedWorth("A column of --worth has a value of another kind than those at its start.")
         try:
-            found = self.expression.values(seen, rows)
+            found = self.expression.values(self.mentions.seen(columns), rows)
         except Unsupported as refusal:
-            raise _beyond_us(self.expression.sql, refusal, self.mentions.names) from None
+            raise _beyond_us(self.mentions.sql, refusal, self.mentions.names) from None
         kind = found.type
         if not is_number(kind):
             raise MaxentError(
-                f"--worth {self.expression.sql!r} gives values of type {kind}, not numbers. Name columns that hold "
+                f"--worth {self.mentions.sql!r} gives values of type {kind}, not numbers. Name columns that hold "
                 "only numbers, or write try_cast(COLUMN as double) to pass over other text."
             )
         return found.cast(pa.float64(), safe=False).fill_null(np.nan)

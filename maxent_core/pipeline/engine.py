@@ -71,6 +71,11 @@ class Engine(ABC):
     def cores(self) -> int:
         """The cores to plan the next step for, which may change during a run."""
 
+    @property
+    @abstractmethod
+    def time_zone(self) -> str:
+        """The zone on whose clock conditions and periods see instants."""
+
     @abstractmethod
     def tasks(self, count: int, work: Work, schema: pa.Schema) -> Frame:
         """Give each task in range(count) a partition of its own, in order."""

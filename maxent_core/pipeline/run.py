@@ -32,7 +32,7 @@ from maxent_core.pipeline.significance.census import (
 from maxent_core.pipeline.significance.control import Control, SmallBands
 from maxent_core.pipeline.significance.customers import Customers
 from maxent_core.pipeline.significance.groups import TooManyGroups
-from maxent_core.results.record import RunRecord
+from maxent_core.results.record import RunRecord, warn
 
 Delivered = TypeVar("Delivered")
 Finish = Callable[[], RunRecord]
@@ -47,6 +47,9 @@ def run(
     `deliver` takes the results where they are to go, which is when they are ranked.
     """
     record = job.new_record(source.description, engine.name)
+    record.time_zone = source.reading.zone
+    for warning in source.reading.warnings:
+        warn(record, warning)
     listed = job.itemsets is not None and read_itemsets(engine, job.itemsets, source.untyped)
     known = job.family is not None and read_itemsets(engine, job.family, source.untyped)
     members = collect_members(engine, known) if known else None

@@ -78,6 +78,7 @@ class RunRecord:
     customers: int | None = None
     unused_columns: dict[str, str] = field(default_factory=dict)
     identical_items: list[list[str]] = field(default_factory=list)
+    time_zone: str | None = None
     sketch: dict[str, str] | None = field(default=None, repr=False)
 
     @property

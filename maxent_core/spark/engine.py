@@ -14,7 +14,7 @@ from maxent_core.spark.executors import count_cores
 from maxent_core.spark.frame import SparkFrame, dataframe_of
 from maxent_core.spark.read.frames import itemsets_in
 from maxent_core.spark.read.order_lines import join_order_lines
-from maxent_core.spark.session import setting
+from maxent_core.spark.session import session_zone, setting
 from maxent_core.spark.stores import Store, digest, open_store
 
 RECOUNT_SECONDS = 20.0
@@ -38,6 +38,10 @@ class SparkEngine(Engine):
         elif time.monotonic() - self._counted_at >= RECOUNT_SECONDS and self._may_grow():
             self._cores, self._counted_at = HEADROOM * self._count_cores(), time.monotonic()
         return self._cores
+
+    @property
+    def time_zone(self) -> str:
+        return session_zone(self._spark)
 
     def _may_grow(self) -> bool:
         return not setting(self._spark, "spark.master").startswith("local")

@@ -9,6 +9,9 @@ from maxent_core.errors import MaxentError
 _RAISED = re.compile(r"^(maxent_core(?:\.\w+)+): (.+)$", re.MULTILINE)
 _DISK_FULL = re.compile("No space left on device|Disk quota exceeded")
 _NOT_INSTALLED = re.compile(r"ModuleNotFoundError: No module named '(maxent_core|numba|numpy|pandas|pyarrow)'")
+_MISFIT = re.compile(
+    r"\[(?:CAST_INVALID_INPUT|CAST_OVERFLOW|CANNOT_PARSE_TIMESTAMP|DIVIDE_BY_ZERO|ARITHMETIC_OVERFLOW)\](.+?)\.(?:\s|$)"
+)
 _NOT_THERE = re.compile(
     r"(?:FileNotFoundException: File|FILE_NOT_EXIST\].*? file) (file:\S+?)\.? (?:File )?does not exist"
     r"|PATH_NOT_FOUND\] Path does not exist: (file:\S+?)\.(?:\s|$)"  # Spark Connect looks again for each action
@@ -46,6 +49,11 @@ def plain_errors() -> Iterator[None]:
             raise MaxentError(
                 f"The executors' Python cannot import {missing[1]}. Install maxent-itemsets on every node, or ship "
                 "it with --archives (docs/deployment.md)."
+            ) from None
+        if misfit := _MISFIT.search(report):
+            raise MaxentError(
+                f"Spark cannot work out some SQL on this input ({misfit[1].strip()[:200]}). If that is --where, "
+                "write it so that it passes over such values, as with try_cast or try_divide."
             ) from None
         if absent := _NOT_THERE.search(report):
             raise MaxentError(

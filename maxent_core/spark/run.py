@@ -1,19 +1,16 @@
 """Run a job on a session, into a folder, a table or Spark's cache."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
 
 from maxent_core.base.locations import unreachable
-from maxent_core.formats.inputs import Input
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.ranking import RankedItemsets
 from maxent_core.pipeline.read.sources import Prepared, Source
 from maxent_core.pipeline.run import Finish, run
-from maxent_core.pipeline.trace.baskets import with_worth_typed
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 from maxent_core.spark import retained
 from maxent_core.spark.catalog import Catalog
@@ -45,14 +42,8 @@ def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callabl
 
 def trace_on_spark(spark: SparkSession, prepared: Prepared, ask: Callable[[Engine, Source], Answer]) -> Answer:
     """Put a query to the baskets of a finished run."""
-    engine = SparkEngine(spark)
-
-    def ask_of(typed: Input | None) -> Answer:
-        with plain_errors():  # so that the caller can tell a task's error by its type
-            return ask(engine, open_prepared(spark, replace(prepared, planned=typed)))
-
     with plain_errors():
-        return with_worth_typed(engine, prepared.planned, ask_of)
+        return ask(SparkEngine(spark), open_prepared(spark, prepared))
 
 
 def _run(spark: SparkSession, source: Source, job: Job) -> tuple[Callable[[], DataFrame], RunRecord]:

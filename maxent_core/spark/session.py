@@ -119,6 +119,10 @@ def setting(spark: "SparkSession", name: str) -> str:
         return ""
 
 
+def session_zone(spark: "SparkSession") -> str:
+    return setting(spark, "spark.sql.session.timeZone") or spark.sql("select current_timezone()").collect()[0][0]
+
+
 def start_session(master: str | None, settings: Mapping[str, str], for_job: bool = True) -> "SparkSession":
     """Launch Spark from this process: local unless `master` says otherwise, sized to the machine, and quiet.
 

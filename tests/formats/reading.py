@@ -65,7 +65,8 @@ def skipped_in(source, split_bytes=None, **options):
 
 def warnings_of(source, split_bytes=None, **options):
     source = opened(source, split_bytes, **options)
-    return review(evidence_of(encode(EmbeddedEngine(), source), source, build(ReadOptions, options)))
+    seen = evidence_of(encode(EmbeddedEngine(), source), source, build(ReadOptions, options))
+    return [*source.reading.warnings, *review(seen)]
 
 
 def advice_in(message, start):

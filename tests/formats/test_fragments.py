@@ -10,8 +10,8 @@ import pytest
 
 from maxent_core.formats.baskets import chunks
 from maxent_core.formats.baskets.chunks import Cleaning, joined_baskets
-from maxent_core.formats.baskets.keys import Labels
 from maxent_core.formats.baskets.items import Chunk
+from maxent_core.formats.baskets.keys import Labels
 from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.inputs import Reading
 from maxent_core.spark.read import order_lines

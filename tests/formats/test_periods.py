@@ -12,7 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from maxent_core.formats.baskets.dates import LABELS, Period, moments
+from maxent_core.formats.baskets.dates import LABELS
+from maxent_core.formats.values.spellings import YEAR_FIRST
 from tests.formats.reading import as_csv, opened, refusal, shop
 
 RNG = random.Random(0)
@@ -21,8 +22,7 @@ CODES = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
 
 
 def labels(values, unit):
-    values = pa.array(values)
-    return Period.of("sold", unit, values.type).settled([values]).labels(values).to_pylist()
+    return groups(pa.table({"sold": values, "items": [[1]] * len(values)}), control_for=f"sold:{unit}")
 
 
 def groups(source, split_bytes=None, control_for="sold:month", **options):
@@ -51,15 +51,13 @@ def test_dates_stamps_and_whole_numbers_give_labels_that_sort(unit):
         assert labels(values, unit) == expected
 
 
-def test_a_stamp_counts_on_its_own_clock():
-    assert labels(pd.to_datetime(["2024-03-01 00:30"]).tz_localize("Asia/Tokyo"), "month") == ["2024-03"]
-    assert labels(pd.to_datetime(["2024-03-01 00:30+09:00"], utc=True), "month") == ["2024-02"]
+def test_a_stamp_without_a_zone_counts_on_its_own_clock():
     assert labels([datetime.datetime(1969, 12, 31, 23)], "year") == ["1969"]
 
 
 def test_times_of_day_and_days_that_do_not_exist():
     texts = ["2024-2-29 12:05 AM", "2024-2-29 12:05 pm", "2023-2-29", "2024-4-31", "2024-13-1", "2024-1-1 24:00"]
-    found = moments(pa.array(texts), "year first").to_pylist()
+    found = YEAR_FIRST.parse(pa.array(texts)).to_pylist()
     assert found == [datetime.datetime(2024, 2, 29, 0, 5), datetime.datetime(2024, 2, 29, 12, 5), *[None] * 4]
 
 
@@ -72,8 +70,9 @@ def test_the_last_row_may_settle_the_order_of_day_and_month(saved, last, months)
 @pytest.mark.parametrize(
     ("texts", "said"),
     [
-        (["1/2/2024", "3/4/2024"], "day first or with the month first"),
-        (["13/01/05", "14/01/06"], "short year first"),
+        (["1/2/2024", "3/4/2024"], "--date-order dmy or --date-order mdy"),
+        (["13/01/05", "14/01/06"], "--date-order dmy or --date-order ymd"),
+        (["1/2/2024", "3/4/2024", "2024-05-06"], "'2024-05-06', which is no date written like its others"),
         (["13/1/2024", "1/14/2024", "15/1/2024"], "'1/14/2024', which is no date written like its others"),
         (["2024-01-02", "2024-01-03", "1/14/2024"], "'1/14/2024'"),
         (["2024-02-30"], "'2024-02-30', which is no date"),
@@ -86,6 +85,22 @@ def test_day_and_month_are_never_guessed(texts, said):
 
 def test_a_year_needs_no_order_of_day_and_month():
     assert labels(["1/2/2024"], "year") == ["2024"]
+
+
+@pytest.mark.parametrize("written", ["%m/%d/%Y", "%d/%m/%Y"])
+def test_a_year_of_a_long_file_whose_first_dates_have_either_order(saved, written):
+    days = [datetime.date(2023, 1, 1) + datetime.timedelta(row // 1500) for row in range(21_000)]
+    path = saved(as_csv([("sold", "items"), *((day.strftime(written), "a;b") for day in days)]))
+    assert groups(path, 20_000, "sold:year", items_col="items") == ["2023"] * len(days)
+
+
+@pytest.mark.parametrize("split_bytes", [None, 30])
+def test_a_basket_has_the_period_of_its_earliest_line(saved, split_bytes):
+    lines = [(1, "jam", "2024-04-01 00:01"), (2, "jam", ""), (1, "tea", "2024-03-31 23:59"), (2, "tea", "2024-04-02")]
+    path = saved(as_csv([("order", "item", "sold", "shop"), *((*line, "a") for line in lines)]))
+    found = opened(path, split_bytes, basket_cols="order", item_col="item", control_for="sold:month,shop,sold:day")
+    labels = sorted(row[1:] for row in found.frame().collect())
+    assert labels == [("2024-03", "a", "2024-03-31"), ("2024-04", "a", "2024-04-02")]
 
 
 def test_every_kind_of_table_has_periods_and_the_column_is_no_item(saved, tmp_path):

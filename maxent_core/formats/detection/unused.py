@@ -4,13 +4,14 @@ import contextlib
 import re
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.dates import are_dates
 from maxent_core.formats.baskets.layouts import OrderLines, Transposed
 from maxent_core.formats.detection.columns import Columns, folded, plain_type
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import CUSTOMER, DATE
+from maxent_core.formats.values import spellings
 
 MOST_COLUMNS = 100
 """Of those that hold no items, only the first so many are looked at."""
@@ -20,6 +21,8 @@ _CUSTOMER = re.compile(
     r"|loyalty|(loyalty|customer|member)card)(unique)?(id|no|nr|num|number|nummer|key|code|#|name|email)?\.?"
 )
 _DATE = re.compile(r"date|day|time|datum|fecha|(created|ordered|placed|paid|sold)(at|on)?$")
+_PLAIN_DATE = r"^(?:\d{4}[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d{4})"
+"""Text that starts so is hardly ever anything but a date."""
 _OTHER_DATE = re.compile(r"birth|dob|expir|signup|regist|launch")
 
 
@@ -55,5 +58,13 @@ def _is_date(table: Columns, name: str) -> bool:
         if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
             return True
         if is_named_so or (kind == pa.string() and table.is_quick_to_sample):
-            return not pa.types.is_nested(kind) and are_dates(table.sample(name), only_plain=not is_named_so)
+            return not pa.types.is_nested(kind) and _are_dates(table.sample(name), only_plain=not is_named_so)
     return False
+
+
+def _are_dates(values: pa.Array, only_plain: bool) -> bool:
+    """Tell whether there are values, and all are dates in one spelling."""
+    texts = spellings.stated(values).drop_null().unique()
+    if not len(texts) or (only_plain and not pc.all(pc.match_substring_regex(texts, _PLAIN_DATE)).as_py()):
+        return False
+    return any(own.kind == spellings.DATE and not own.parse(texts).null_count for own in spellings.SPELLINGS)

@@ -13,7 +13,6 @@ import pyarrow as pa
 from maxent_core.base.arrays import is_list, lists_of
 from maxent_core.base.frames import is_pandas
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.condition import Condition
 from maxent_core.formats.baskets.layouts import OneHot
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.choose import choose_reading
@@ -29,6 +28,7 @@ from maxent_core.formats.readers.python_tables import (
     is_collection,
     records_of,
 )
+from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.trace import TraceReadOptions
 
 _CURE = "Save its entries as order lines, and give --basket-cols, --item-col and --value-col"

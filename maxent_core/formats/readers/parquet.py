@@ -1,21 +1,20 @@
-"""Parquet files, read by row group so that their order is kept, and the types that Spark's reader gives them."""
+"""Parquet files, read by row group so that their order is kept."""
 
 import functools
 import math
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from maxent_core.base.arrays import is_list
+from maxent_core.base.zones import UTC
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.layouts import OneHot, Transposed, is_wide
 from maxent_core.formats.bytes.files import DataFile
@@ -31,27 +30,22 @@ from maxent_core.formats.detection.columns import (
     type_at,
     values_at,
 )
-from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, Part, Reading, into_tasks, task_bytes
+from maxent_core.formats.inputs import BATCH_VALUES, Batch, Input, Reading, into_tasks, task_bytes
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.readers.arrow_types import readable, readable_type
-from maxent_core.formats.sql.types import DATE, FLOAT, MOMENT, TEXT, WHOLE, cast
 
 _PACKING = 3  # text is about this many times the size of the same baskets in Parquet
-
-_FOLDER_TYPES = {
-    WHOLE: r"[-+]?\d{1,18}",
-    FLOAT: r"[-+]?(\d{1,18}|\d+\.\d*|\.\d+)([eE][-+]?\d+)?",
-    DATE: r"\d{4}-\d\d-\d\d",
-    MOMENT: r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d)?)?",
-}
 
 
 def open_parquet(stored: Any) -> pq.ParquetFile:
     """Open a Parquet file with pandas' own types intact.
 
     Arrow takes pandas' periods and intervals for bare numbers, until pandas has converted one in this process.
+    It would also read Spark's INT96 time stamps as nanoseconds, which wrap round after 2262.
     """
-    opened = functools.partial(pq.ParquetFile, stored, buffer_size=1 << 20, pre_buffer=False)
+    opened = functools.partial(
+        pq.ParquetFile, stored, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit="us"
+    )
     reader = opened()
     if not re.search(rb"pandas\.(period|interval)", reader.schema_arrow.serialize().to_pybytes()):
         return reader
@@ -59,6 +53,25 @@ def open_parquet(stored: Any) -> pq.ParquetFile:
 
     pa.array(pd.array([], "period[D]"))
     return opened()
+
+
+def _with_instants(reader: pq.ParquetFile) -> pa.Schema:
+    """Return a file's types, in which INT96 time stamps are the instants that they are to Spark."""
+    stored = [reader.schema.column(place).physical_type for place in range(len(reader.schema))]
+    if "INT96" not in stored:
+        return reader.schema_arrow
+    left = iter(stored)
+
+    def marked(own: pa.Field) -> pa.Field:
+        kind = getattr(own.type, "storage_type", own.type)
+        if not kind.num_fields:
+            return own.with_type(pa.timestamp("us", UTC)) if next(left) == "INT96" else own
+        inner = [marked(kind.field(place)) for place in range(kind.num_fields)]
+        if pa.types.is_struct(own.type):
+            return own.with_type(pa.struct(inner))
+        return own.with_type(pa.list_(inner[0])) if pa.types.is_list(own.type) else own
+
+    return pa.schema(map(marked, reader.schema_arrow))
 
 
 def _folder_columns(file: DataFile, root: str) -> dict[str, str | None]:
@@ -70,11 +83,40 @@ def _folder_columns(file: DataFile, root: str) -> dict[str, str | None]:
 
 
 @dataclass(frozen=True)
+class CommonTypes:
+    """What the files of an input differ in. Some columns are `cast`, so that each has one type in all of them."""
+
+    uneven: frozenset[str] = frozenset()
+    cast: Mapping[str, pa.DataType] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, stored: Sequence[pa.Schema], meant: Sequence[pa.Schema]) -> "CommonTypes":
+        """Compare the files' schemas as Arrow gives them, and as they are `meant`."""
+        kinds: dict[str, set[pa.DataType]] = defaultdict(set)
+        counts = Counter(name for schema in meant for name in schema.names)
+        cast: dict[str, pa.DataType] = {}
+        for schema, with_instants in zip(stored, meant, strict=True):
+            for column, marked in zip(schema, with_instants, strict=True):
+                kinds[column.name].add(marked.type)
+                cast |= {} if column.type == marked.type else {column.name: marked.type}
+        for name, own in kinds.items():
+            if len(own) > 1 and set(map(_family, own)) in ({"integers"}, {"lists of integers"}):
+                schemas = [pa.schema({name: plain_type(readable_type(kind))}) for kind in own]
+                cast[name] = pa.unify_schemas(schemas, promote_options="permissive").types[0]
+        return cls(frozenset(name for name, own in kinds.items() if len(own) > 1 or counts[name] != len(meant)), cast)
+
+    def applied(self, name: str, values: pa.Array) -> pa.Array:
+        kind = self.cast.get(name, values.type)
+        return values if kind == values.type else values.cast(kind, safe="timestamp" not in str(kind))
+
+
+@dataclass(frozen=True)
 class ParquetPart:
     """The `number`-th of `count` equal runs of a file's row groups."""
 
     file: DataFile
     constants: dict[str, str | None]
+    types: CommonTypes
     number: int = 0
     count: int = 1
 
@@ -95,10 +137,11 @@ class ParquetPart:
                 values = sum(stats.column(place).num_values for place in range(stats.num_columns))
                 rows = min(most, max(1, 2 * BATCH_VALUES * stats.num_rows // max(1, values)))
                 for batch in reader.iter_batches(rows, [group], inside, use_threads=False):
+                    found = {name: self.types.applied(name, batch[name]) for name in inside}
                     yield [
                         pa.repeat(pa.scalar(self.constants[name], pa.string()), len(batch))
                         if name in self.constants
-                        else readable(values_at(batch[name], fields, name))
+                        else readable(values_at(found[name], fields, name))
                         for name, fields in paths
                     ]
 
@@ -109,11 +152,15 @@ def read_schema(file: DataFile) -> pa.Schema:
 
 
 class _ParquetColumns(Columns):
-    def __init__(self, source: str, part: ParquetPart) -> None:
+    declares_types = True
+
+    def __init__(self, source: str, part: ParquetPart, folders: Sequence[Mapping[str, str | None]]) -> None:
+        self.all_values = {name: pa.array([own.get(name) for own in folders], pa.string()) for name in part.constants}
         schema = read_schema(part.file)
         self._types = {
             **{name: pa.string() for name in part.constants},
             **dict(zip(schema.names, schema.types, strict=True)),
+            **{name: kind for name, kind in part.types.cast.items() if name in schema.names},
         }
         super().__init__(source, [*schema.names, *(name for name in part.constants if name not in schema.names)])
         self._part = part
@@ -142,24 +189,27 @@ def _family(kind: pa.DataType) -> str:
     return "integers" if pa.types.is_integer(plain_type(kind)) else str(plain_type(kind))
 
 
-def _check_alike(files: list[DataFile], lead: DataFile, reading: Reading, options: ReadOptions) -> None:
-    expected = read_schema(lead)
+def _schemas(file: DataFile) -> tuple[pa.Schema, pa.Schema]:
+    with file.stored() as stored:
+        reader = open_parquet(stored)
+        return reader.schema_arrow, _with_instants(reader)
+
+
+def _check_alike(
+    files: list[DataFile], schemas: Sequence[pa.Schema], lead: DataFile, reading: Reading, options: ReadOptions
+) -> None:
+    expected = schemas[files.index(lead)]
     # A mark means the same whatever its type.
     typed = reading.label_columns if isinstance(reading.layout, OneHot) else reading.columns
     typed = reading.layout.columns[-1:] if isinstance(reading.layout, Transposed) else typed
-    with ThreadPoolExecutor(16) as pool:
-        for file, schema in zip(files, pool.map(read_schema, files), strict=True):
-            odd = [name for name in odd_columns(schema.names, expected.names, options) if not is_index_name(name)]
-            if odd and is_wide(reading.layout):
-                raise MaxentError(
-                    f"Only one of {lead} and {file} has the column {odd[0]!r}. Give files that are alike."
-                )
-            for name in set(typed) & set(expected.names):
-                kind, wanted = schema.types[place_of(name, schema.names, file)], expected.field(name).type
-                if _family(kind) != _family(wanted) and "null" not in str(kind):
-                    raise MaxentError(
-                        f"The column {name!r} is {wanted} in {lead} but {kind} in {file}. Give it one type."
-                    )
+    for file, schema in zip(files, schemas, strict=True):
+        odd = [name for name in odd_columns(schema.names, expected.names, options) if not is_index_name(name)]
+        if odd and is_wide(reading.layout):
+            raise MaxentError(f"Only one of {lead} and {file} has the column {odd[0]!r}. Give files that are alike.")
+        for name in set(typed) & set(expected.names):
+            kind, wanted = schema.types[place_of(name, schema.names, file)], expected.field(name).type
+            if _family(kind) != _family(wanted) and "null" not in str(kind):
+                raise MaxentError(f"The column {name!r} is {wanted} in {lead} but {kind} in {file}. Give it one type.")
 
 
 def parquet_input(
@@ -167,9 +217,14 @@ def parquet_input(
 ) -> Input:
     options.refuse(TEXT_OPTIONS, "Parquet")
     lead = max(files, key=lambda file: file.size)
-    reading = choose_reading(_ParquetColumns(source, ParquetPart(lead, _folder_columns(lead, root))), options)
+    folders = [_folder_columns(file, root) for file in files]
+    with ThreadPoolExecutor(16) as pool:
+        schemas, meant = zip(*pool.map(_schemas, files), strict=True)
+    types = CommonTypes.of(schemas, meant)
+    table = _ParquetColumns(source, ParquetPart(lead, _folder_columns(lead, root), types), folders)
+    reading = choose_reading(table, options)
     try:
-        _check_alike(files, lead, reading, options)
+        _check_alike(files, schemas, lead, reading, options)
     except MaxentError:
         if not (unused := reading.unused_quantities):
             raise
@@ -178,32 +233,11 @@ def parquet_input(
         )
     size = split_bytes or task_bytes(_PACKING * sum(file.size for file in files))
     parts = []
-    for file in files:
+    for file, constants in zip(files, folders, strict=True):
         count = math.ceil(_PACKING * file.size / size)
         if count > 1:
             with file.stored() as stored:
                 count = max(1, min(count, pq.ParquetFile(stored).num_row_groups))
-        parts += [ParquetPart(file, _folder_columns(file, root), number, count) for number in range(count)]
+        parts += [ParquetPart(file, constants, types, number, count) for number in range(count)]
     description = {"source": source, "format": "parquet", **reading.layout.describe()}
     return Input(into_tasks(parts, size), reading, description)
-
-
-def spark_typing(parts: Sequence[Part], columns: Sequence[str]) -> dict[str, Callable[[pa.Array], pa.Array]]:
-    """Return how to give these columns the types that Spark's reader would.
-
-    Spark infers the type of a column in folders' names, and its own INT96 time stamps are instants.
-    """
-    files = [part for part in parts if isinstance(part, ParquetPart)]
-    with files[0].file.stored() as stored:
-        schema = open_parquet(stored).schema
-        instants = {column.path for column in map(schema.column, range(len(schema))) if column.physical_type == "INT96"}
-    typing = {name: partial(pc.cast, target_type=pa.timestamp("us", "UTC"), safe=False) for name in instants}
-    for name in files[0].constants:
-        texts = pa.array({part.constants.get(name) for part in files}, TEXT)
-        fitting = (
-            kind
-            for kind, pattern in _FOLDER_TYPES.items()
-            if pc.all(pc.match_substring_regex(texts, f"^({pattern})$")).as_py()
-        )
-        typing[name] = partial(cast, kind=next(fitting, TEXT))
-    return {name: convert for name, convert in typing.items() if name in columns}

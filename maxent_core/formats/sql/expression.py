@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core.base import arrays
+from maxent_core.base.zones import machine_zone
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.formats.detection.columns import fields_of, listing, plain_type, values_at
 from maxent_core.formats.sql import types
@@ -33,7 +34,7 @@ from maxent_core.formats.sql.types import (
     alike,
     cast,
     each_distinct,
-    on_local_clock,
+    is_instant,
 )
 
 _LEAST_QUOTIENT_SCALE = 6
@@ -199,7 +200,7 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
     "try double": _try_double,
     "string": lambda values: cast(values, TEXT),
     "date": lambda values: cast(values, DATE),
-    "timestamp": lambda values: cast(values, MOMENT),
+    "timestamp": lambda values: values if is_instant(values.type) else cast(values, MOMENT),
     "year": lambda values: cast(pc.year(cast(values, DATE)), INT),
     "month": lambda values: cast(pc.month(cast(values, DATE)), INT),
     "day": lambda values: cast(pc.day(cast(values, DATE)), INT),
@@ -210,13 +211,14 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
 
 @dataclass(frozen=True)
 class Expression:
-    """The columns in `tree` have the table's own spelling."""
+    """The columns in `tree` have the table's own spelling. Instants are shown on the clock of `zone`."""
 
     sql: str
     tree: Node
+    zone: str
 
     @classmethod
-    def of(cls, sql: str, names: Sequence[str], flag: str = "--where") -> "Expression":
+    def of(cls, sql: str, names: Sequence[str], flag: str = "--where", zone: str | None = None) -> "Expression":
         """Parse SQL over these columns. As in Spark, a name in the SQL may differ from the column's in case."""
         try:
             from maxent_core.formats.sql.parse import parse
@@ -235,12 +237,12 @@ class Expression:
                 f"quotes, and backticks around a name with spaces or dots.{near_match(node.name, names)}"
             )
 
-        return cls(sql, resolved(parse(sql)))
+        return cls(sql, resolved(parse(sql)), zone or machine_zone())
 
     def values(self, columns: Mapping[str, pa.Array], rows: int) -> pa.Array:
-        """Return the expression's value in each row. Text is text: `condition.converted` makes numbers of it."""
+        """Return the expression's value in each row. Text is text: a `Condition` makes numbers of it."""
         try:
-            found = _evaluated(self.tree, columns)
+            found = _evaluated(self.tree, columns, self.zone)
         except pa.ArrowException as error:
             raise Unsupported(f"work out {self.sql[:200]!r} on these values ({error})") from None
         return pa.repeat(found, rows) if isinstance(found, pa.Scalar) else found
@@ -254,9 +256,9 @@ def _spelled(name: str, names: Sequence[str]) -> str | None:
     return next((own for own in names if own.lower() == name.lower()), None)
 
 
-def _evaluated(node: Node, columns: Mapping[str, pa.Array]) -> Values:
+def _evaluated(node: Node, columns: Mapping[str, pa.Array], zone: str) -> Values:
     if isinstance(node, Call):
-        return OPERATIONS[node.operation](*(_evaluated(argument, columns) for argument in node.arguments))
+        return OPERATIONS[node.operation](*(_evaluated(argument, columns, zone) for argument in node.arguments))
     if not isinstance(node, Column):
         return node
     values = columns[node.name]
@@ -265,4 +267,4 @@ def _evaluated(node: Node, columns: Mapping[str, pa.Array]) -> Values:
     if pa.types.is_nested(values.type):
         return values
     values = arrays.decoded(values).cast(plain_type(values.type), safe=not pa.types.is_timestamp(values.type))
-    return on_local_clock(values) if getattr(values.type, "tz", None) else values
+    return values.cast(pa.timestamp("us", zone)) if is_instant(values.type) else values

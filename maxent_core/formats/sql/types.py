@@ -1,17 +1,16 @@
 """The values and the parsed tree of an expression, and how Spark casts values. A task needs only Arrow for them."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from maxent_core.base import arrays
+from maxent_core.base.zones import as_instants, on_clock
 from maxent_core.errors import NeedsSpark
-from maxent_core.formats.baskets.dates import YEAR_FIRST, moments
+from maxent_core.formats.values.spellings import YEAR_FIRST, matched
 
 Values: TypeAlias = pa.Array | pa.Scalar
 """A column, or a constant that stands for each of its rows."""
@@ -26,7 +25,6 @@ _CURES = {
     **dict.fromkeys((DATE, MOMENT), "write it as in '2024-03-01 12:30'"),
     TRUTH: "compare text with text, in single quotes",
 }
-_QUARTER_HOUR = 900
 
 
 class Unsupported(NeedsSpark):
@@ -54,8 +52,30 @@ class Call:
 Node: TypeAlias = Column | Call | pa.Scalar
 
 
+EQUAL, ORDER, SUM, YEAR, MISSING, CAST, OTHER = "equal", "order", "sum", "year", "missing", "cast to ", "other"
+"""The roles of a `Use`, beside the kinds of value. After CAST comes a kind."""
+
+
+@dataclass(frozen=True)
+class Mention:
+    """A column's name or some quoted text, and where in the SQL it starts and ends."""
+
+    text: str
+    span: tuple[int, int] | None
+
+
+@dataclass(frozen=True)
+class Use:
+    """Columns of text in one `role`, with the `quoted` text and the other kinds of value that they are set `beside`."""
+
+    role: str
+    columns: tuple[Mention, ...]
+    quoted: tuple[Mention, ...] = ()
+    beside: frozenset[str] = frozenset()
+
+
 def name_of(kind: pa.DataType) -> str:
-    return _NAMES.get(kind) or ("a number" if is_number(kind) else str(kind))
+    return _NAMES.get(MOMENT if is_instant(kind) else kind) or ("a number" if is_number(kind) else str(kind))
 
 
 def is_number(kind: pa.DataType) -> bool:
@@ -70,29 +90,19 @@ def each_distinct(values: Values, convert: Callable[[pa.Array], pa.Array]) -> Va
     return convert(encoded.dictionary).take(encoded.indices)
 
 
-def on_local_clock(stamps: pa.Array) -> pa.Array:
-    """Return instants as the machine's clock shows them.
-
-    Spark shows an instant in its session's time zone, and that is the machine's unless it is set.
-    """
-    micros = stamps.cast(WHOLE)
-    quarters = pa.array(arrays.to_numpy(micros.fill_null(0)) // (_QUARTER_HOUR * 1_000_000))
-
-    def offsets(distinct: pa.Array) -> pa.Array:
-        seconds = [time.localtime(quarter * _QUARTER_HOUR).tm_gmtoff for quarter in distinct.to_pylist()]
-        return pa.array(np.array(seconds, np.int64) * 1_000_000)
-
-    return pc.add(micros, each_distinct(quarters, offsets)).cast(MOMENT)
+def is_instant(kind: pa.DataType) -> bool:
+    """Tell whether it is a time stamp with a zone. In an expression that zone is the one whose clock shows it."""
+    return bool(pa.types.is_timestamp(kind) and kind.tz)
 
 
 def _matched(texts: pa.Array, pattern: str) -> pa.Array:
-    return pc.if_else(pc.match_substring_regex(texts, f"(?i)^(?:{pattern})$"), texts, None)
+    return matched(texts, f"(?i){pattern}")
 
 
 def _moments(texts: pa.Array) -> pa.Array:
     for short, full in ((r"^\d{4}$", r"\0-1"), (r"^\d{4}-\d\d?$", r"\0-1"), (r"^[^ T]+[ T]\d\d?$", r"\0:00")):
         texts = pc.replace_substring_regex(texts, short, full)
-    return moments(_matched(texts, r"\d+-\d+-\d+(?:[ T][\d:.]+)?"), YEAR_FIRST)
+    return YEAR_FIRST.parse(_matched(texts, r"\d+-\d+-\d+(?:[ T][\d:.]+)?"))
 
 
 _PARSERS: dict[pa.DataType, Callable[[pa.Array], pa.Array]] = {
@@ -128,6 +138,10 @@ def cast(values: Values, kind: pa.DataType) -> Values:
         return values
     if pa.types.is_null(own):
         return pa.scalar(None, kind) if isinstance(values, pa.Scalar) else pa.nulls(len(values), kind)
+    if is_instant(own) and not is_number(kind):
+        return cast(each_distinct(values, partial(on_clock, zone=own.tz)), kind)
+    if is_instant(kind):
+        return each_distinct(cast(values, MOMENT), partial(as_instants, zone=kind.tz))
     if own == TEXT and kind in _PARSERS:
         return parsed(values, kind)
     if pa.types.is_decimal(own) and kind == FLOAT:
@@ -168,6 +182,8 @@ def common_type(*operands: Values) -> pa.DataType:
         return WHOLE if TEXT in kinds else max(others, key=_DIGITS.__getitem__)
     if len(kinds) == 1 or (len(others) == 1 and others <= {TRUTH, DATE, MOMENT}):
         return others.pop()
+    if (instants := set(filter(is_instant, others))) and others - instants <= {DATE, MOMENT}:
+        return instants.pop()
     if others == {DATE, MOMENT}:
         return MOMENT
     if not all(map(is_number, others)):

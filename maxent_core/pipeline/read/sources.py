@@ -22,7 +22,7 @@ from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.plan import is_path, map_needs_spark, plan
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
-from maxent_core.pipeline.read.where import filtered
+from maxent_core.pipeline.read.values import filtered
 
 ChunkStep = Callable[[Iterator[Chunk]], Iterator[pa.RecordBatch]]
 _FOUND = pa.schema({"task": tasks.NUMBER, "baskets": tasks.NUMBER})

@@ -4,8 +4,8 @@ import os
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,33 +17,29 @@ from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.locations import locate, unreachable
 from maxent_core.base.options import build
 from maxent_core.errors import MaxentError, number_of
-from maxent_core.formats.baskets.condition import AmbiguousText
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import NO_VALUE, last_apart
-from maxent_core.formats.inputs import Input, Reading
+from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import LINES, TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.plan import is_path
-from maxent_core.formats.start import start_of
-from maxent_core.formats.trace import MistypedWorth, TraceReadOptions
+from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints
 from maxent_core.mining.packing import pack, unpack
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine
+from maxent_core.pipeline.options import SPARK
 from maxent_core.pipeline.read.sources import Source
-from maxent_core.pipeline.read.where import typing_of
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 from maxent_core.results.record import RunRecord, held_baskets, held_item_map, reading_options
 
 _LABEL_BITS = 32
 
-Answer = TypeVar("Answer")
 SENT = pa.schema({"task": NUMBER, "counts": PACKED, "summary": PACKED, "baskets": NUMBER, "fingerprint": NUMBER})
 """A row has `counts` for the groups of its task, or the totals of one partition of the input."""
 ANSWERS = pa.schema({"answer": PACKED, "id": NUMBER, "baskets": NUMBER, "fingerprint": NUMBER})
 ENTRY_BYTES = 96
 """What one count of a group takes while a task adds them up."""
 ENTRIES_AT_ONCE = 1 << 19
-VALUES_TO_GUESS_FROM = 20_000
 
 
 def origin_of(
@@ -61,7 +57,7 @@ def origin_of(
         values |= {} if is_path(baskets) else dict.fromkeys(TEXT_OPTIONS)
     elif not values.get("input_table"):
         baskets = _path_in(record)
-    options = TraceReadOptions.of(build(ReadOptions, values), by, worth)
+    options = TraceReadOptions.of(build(ReadOptions, values), by, worth, record.time_zone)
     names_columns = described.get("header") or options.ignore_cols or options.use_cols or options.label_columns
     if described.get("format") == "text" and described.get("layout") == LINES and not names_columns:
         TraceReadOptions.of(ReadOptions(), by, worth).refuse_columns(described["source"])
@@ -160,29 +156,6 @@ class TraceQuery(ABC):
         """Answer for some groups, given all their counts, and for some partitions, given their ids and summaries."""
 
 
-def with_worth_typed(engine: Engine, planned: Input | None, work: Callable[[Any], Answer]) -> Answer:
-    """Call `work` with the input, once it is known what the columns of text that --worth names stand for.
-
-    The start of the input nearly always tells. Only where it proves wrong is all of it scanned, as for --where.
-    """
-    if planned is None or (worth := planned.reading.worth) is None:
-        return work(planned)
-    reading = planned.reading
-    whole = replace(planned, reading=replace(reading, worth=None, condition=worth.mentions))
-
-    def typed(scanned: Input) -> Input:
-        own = replace(worth, typing=typing_of(engine, scanned, whole), is_guessed=scanned is not whole)
-        return replace(planned, reading=replace(reading, worth=own))
-
-    try:
-        return work(typed(start_of(whole, VALUES_TO_GUESS_FROM)))
-    except (AmbiguousText, MistypedWorth):
-        progress.log.info(
-            "A column of --worth has a value of another kind than those at its start. Reading all of it first"
-        )
-    return work(typed(whole))
-
-
 def _slots(lines: pa.Array, wanted: pa.Array) -> np.ndarray:
     lines = arrays.encoded(lines)
     distinct = lines.dictionary.dictionary_encode()
@@ -249,15 +222,22 @@ def trace_baskets(
             yield tasks.row(ANSWERS, answer=answer)
 
     progress.log.info("Reading %s", source)
+    for warning in reading.warnings:
+        if warning not in record.warnings:
+            progress.log.warning("%s", warning)
     with progress.bar("Tracing", record.baskets, "baskets"):
         rows = source.map_chunks(read, SENT).numbered().shuffle(adders).map(add, ANSWERS).collect()
     totals = sorted(total for answer, *total in rows if answer is None)
     starts = np.cumsum([0, *(baskets for _, baskets, _ in totals)]).tolist()
     fingerprint = f"{add_fingerprints(own for *_, own in totals):016x}"
+    zones = ""
+    if "where" in source.description and engine.name == SPARK and record.time_zone not in (None, engine.time_zone):
+        zones = f" (its condition had the time zone {record.time_zone}, and this session has {engine.time_zone})"
     if starts[-1] != record.baskets:
-        raise not_the_runs(source, f"it has {number_of(starts[-1], 'basket')}, and the run had {record.baskets:,}")
+        found = number_of(starts[-1], "basket")
+        raise not_the_runs(source, f"it has {found}, and the run had {record.baskets:,}{zones}")
     if record.fingerprint not in (None, fingerprint):
-        raise not_the_runs(source, "there are as many, but their items or groups differ")
+        raise not_the_runs(source, f"there are as many, but their items or groups differ{zones}")
     answers = [answer for answer, *_ in rows if answer is not None]
     return answers, {number: start for (number, *_), start in zip(totals, starts, strict=False)}
 

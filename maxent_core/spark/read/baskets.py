@@ -1,5 +1,6 @@
 """The ways into Spark: open a prepared input, or read it as a DataFrame."""
 
+import contextlib
 import json
 from collections import Counter
 from collections.abc import Iterator
@@ -12,10 +13,14 @@ from maxent_core.base import arrays
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, takes_options
 from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
+from maxent_core.formats.inputs import Input
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import is_path, read_item_map
+from maxent_core.formats.sql.expression import Expression
+from maxent_core.formats.sql.types import Unsupported
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.read.sources import Prepared, Source, open_input, padded, prepare
+from maxent_core.pipeline.read.values import rows_of, typed
 from maxent_core.progress import log
 from maxent_core.spark.failures import plain_errors
 
@@ -34,25 +39,51 @@ def open_prepared(spark: "SparkSession", prepared: Prepared, most_rows: int | No
     from maxent_core.spark.engine import SparkEngine
     from maxent_core.spark.read.frames import collect_item_map, open_frame, read_table
     from maxent_core.spark.read.paths import read_path
-    from maxent_core.spark.read.where import open_filtered
 
     source, options, planned = prepared.source, prepared.options, prepared.planned
+    engine = SparkEngine(spark)
     with plain_errors():
         item_map = collect_item_map(spark, options) if prepared.map_needs_spark else None
-        if planned is not None and not options.where:
-            return open_input(SparkEngine(spark), planned.mapped(item_map), options.first_rows)
-        if planned is not None and planned.description["format"] != "parquet":
-            return padded(SparkEngine(spark), open_filtered(spark, planned.mapped(item_map)))
+        if planned is not None and (not options.where or _has_other_zone(planned, engine.time_zone)):
+            return open_input(engine, planned.mapped(item_map), options.first_rows)
+        if planned is not None:
+            return padded(engine, _open_filtered(spark, typed(engine, planned.mapped(item_map))))
     if table := options.input_table:
         frame, described = read_table(spark, table), {"source": table, "format": "table"}
     elif is_path(source):
         frame, described = read_path(spark, source)
     else:
         frame, described = source, {"source": "the DataFrame", "format": "spark"}
-    periods = planned.reading.periods if planned else None
-    opened = open_frame(frame, options, described, item_map or read_item_map(options), most_rows, periods)
     with plain_errors():
-        return padded(SparkEngine(spark), opened)
+        return padded(engine, open_frame(frame, options, described, item_map or read_item_map(options), most_rows))
+
+
+def _has_other_zone(planned: Input, zone: str) -> bool:
+    """Tell whether a traced run's condition saw instants in another zone, and our own SQL can do that again."""
+    reading = planned.reading
+    assert reading.condition is not None
+    tested = (reading.types[reading.columns.index(name)] for name in reading.condition.columns)
+    if reading.zone in (None, zone) or not any("tz=" in str(kind) for kind in tested):
+        return False
+    with contextlib.suppress(Unsupported):
+        return bool(Expression.of(reading.condition.plain_sql, reading.condition.names))
+    return False
+
+
+def _open_filtered(spark: "SparkSession", planned: Input) -> Source:
+    """Open a typed input, and have Spark work out its condition."""
+    from maxent_core.spark.engine import SparkEngine
+    from maxent_core.spark.read.frames import select, source_of
+    from maxent_core.spark.read.paths import parquet_parts, read_as_planned
+    from maxent_core.spark.read.where import filtered_files, filtered_rows
+
+    condition, reading = planned.reading.condition, planned.reading.without_condition()
+    assert condition is not None
+    description = planned.description | {"where": condition.sql}
+    if (frame := read_as_planned(spark, planned)) is not None:
+        return source_of(select(*filtered_files(frame, planned.reading, parquet_parts(planned))), reading, description)
+    frame, unwrap = filtered_rows(rows_of(SparkEngine(spark), planned), planned.reading)
+    return source_of(frame, reading, description, unwrap)
 
 
 def _survey(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:
@@ -89,6 +120,8 @@ def read_baskets(spark: "SparkSession", source: Any = None, **options: "Unpack[R
     prepared = prepare(source, build(ReadOptions, options))
     opened = open_prepared(spark, prepared)
     log.info("Reading %s", opened)
+    for warning in opened.reading.warnings:
+        log.warning("%s", warning)
     as_numbers = opened.untyped and _holds_numbers(opened)
     items = F.col("items").cast("array<bigint>") if as_numbers else F.col("items")
     frame = dataframe_of(opened.frame()).withColumn("items", F.array_distinct(items))

@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -16,26 +16,24 @@ from pyspark.sql.types import ArrayType, CharType, DataType, MapType, StructType
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.chunks import ItemMap
-from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.detection.choose import choose_reading
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, listing, path_of, type_at
+from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, path_of, type_at
 from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.itemsets import itemsets_column, text_layout
 from maxent_core.formats.options import MAX_MAP_ROWS, ReadOptions
 from maxent_core.formats.plan import is_path, map_is_table, map_options
+from maxent_core.formats.sql.condition import Condition
 from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.read.sources import ChunkStep, OrderLinesSource, Source
+from maxent_core.pipeline.read.values import RowsStep, typed_reading
 from maxent_core.spark.failures import first_line, plain_errors
 from maxent_core.spark.frame import SparkFrame
 from maxent_core.spark.read.order_lines import join_order_lines
 from maxent_core.spark.read.paths import read_path
+from maxent_core.spark.read.where import Batches, filtered, filtered_rows
+from maxent_core.spark.session import session_zone
 from maxent_core.spark.tables import quote_column, quote_table
-
-_MOST_DAYS = 100_000
-
-Batches = Callable[[Iterator[pa.RecordBatch], Counter[str]], Iterator[Batch]]
-"""Makes a reading's batches from a partition of a DataFrame, and counts what was skipped on the way there."""
 
 SOURCE = "The DataFrame of itemsets"
 
@@ -74,6 +72,7 @@ def select(frame: DataFrame, names: tuple[str, ...]) -> DataFrame:
 
 
 class FrameColumns(Columns):
+    declares_types = True
     is_quick_to_sample = False  # it takes a job, which may compute the whole DataFrame
 
     def __init__(self, source: str, frame: DataFrame) -> None:
@@ -145,51 +144,37 @@ def read_table(spark: SparkSession, name: str, flag: str = "--input-table") -> D
     return frame
 
 
-def filtered(frame: DataFrame, condition: str, names: Sequence[str], unless: str = "false") -> DataFrame:
-    """Keep the rows that meet the condition, or the SQL `unless`. `names` are the columns that the user knows."""
-    try:
-        frame.where(condition).select(F.lit(0)).schema  # noqa: B018 - Spark Connect checks a filter only when asked
-    except PySparkException as error:
-        raise MaxentError(
-            f"--where {condition!r} is no condition on this input ({first_line(error).partition('. ')[0]}). Write it "
-            f"in Spark SQL, with text in single quotes; the columns are {listing(names)}."
-        ) from None
-    return frame.where(F.expr(unless) | F.expr(condition))
-
-
-def dates_in(frame: DataFrame, column: str) -> Iterator[pa.Array]:
-    """Yield a column's first values as text, and then its distinct ones without their times of day."""
-    texts = select(frame, (column,)).select(F.col("c0").cast("string").alias("text")).dropna()
-    days = texts.select(F.regexp_replace("text", r"(?i)([t:]|,? +)\d\d?:\d\d.*", "")).distinct()
-    for rows in (texts.limit(SAMPLE_ROWS), days.limit(_MOST_DAYS)):
-        with plain_errors():
-            found = rows.collect()
-        yield pa.array([text for (text,) in found], pa.string())
-
-
 def open_frame(
     frame: DataFrame,
     options: ReadOptions,
     description: dict[str, Any],
     item_map: ItemMap | None,
     most_rows: int | None = None,
-    periods: Mapping[int, Period] | None = None,
 ) -> Source:
-    """Read a DataFrame as baskets.
-
-    `periods` are those that Arrow found in the same files, whose time zones Spark does not keep.
-    """
+    """Read a DataFrame as baskets. Spark filters it first, unless the condition needs text converted."""
     if frame.isStreaming:
         raise MaxentError("A streaming DataFrame has no end to count up to. Read the data with spark.read.")
+    table, zone = FrameColumns(description["source"], frame), session_zone(frame.sparkSession)
     if options.where:
-        frame, description = filtered(frame, options.where, frame.columns), {**description, "where": options.where}
-    reading = choose_reading(FrameColumns(description["source"], frame), replace(options, where=None)).mapped(item_map)
-    reading = replace(reading, periods=periods) if periods else reading.settled(functools.partial(dates_in, frame))
+        description = description | {"where": options.where}
+        if not (condition := Condition.where(table, options)).needs_types_of:
+            frame, options = filtered(frame, condition), replace(options, where=None)
+            table = FrameColumns(description["source"], frame)
+    reading = choose_reading(table, options).mapped(item_map)
     frame = select(frame, reading.columns)
     if most_rows is not None:
         frame = frame.limit(most_rows)
         description = description | ({"cut_short": True} if frame.count() == most_rows else {})
-    return source_of(frame, reading, {**description, **reading.layout.describe()})
+
+    def map_rows(step: RowsStep, schema: pa.Schema) -> Frame:
+        return SparkFrame(frame).map(lambda batches: step((batch.columns for batch in batches), Counter()), schema)
+
+    reading = typed_reading(reading, map_rows, zone, "cut_short" in description)
+    description = {**description, **reading.layout.describe(), **reading.described_values}
+    if reading.condition is None:
+        return source_of(frame, reading, description)
+    kept, unwrap = filtered_rows(map_rows, reading)
+    return source_of(kept, reading.without_condition(), description, unwrap)
 
 
 def itemsets_in(frame: DataFrame) -> tuple[Frame, pa.DataType]:

@@ -3,14 +3,12 @@
 import datetime
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from maxent_core.base.locations import locate
 from maxent_core.cli.preview import preview
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.condition import Condition, converted, note_misfits
 from maxent_core.formats.options import ReadOptions
 from maxent_core.pipeline.read.sources import prepare
 from maxent_core.results.record import read_record
@@ -68,25 +66,3 @@ def test_a_preview_of_a_table_with_lists_of_objects(spark):
     shown = preview(None, ReadOptions(input_table="nested", items_col="lines.sku"))
     assert shown.startswith("Read: 2 baskets of 2 items")
     assert "100.0%  'fig'" in shown
-
-
-@pytest.mark.parametrize(
-    ("sql", "texts", "values"),
-    [
-        ("c > 2", ["10", "9", "", "NA"], [10, 9, None, None]),
-        ("2 < c", ["1,5", "1.234,5"], [1.5, 1234.5]),
-        ("c = '007'", ["007", "7"], ["007", "7"]),
-        ("c not like 'C%'", ["536365", "C536379"], ["536365", "C536379"]),
-        ("c >= '2024-02-01'", ["1/31/2024"], [datetime.date(2024, 1, 31)]),
-        ("c >= '2024-02-01'", ["1/2/2024"], "day first or with the month first"),
-        ("c > 2", ["3", "many"], "holds 'many'"),
-    ],
-)
-def test_how_text_is_compared(sql, texts, values):
-    misfits = {}
-    note_misfits(pa.array(texts), misfits)
-    if isinstance(values, str):
-        with pytest.raises(MaxentError, match=values):
-            Condition.of(sql, ["c"]).kind_of("c", misfits)
-    else:
-        assert converted(pa.array(texts), Condition.of(sql, ["c"]).kind_of("c", misfits)).to_pylist() == values

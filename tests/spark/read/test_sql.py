@@ -1,9 +1,7 @@
 """The embedded engine's SQL against Spark's own."""
 
 import random
-import time
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -20,19 +18,13 @@ pytestmark = pytest.mark.every_spark
 
 
 @pytest.fixture
-def in_new_york(spark, monkeypatch):
+def in_new_york(spark, in_zone):
     """Both engines have a zone other than UTC. Where Spark 4 would stop at a division by zero, it gives null."""
-    settings = {"spark.sql.session.timeZone": "America/New_York", "spark.sql.ansi.enabled": "false"}
-    before = {name: spark.conf.get(name) for name in settings}
-    with monkeypatch.context() as patch:
-        patch.setenv("TZ", "EST5EDT,M3.2.0,M11.1.0")
-        time.tzset()
-        for name, value in settings.items():
-            spark.conf.set(name, value)
-        yield spark
-    time.tzset()
-    for name, value in before.items():
-        spark.conf.set(name, value)
+    in_zone("America/New_York", spark)
+    before = spark.conf.get("spark.sql.ansi.enabled")
+    spark.conf.set("spark.sql.ansi.enabled", "false")
+    yield spark
+    spark.conf.set("spark.sql.ansi.enabled", before)
 
 
 def differences(spark, folder, expressions):
@@ -93,10 +85,3 @@ def test_periods_of_a_dataframe_whose_first_dates_are_ambiguous(spark):
     results = maxent_core.mine(found, control_for="sold:year", max_size=1, width_threshold=0, models="independence")
     assert [row["support"] for row in results.collect()] == [1503]
     maxent_core.release(results)
-
-
-def test_a_period_keeps_the_zone_of_a_parquet_file_that_spark_filters(spark, tmp_path):
-    sold = pa.array([1709220600 * 10**6], pa.timestamp("us", "Asia/Tokyo"))  # half an hour into March there
-    pq.write_table(pa.table({"items": [[1]], "sold": sold}), tmp_path / "a.parquet")
-    found = maxent_core.read_baskets(spark, tmp_path / "a.parquet", where="sold is not null", control_for="sold:month")
-    assert [row["sold:month"] for row in found.collect()] == ["2024-03"]
