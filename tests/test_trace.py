@@ -227,6 +227,20 @@ def test_a_late_value_decides_how_the_worth_is_read(engine, tmp_path):
     assert traced["worth"].sum() == lines["price"].sum()
 
 
+def test_tracing_takes_the_flags_that_its_run_did_not_need(tmp_path, capsys):
+    (path := tmp_path / "in.csv").write_text("order;item;day;price\n1;a;1/2/24;1,500\n1;b;1/2/24;2\n2;a;1/3/24;2\n")
+    maxent_core.mine(path, **LINES, **HERE, output=(out := tmp_path / "out"))
+    assert main(["trace", str(out), "--worth", "price"]) == 2
+    assert "--decimal comma" in " ".join(capsys.readouterr().err.split())
+    assert main(["explain", str(out), "a", "b", "--by", "day:month", "--date-order", "dmy"]) == 0
+    assert "2024-03" in capsys.readouterr().out
+    assert list(maxent_core.trace(out, size=2, worth="price", decimal="comma")["worth"]) == [3.5]
+    assert list(maxent_core.breakdown(out, ["a", "b"], "day:month", date_order="mdy")["group"]) == ["2024-01"]
+    with pytest.raises(MaxentError, match='date_order="dmy"'):
+        maxent_core.discover(path, **LINES, by="day:month", engine="embedded", output=tmp_path / "never")
+    assert not (tmp_path / "never").exists()
+
+
 def test_other_baskets_are_an_error_and_moved_ones_are_not(sales, tmp_path):
     lines, folder = sales
     results = maxent_core.mine(folder, **LINES, **HERE, separator="comma")

@@ -8,20 +8,24 @@ from typing import TYPE_CHECKING, Any, Literal
 from maxent_core import progress
 from maxent_core.api.questions import save_report
 from maxent_core.api.results import as_frame, open_results, typed_frame
-from maxent_core.api.runs import run_in_python
+from maxent_core.api.runs import MOST_BYTES_TO_PICK_EMBEDDED, run_in_python
 from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
 from maxent_core.base.options import build, takes_options, with_keywords
 from maxent_core.base.saving import WriteFailed, free_target
+from maxent_core.embedded.engine import EmbeddedEngine
+from maxent_core.embedded.run import input_bytes
 from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest, digest_of
 from maxent_core.findings.options import AS_DATA, DigestTraceOptions, FindingOptions, ReportOptions
 from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import select_discoveries
 from maxent_core.formats.plan import is_path
+from maxent_core.formats.start import start_of
 from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.read.sources import prepare
+from maxent_core.pipeline.read.values import typed
 from maxent_core.report.text.digest import Worded, digest_html, digest_text, worded
 from maxent_core.report.text.lists import findings_listing
 from maxent_core.results.record import RunRecord
@@ -125,9 +129,18 @@ def open_run(job: Job, read: Callable[[], Any]) -> Results:
 
 
 def check_trace_options(job: Job, baskets: Any, tracing: DigestTraceOptions) -> None:
-    """Refuse a --by or --worth that cannot work before the run, where the input can be planned without Spark."""
-    if tracing.by or tracing.worth:
-        prepare(baskets, TraceReadOptions.of(job.reading, tracing.by, tracing.worth))
+    """Refuse a --by or --worth that cannot work before the run, where the input can be planned without Spark.
+
+    Where its start can be read in two ways, an input that suits one machine is read to its end.
+    """
+    if not (tracing.by or tracing.worth):
+        return
+    planned = prepare(baskets, TraceReadOptions.of(job.reading, tracing.by, tracing.worth)).planned
+    if planned is None or planned.reading.texts is None:
+        return
+    engine = EmbeddedEngine()
+    if typed(engine, start_of(planned)).reading.warnings and input_bytes(planned) <= MOST_BYTES_TO_PICK_EMBEDDED:
+        typed(engine, planned)
 
 
 def sum_up(results: Results, tracing: DigestTraceOptions, tracer: Tracer) -> Digest:

@@ -24,6 +24,7 @@ from maxent_core.findings.trace import (
     findings_to_trace,
     in_order,
 )
+from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
@@ -49,13 +50,18 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Tracer:
-    """Traces findings to a run's baskets. `session` is called, with whether a catalog is needed, only if Spark is."""
+    """Traces findings to a run's baskets. `session` is called, with whether a catalog is needed, only if Spark is.
+
+    `decimal` and `date_order` stand in for the run's own, which may not have needed them.
+    """
 
     session: Callable[[bool], "SparkSession"]
     baskets: Any = None
     item_map: Any = None
     engine: str | None = None
     spark_because: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
 
     @classmethod
     def in_python(cls, baskets: Any, item_map: Any, spark: "SparkSession | None", engine: str | None) -> "Tracer":
@@ -102,6 +108,10 @@ class Tracer:
         if is_spark_frame(source):  # it may have come from `read_baskets`
             origin = prepare_again(source, options.of_the_run)
             source, options = origin.source, TraceReadOptions.of(origin.options, by, worth, record.time_zone)
+        given = build(ReadOptions, {"decimal": self.decimal, "date_order": self.date_order})
+        options = replace(
+            options, decimal=given.decimal or options.decimal, date_order=given.date_order or options.date_order
+        )
         prepared = prepare(source, options)
         # The engine is picked as for a run on this input that writes nothing.
         job = replace(Job.of("mine", None, {"engine": self.engine}), reading=options)
@@ -124,6 +134,8 @@ def trace(
     item_map: Any = None,
     spark: "SparkSession | None" = None,
     engine: Literal["embedded", "spark"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     **options: "Unpack[TraceKeywords]",
 ) -> "pd.DataFrame":
     """Return the findings of `top_findings`, with what one more pass over their baskets tells of them.
@@ -134,9 +146,11 @@ def trace(
     which is worth * (1 - expected / support) and no forecast of what a promotion would earn.
 
     The input and its options come from the run's record. Give `baskets` for a moved file or a DataFrame, and
-    `item_map` if the run's was no file. Baskets that are not the run's are an error.
+    `item_map` if the run's was no file. Baskets that are not the run's are an error. `decimal` and `date_order` say how
+    the columns of `worth` and `by` are written, where their values do not.
     """
-    chosen, tracer = build(TraceOptions, options), Tracer.in_python(baskets, item_map, spark, engine)
+    chosen = build(TraceOptions, options)
+    tracer = replace(Tracer.in_python(baskets, item_map, spark, engine), decimal=decimal, date_order=date_order)
     with progress.shown():
         listing = trace_listing(tracer.findings(open_results(results), chosen))
     warn_about(listing, options.get("top"))
@@ -153,6 +167,7 @@ def breakdown(
     item_map: Any = None,
     spark: "SparkSession | None" = None,
     engine: Literal["embedded", "spark"] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
 ) -> "pd.DataFrame":
     """Return one itemset in each group of the column `by`, or in each period, as with "InvoiceDate:month".
 
@@ -165,8 +180,9 @@ def breakdown(
 
     if by is None:
         raise MaxentError("--by names the column whose values make the groups. Give one.")
+    tracer = replace(Tracer.in_python(baskets, item_map, spark, engine), date_order=date_order)
     with progress.shown():
-        found = Tracer.in_python(baskets, item_map, spark, engine).breakdown(open_results(results), listed(items), by)
+        found = tracer.breakdown(open_results(results), listed(items), by)
     table = in_order(found)
     frame = table.to_pandas()
     if table["group"].null_count and pa.types.is_integer(table["group"].type):  # doubles would round long ids

@@ -16,9 +16,10 @@ from maxent_core.api.results import open_results
 from maxent_core.api.runs import run_on_engine
 from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
-from maxent_core.base.options import build, names_of, option, switch, text
+from maxent_core.base.options import build, names_of, option, redeclared, switch, text
 from maxent_core.errors import MaxentError, shell_word
 from maxent_core.findings.options import DigestTraceOptions, FindingOptions
+from maxent_core.formats.options import ReadOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.options import EMBEDDED, EngineOptions, OutputOptions
 from maxent_core.pipeline.read.sources import prepare
@@ -59,10 +60,12 @@ class ReportPlace:
 
 @dataclass(frozen=True)
 class InputPlace:
-    """Where the run's baskets are."""
+    """Where the run's baskets are, and how the columns beside them are written."""
 
     input: str | None = option(None, text, "PATH", "the run's input, if it has moved (otherwise as in its record)")
     master: str | None = option(None, text, "URL", "a Spark master or a Connect address (sc://) to read it with")
+    decimal: str | None = redeclared(ReadOptions, "decimal", None, more_help="; otherwise as in the run")
+    date_order: str | None = redeclared(ReadOptions, "date_order", None, more_help="; otherwise as in the run")
 
 
 def run_job(command: str, values: dict[str, Any], default_engine: str | None) -> str:
@@ -179,4 +182,4 @@ def tracer_of(values: dict[str, Any], default_engine: str | None, sessions: Exit
     """Make the tracer that the command's options ask for. Spark, if it is started, ends with `sessions`."""
     place, engine = build(InputPlace, values), build(EngineOptions, values).engine or default_engine
     session, spark_because = spark_for_command(engine, place.master, sessions)
-    return Tracer(session, place.input, None, engine, spark_because)
+    return Tracer(session, place.input, None, engine, spark_because, place.decimal, place.date_order)

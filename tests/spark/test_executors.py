@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from maxent_core import MaxentError, mine
+from maxent_core import MaxentError, mine, read_baskets
 from maxent_core.spark import executors, stores
 from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.read import paths
@@ -34,7 +34,7 @@ def before(monkeypatch, module, name, change):
 
 def test_sparks_own_reader_gets_no_other_copy(spark, tmp_path, monkeypatch):
     pq.write_table(TABLE, path := tmp_path / "baskets.parquet")
-    assert paths.read_path(spark, path)[0].count() == 1200
+    assert read_baskets(spark, path, where="size(items) >= 0").count() == 1200
     before(monkeypatch, paths, "check_executors", lambda: pq.write_table(TABLE[:400], path))
     with pytest.raises(MaxentError, match=r"baskets\.parquet is not what the run planned.*all executors share"):
         mine(path, where="size(items) > 0")

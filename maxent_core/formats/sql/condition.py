@@ -159,13 +159,13 @@ class Condition:
         """Write in SQL a number or a date that is quoted as its column writes them, unless it is SQL's already."""
         if kind == DATE and _SQL_DATE.fullmatch(quoted):
             return None
-        spelling = column.readings(kind)[0]
-        for own in (spelling, *(PLAIN_NUMBERS if kind == NUMBER else [YEAR_FIRST])):
+        readings = column.readings(kind)
+        for own in (*readings, *(PLAIN_NUMBERS if kind == NUMBER else [YEAR_FIRST])):
             if (value := Converter(own, has_times=True)(pa.array([quoted]))[0].as_py()) is not None:
                 return f" {value} " if kind == NUMBER else f"'{value}'"
         raise MaxentError(
-            f"{self.flag} sets {quoted[:60]!r} beside {column.name!r}, which holds {spelling.name}. Write it as that "
-            f"column does, or as in {'1234.5' if kind == NUMBER else repr('2024-03-01')}."
+            f"{self.flag} sets {quoted[:60]!r} beside {column.name!r}, which holds {readings[0].name}. Write it as "
+            f"that column does, or as in {'1234.5' if kind == NUMBER else repr('2024-03-01')}."
         )
 
     def _edited(self, edits: list[tuple[Mention, str]]) -> str:
