@@ -137,6 +137,7 @@ class RuleOptions(FindingOptions):
     )
     order: str = reworded("order", default="strength")
     top: int | None = top_of_list()  # type: ignore[assignment]
+    antecedent: tuple[Any, ...] = option((), listed, "ITEM", "only rules whose antecedent has any of these items")
     consequent: tuple[Any, ...] = option((), listed, "ITEM", "only rules whose consequent is one of these items")
     min_confidence: float | None = option(
         None,

@@ -77,6 +77,7 @@ def _share(part: float, whole: float) -> float:
 class RuleFilter(NamedTuple):
     """Which of a finding's rules are wanted. None lets all pass."""
 
+    antecedents: list[Any] | None
     consequents: list[Any] | None
     min_confidence: float | None
 
@@ -86,25 +87,48 @@ class RuleFilter(NamedTuple):
 
     @property
     def passes_all(self) -> bool:
-        return self.consequents is None and self.min_confidence is None
+        return self.antecedents is None and self.consequents is None and self.min_confidence is None
+
+    def limits(self) -> Iterator[str]:
+        """Say what a rule must have."""
+        if self.min_confidence is not None:
+            yield f"a confidence of at least {self.min_confidence:g}"
+        if self.antecedents is not None:
+            yield (
+                f"an antecedent with any of {itemset_label(self.antecedents)}"
+                if self.antecedents
+                else "that antecedent"
+            )
+        if self.consequents is not None:
+            yield f"a consequent among {itemset_label(self.consequents)}" if self.consequents else "that consequent"
 
     def passes(self, rule: Rule) -> bool:
         is_confident = self.min_confidence is None or rule.confidence >= self.min_confidence
-        return is_confident and (self.consequents is None or rule.consequent in self.consequents)
+        has_antecedent = self.antecedents is None or any(item in self.antecedents for item in rule.antecedent)
+        has_consequent = self.consequents is None or rule.consequent in self.consequents
+        return is_confident and has_antecedent and has_consequent
 
     def passing(self, findings: pa.RecordBatch) -> list[pa.Array]:
         """Return, as a column, how many of each finding's rules pass."""
         items, sizes = findings["items"].flatten(), to_numpy(pc.list_value_length(findings["items"]), int)
         rows = np.repeat(np.arange(len(findings)), sizes)
         passing = np.ones(len(rows), bool)
+        if self.antecedents is not None:
+            named = _is_among(items, self.antecedents)
+            # Each item stands for the rule that has it as the consequent, so another item must be a named one.
+            passing &= np.bincount(rows[named], minlength=len(findings))[rows] > named
         if self.consequents is not None:
-            passing &= to_numpy(pc.is_in(items, value_set=pa.array(self.consequents, items.type)), int) > 0
+            passing &= _is_among(items, self.consequents)
         if self.min_confidence is not None:
             cells, last = to_numpy(findings["cells"].flatten(), int), np.cumsum(1 << sizes)[rows] - 1
             places = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows]
             with np.errstate(invalid="ignore"):
                 passing &= cells[last] / (cells[last] + cells[last - (1 << places)]) >= self.min_confidence
         return [to_arrow(np.bincount(rows[passing], minlength=len(findings)).astype(np.int64))]
+
+
+def _is_among(items: pa.Array, wanted: list[Any]) -> np.ndarray:
+    return to_numpy(pc.is_in(items, value_set=pa.array(wanted, items.type)), int) > 0
 
 
 def select_rules(results: Results, options: RuleOptions) -> Top[Rule]:
@@ -115,10 +139,7 @@ def select_rules(results: Results, options: RuleOptions) -> Top[Rule]:
     yardstick = choose_yardstick(results, options.model, options.controlled)
     found: Top[Rule] = Top(yardstick, options.order, noun="rule", max_per_item=options.max_per_item)
     count = options.top or AS_DATA
-    consequents = None
-    if options.consequent:
-        consequents, unknown = find_items(options.consequent, results.distinct_items())
-        found.remarks += filter(None, [unknown])
+    wanted = _filter_of(results, options, found.remarks)
     if options.max_q is None and not yardstick.q:
         found.remarks.append("These results have no q-values, as the exact test was off, so every itemset gives rules.")
     max_q = options.max_q or (RISK if yardstick.q else None)
@@ -127,7 +148,6 @@ def select_rules(results: Results, options: RuleOptions) -> Top[Rule]:
     if not shortlist.matching:
         return found
 
-    wanted = RuleFilter(consequents, options.min_confidence)
     found.matching = _narrow(shortlist, wanted, found.remarks)
     quota = Quota(options.max_per_item)
     # Without a filter of rules, every finding gives two at least.
@@ -136,6 +156,19 @@ def select_rules(results: Results, options: RuleOptions) -> Top[Rule]:
     found.rows = list(islice((rule for rule in rules if quota.take([*rule.antecedent, rule.consequent])), count))
     found.is_full = len(found.rows) == count
     return found
+
+
+def _filter_of(results: Results, options: RuleOptions, remarks: list[str]) -> RuleFilter:
+    """Find the items that the options name for each side of a rule, and remark on names that stand for none."""
+    held = results.distinct_items() if options.antecedent or options.consequent else ()
+
+    def items_of(names: Sequence[Any]) -> list[Any] | None:
+        items, unknown = find_items(names, held)
+        if unknown and unknown not in remarks:
+            remarks.append(unknown)
+        return items if names else None
+
+    return RuleFilter(items_of(options.antecedent), items_of(options.consequent), options.min_confidence)
 
 
 def _findings(results: Results, options: RuleOptions) -> Shortlist:
@@ -179,9 +212,7 @@ def _narrow(shortlist: Shortlist, wanted: RuleFilter, remarks: list[str]) -> int
     passing = sum(with_passing.totals(more_than)[1:])
     shortlist.results = with_passing.where(more_than[0])
     if not passing:
-        limits = [f"a confidence of at least {wanted.min_confidence:g}"] if wanted.min_confidence is not None else []
-        limits += [f"a consequent among {itemset_label(wanted.consequents)}"] if wanted.consequents else []
-        remarks.append(f"Of the {number_of(total, 'rule')}, none has {' and '.join(limits) or 'that consequent'}.")
+        remarks.append(f"Of the {number_of(total, 'rule')}, none has {' and '.join(wanted.limits())}.")
     return passing
 
 

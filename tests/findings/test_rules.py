@@ -86,17 +86,37 @@ def test_the_shop_gives_the_rules_of_its_planted_effects_alone(demo):
 
 @pytest.mark.parametrize(
     "limits",
-    [{}, {"consequent": ["gin", "soap"]}, {"min_confidence": 0.3}, {"consequent": "milk", "min_confidence": 0.25}],
+    [
+        {},
+        {"consequent": ["gin", "soap"]},
+        {"min_confidence": 0.3},
+        {"consequent": "milk", "min_confidence": 0.25},
+        {"antecedent": ["gin"]},
+        {"antecedent": ["flour", "sugar"], "min_confidence": 0.25},
+        {"antecedent": ["gin", "milk"], "consequent": ["gin", "soap"]},
+    ],
 )
 @pytest.mark.parametrize("order", ["strength", "surprise"])
 def test_filters_of_rules_act_before_top(demo, limits, order):
     everything = rules(demo, max_q=1, order=order, top=10**6)
     passing = everything[everything["confidence"] >= limits.get("min_confidence", 0)]
+    if "antecedent" in limits:
+        passing = passing[~passing["antecedent"].map(set(limits["antecedent"]).isdisjoint)]
     if "consequent" in limits:
         passing = passing[passing["consequent"].isin(np.atleast_1d(limits["consequent"]))]
     found = rules(demo, max_q=1, order=order, top=15, **limits)
     pd.testing.assert_frame_equal(found, passing[:15].reset_index(drop=True))
     assert f"Top 15 of {len(passing):,} rules" in found.attrs["heading"]
+
+
+def test_an_antecedent_needs_one_of_the_named_items(demo, caplog):
+    for results in (demo, pd.read_parquet(demo)):
+        assert set(names(rules(results, antecedent=["gin", "flour", "gim"]))) == {
+            (("gin",), "tonic water"),
+            (("flour", "sugar"), "eggs"),
+            (("eggs", "flour"), "sugar"),
+        }
+    assert "has the item 'gim'" in caplog.text
 
 
 def test_a_list_that_the_default_cuts_short_says_so(demo, monkeypatch, caplog):
@@ -111,6 +131,8 @@ def test_a_list_that_the_default_cuts_short_says_so(demo, monkeypatch, caplog):
     ("options", "reason"),
     [
         ({"consequent": "gim"}, "Did you mean 'gin'?"),
+        ({"antecedent": "gim"}, "Did you mean 'gin'?"),
+        ({"antecedent": "gin", "consequent": "eggs"}, "none has an antecedent with any of gin and a consequent among"),
         ({"min_confidence": 0.99}, "Of the 11 rules, none has a confidence of at least 0.99."),
         ({"item": "soap"}, "none have q of at most 0.05"),
     ],
@@ -177,8 +199,9 @@ def test_the_csv_has_more_than_the_screen(demo, tmp_path):
     assert f"Wrote {written} rules" in text
 
 
-def test_spark_gives_the_same(spark, demo):
-    options = {"max_q": 1, "min_confidence": 0.3, "top": 30}
+@pytest.mark.parametrize("limits", [{"min_confidence": 0.3}, {"antecedent": ["gin", "flour"]}])
+def test_spark_gives_the_same(spark, demo, limits):
+    options = {"max_q": 1, "top": 30, **limits}
     pd.testing.assert_frame_equal(
         rules(spark.read.parquet(str(demo)).repartition(2), **options), rules(demo, **options)
     )
