@@ -47,6 +47,39 @@ def test_the_attributes_inside_a_relational_one_are_no_columns(saved):
     assert read(saved(text), ignore_cols="bag") == [["a"]]
 
 
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [
+        (r"'2\%'", "2%"),
+        (r'"2\%"', "2%"),
+        (r"'it\'s 5\% \"off\"'", 'it\'s 5% "off"'),
+        (r"'a\\%b'", r"a\%b"),
+        (r"'a\\\%b'", r"a\%b"),
+        (r"'a\tb\nc\rd\u001Ee\%'", "a\tb\nc\rd\x1ee%"),
+        ("'?'", "?"),
+    ],
+)
+def test_arff_undoes_wekas_escapes_in_names_and_values(saved, written, value):
+    header = f"@relation r\n@attribute {written} {{{written},z}}\n@attribute b {{0,1}}\n@data\n"
+    rows = f"{written},0\n?,0\n{{0 {written}}}\n{{0 ?}}\n{{}}\n"
+    item = f"{value}={value}"
+    assert read(saved(header + rows)) == [[item], [], [item], [], [item]]
+
+
+def test_a_question_mark_in_quotes_is_a_value_only_where_it_can_be_one(saved):
+    header = "@relation r\n@attribute k numeric\n@attribute word string\n@attribute side {l,r}\n@data\n"
+    path = saved(header + "1,'?','?'\n1,jam,l\n2,?,r\n2,tea,r\n")
+    assert read(path, basket_cols="k", item_col="word") == [["?", "jam"], ["tea"]]
+    assert read(path, use_cols="side") == [[], ["side=l"], ["side=r"], ["side=r"]]
+
+
+@pytest.mark.parametrize("gaps", [(", ", ", "), (" ", " "), ("\t", "  "), (" ", ","), (",", " ")])
+def test_a_sparse_row_needs_no_commas(saved, gaps):
+    header = "@relation r\n@attribute a {0,1}\n@attribute b {x,'y 2 z'}\n@attribute c {0,1}\n@data\n"
+    rows = "{0 1" + gaps[0] + "1 'y 2 z'" + gaps[1] + "2 1} {2}\n{ 2 1 }\n"
+    assert read(saved(header + rows)) == [["a", "b=y 2 z", "c"]] * 2 + [["b=x", "c"]]
+
+
 def test_a_workbook_decodes_escapes_and_takes_every_error_for_missing(tmp_path):
     book = openpyxl.Workbook()
     errors = ["#NAME?", "#NUM!", "#NULL!", "#DIV/0!", "#SPILL!"]

@@ -25,7 +25,20 @@ from maxent_core.formats.readers.text_parts import TextFile, TextPart
 _ATTRIBUTE = re.compile(rf"@attribute\s+({QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
 _IN_QUOTES = rf"(?<![^\s,{{])({QUOTED})"
 _WEIGHT = r"[,\s]\s*\{\s*(?P<weight>[^{}\s,'\"]+)\s*\}$"
+_VALUE = rf"(?:{QUOTED}|[^\s,]+)"
+_NEXT_PAIR = r"\s+[0-9]+\s+[^\s,{}]"
+_GAP = "\ufffe"
+"""Stands for a ? without quotes, which is a missing value. Unicode keeps this code out of all text."""
 _MOST_WEIGHT, _BATCH_ROWS = 1_000_000, 1 << 16
+
+
+def _unescaped(token: str) -> str | None:
+    r"""Return a name or a value without its quotes. Weka's escapes are Python's, and also \%."""
+    return unquoted(re.sub(r"(\\\\)|\\(%)", lambda found: found[1] or found[2], token))
+
+
+def _value(token: str) -> str:
+    return _GAP if token == "?" else _unescaped(token) or "None"
 
 
 def _without_comment(line: str) -> str:
@@ -41,14 +54,22 @@ def _with_commas(text: str) -> str:
     return re.sub(rf"{_IN_QUOTES}|{gap}", lambda found: found[1] or "," * max(1, found[0].count(",")), text)
 
 
+def _pairs_with_commas(text: str) -> str:
+    """Rewrite a sparse row with commas between its pairs of a number and a value."""
+    pair = rf"(?<![^\s,{{])[0-9]+\s+{_VALUE}((?={_NEXT_PAIR}))?"
+    return re.sub(pair, lambda found: found[0] if found[1] is None else found[0] + ",", text)
+
+
 def _plain_rows(lines: pa.Array, width: int) -> pa.Array:
     """Return the rows without comments, and with commas between their values. Most are like that already."""
 
     def plain(line: str) -> str:
         line = _without_comment(line)
-        return line if line.startswith("{") or width == 1 else _with_commas(line)
+        if line.startswith("{"):
+            return _pairs_with_commas(line)
+        return line if width == 1 else _with_commas(line)
 
-    odd = pc.match_substring_regex(lines, r"[%\t]|^[^,]*$")
+    odd = pc.match_substring_regex(lines, rf"[%\t]|^[^,]*$|^\{{(?:.*,)?\s*[0-9]+\s+{_VALUE}{_NEXT_PAIR}")
     return pc.replace_with_mask(lines, odd, pa.array(map(plain, lines.filter(odd).to_pylist()), pa.string()))
 
 
@@ -82,30 +103,36 @@ class Attribute:
     """One column of an ARFF file.
 
     `default` is what a sparse row means by leaving it out. Where it `can_say_no`, a ? is a gap and no absence.
+    `may_be_mark` says that a question mark in quotes is one of its values.
     """
 
     name: str
     labelled: bool
     default: str
     can_say_no: bool = True
+    may_be_mark: bool = False
+
+    @property
+    def missing(self) -> list[str]:
+        return [_GAP] if self.may_be_mark else [_GAP, "?"]
 
     @classmethod
     def parse(cls, name: str, kind: str, source: object) -> "Attribute":
-        name = tidy_text(unquoted(name) or "")
+        name = tidy_text(_unescaped(name) or "")
         if not kind.startswith("{"):
-            return cls(name, False, "0")
+            return cls(name, False, "0", may_be_mark=kind.lower().startswith("string"))
         if not (listed := re.match(rf"\{{((?:{_IN_QUOTES}|[^}}])*)\}}", kind)):
             raise MaxentError(
                 f"The values of the attribute {name!r} in {source} have no closing brace. Add it, and put quotes "
                 "around a value with %, which starts a comment."
             )
-        values = split_literals(pa.array([_with_commas(listed[1].strip())]), ",", QUOTED)[0].as_py() or ["?"]
+        values = split_literals(pa.array([_with_commas(listed[1].strip())]), ",", QUOTED, _value)[0].as_py() or [_GAP]
         # With a single value, as in {t}, being left out can only mean being absent.
-        default = tidy_text(values[0] or "None") if len(values) > 1 else "?"
+        default = tidy_text(values[0]) if len(values) > 1 else _GAP
         # In {x,y} both values are words for present, so there they are labels.
-        meanings = [presence(value) for value in values if value != "?"]
+        meanings = [presence(value) for value in values if value not in (_GAP, "?")]
         labelled = None in meanings or (len(meanings) > 1 and len(set(meanings)) == 1)
-        return cls(name, labelled, default, False in meanings)
+        return cls(name, labelled, default, False in meanings, "?" in values or _GAP in values)
 
 
 @dataclass(frozen=True)
@@ -133,7 +160,7 @@ class Arff:
     def _count_gaps(self, rows: pa.ListArray, places: np.ndarray, skipped: Counter[str]) -> None:
         asked = np.array([own.can_say_no and not own.labelled for own in self.attributes])
         asked[list(self.ignored)] = False
-        is_gap = arrays.among(rows.flatten(), ["?"]) & asked[places]
+        is_gap = arrays.among(rows.flatten(), [_GAP, "?"]) & asked[places]
         with_gaps, numbers = np.unique(places[is_gap], return_inverse=True)
         gaps = np.zeros((len(with_gaps), len(rows)), bool)
         gaps[numbers, np.repeat(np.arange(len(rows)), arrays.lengths_of(rows))[is_gap]] = True
@@ -142,7 +169,7 @@ class Arff:
     def _column(self, rows: pa.ListArray, places: np.ndarray, place: int) -> pa.Array:
         values = arrays.decoded(arrays.value_at(arrays.keep_values(rows, places == place), 0))
         values = values.fill_null(self.attributes[place].default)
-        return pc.if_else(pc.equal(values, "?"), None, values)
+        return pc.if_else(pc.is_in(values, pa.array(self.attributes[place].missing)), None, values)
 
     def _values(self, lines: pa.Array, part: TextPart) -> tuple[pa.ListArray, np.ndarray]:
         """Return each row's values, and the attribute of each value."""
@@ -163,7 +190,7 @@ class Arff:
                 f"{part} declares {len(self.attributes)} attributes, which the row "
                 f"{lines[int(odd.argmax())].as_py()[:60]!r} does not fit. Correct the row."
             )
-        meant = [unquoted(token) or "None" for token in (*written, *(pair[2] if pair else "?" for pair in pairs))]
+        meant = [_value(token) for token in (*written, *(pair[2] if pair else "?" for pair in pairs))]
         values = pa.DictionaryArray.from_arrays(
             (codes + numbered * len(written)).astype(np.int32), pa.array(meant, pa.string())
         )
@@ -171,7 +198,7 @@ class Arff:
 
     def _item(self, place: int, value: str, part: TextPart) -> str | None:
         attribute = self.attributes[place]
-        if place in self.ignored or value == "?":
+        if place in self.ignored or value in attribute.missing:
             return None
         if attribute.labelled:
             return f"{attribute.name}={value}"
