@@ -18,8 +18,8 @@ REQUIRED = [
     "pyarrow>=14.0.1",
     "pyyaml>=6.0",
     "scipy>=1.11.1",
-    # Some earlier releases read a + b % 2 as (a + b) % 2.
-    "sqlglot>=30.20.0",
+    # Low, as sqlmesh, Superset and Databricks Labs' tools each pin their own. formats/sql/parse.py checks it too.
+    "sqlglot>=25.28.0",
     "tqdm>=4.64.1",
 ]
 EXTRAS = {

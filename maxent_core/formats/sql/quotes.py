@@ -1,0 +1,44 @@
+"""Write the quotes inside SQL's literals in the one way that every release of Spark and sqlglot reads alike."""
+
+import re
+
+_PIECE = re.compile(
+    r"""
+    (?P<literal> '(?:[^'\\]|\\.|'')*' | "(?:[^"\\]|\\.|"")*" )
+    | (?P<comment> /\* )
+    | \b[rR](?:'[^']*'|"[^"]*")  # a raw literal has no escapes
+    | `[^`]*`
+    | --(?:\\\n|[^\r\n])*
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+_COMMENT_MARK = re.compile(r"/\*|\*/")
+
+
+def with_escaped_quotes(sql: str) -> str:
+    r"""Rewrite the doubled quotes inside literals with a backslash: 'O''Brien' becomes 'O\'Brien'.
+
+    Spark 4 reads both as O'Brien. Spark 3.5 takes the first for two literals, and joins them to OBrien.
+    """
+    pieces, done = [], 0
+    while found := _PIECE.search(sql, done):
+        end = _end_of_comment(sql, found.start()) if found["comment"] else found.end()
+        pieces.append(sql[done : found.start()] + _escaped(found[0]) if found["literal"] else sql[done:end])
+        done = end
+    return "".join(pieces) + sql[done:]
+
+
+def _escaped(literal: str) -> str:
+    quote = literal[0]
+    inside = re.sub(rf"(?s)(\\.)|{quote}{quote}", lambda found: found[1] or "\\" + quote, literal[1:-1])
+    return quote + inside + quote
+
+
+def _end_of_comment(sql: str, start: int) -> int:
+    """Return where the comment that opens at `start` ends. It may have others inside it."""
+    depth = 0
+    for mark in _COMMENT_MARK.finditer(sql, start):
+        depth += 1 if mark[0] == "/*" else -1
+        if not depth:
+            return mark.end()
+    return len(sql)
