@@ -53,7 +53,7 @@ def first_rows(source: str, options: ReadOptions) -> list[str]:
             return _parquet_rows(file)
         with contextlib.suppress(MaxentError):
             return open_texts(source, [file], options, preview=True)[0][0].head()[:FIRST_ROWS]
-        if file.kind != "xlsx":
+        if not file.is_workbook:
             return [line.decode("utf-8", "backslashreplace") for line in _stored_lines(file)[:FIRST_ROWS]]
     return []
 

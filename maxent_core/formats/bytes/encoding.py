@@ -108,7 +108,7 @@ def detect_encoding(head: bytes, stated: str | None, source: object) -> str:
         or head.startswith(b"\xd0\xcf\x11\xe0")
     ):
         raise MaxentError(
-            f"{source} is not text, Parquet or xlsx. Unpack it or save it as one of those; if it is text, "
+            f"{source} is not text, Parquet or a workbook. Unpack it or save it as one of those; if it is text, "
             "give --encoding."
         )
     try:

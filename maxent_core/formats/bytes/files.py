@@ -31,6 +31,7 @@ _KINDS = {
     rb"\x04\x22\x4d\x18": "lz4",
     rb"\xfd7zXZ\x00": "xz",
     rb"PK\x03\x04": "zip",
+    rb"\xd0\xcf\x11\xe0": "xls",
     rb"PAR1[\x00-\x08\x15]": "parquet",
 }
 _GLOB = re.compile(r"[*?\[]")
@@ -65,7 +66,7 @@ def _checksum(stored: pa.NativeFile) -> bytes:
 class DataFile:
     """One file of an input.
 
-    `kind` is plain, parquet, xlsx or a compression. `content` stands in for the bytes of a converted file.
+    `kind` is plain, parquet, xlsx, xls or a compression. `content` stands in for the bytes of a converted file.
     Each machine may have a copy of its own at a local path, so whoever opens the file holds it to `size` and
     `checksum`. Its time would not do, as true copies differ in that.
     """
@@ -78,6 +79,10 @@ class DataFile:
 
     def __str__(self) -> str:
         return str(self.location)
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.kind in ("xlsx", "xls")
 
     @contextmanager
     def stored(self) -> Iterator[Any]:
@@ -128,6 +133,13 @@ class DataFile:
         return members[0]
 
 
+def _names_in(archive: Any) -> list[str]:
+    try:
+        return zipfile.ZipFile(archive).namelist()
+    except (NotImplementedError, UnicodeDecodeError) as error:  # a damaged list of contents
+        raise zipfile.BadZipFile(error) from None
+
+
 def identified(file: DataFile) -> DataFile:
     """Tell the kind of a file from its first bytes, since names mislead, and note its checksum."""
     with file.stored() as stored:
@@ -139,7 +151,7 @@ def identified(file: DataFile) -> DataFile:
             # Without rows there is no page to begin with. A line of text may start with PAR1 too.
             stored.seek(file.size - 5)
             kind = "parquet" if stored.read(5) == b"\0PAR1" else kind
-        if kind == "zip" and "xl/workbook.xml" in zipfile.ZipFile(stored).namelist():
+        if kind == "zip" and "xl/workbook.xml" in _names_in(stored):
             kind = "xlsx"
     return replace(file, kind=kind, checksum=checksum)
 
