@@ -107,7 +107,7 @@ def read_item_map(options: ReadOptions) -> ItemMap | None:
     own = map_options(options)
     try:
         if is_path(source) and (first := files_of(source)[0]).kind != "parquet":
-            own = replace(own, encoding=None if first.kind == "xlsx" else _map_encoding(first, options))
+            own = replace(own, encoding=None if first.is_workbook else _map_encoding(first, options))
             # A header that is taken for a row only adds a key that no item has.
             own = replace(own, header=False) if all(map(str.isdecimal, own.named_columns)) else own
         planned = _plan(source, own, None, False)
@@ -133,16 +133,17 @@ def open_texts(
 ) -> tuple[list[Text], ReadOptions, dict[str, Any]]:
     """Return the files that hold something, as text, with the options and description that this leads to."""
     described: dict[str, Any] = {"source": source}
-    if any(file.kind == "xlsx" for file in files):
+    if any(file.is_workbook for file in files):
         from maxent_core.formats.readers.workbook import sheet_text
 
-        if other := next((file for file in files if file.kind != "xlsx"), None):
+        if other := next((file for file in files if not file.is_workbook), None):
             raise MaxentError(f"{source} has workbooks and also {other}. Choose with a glob such as '*.xlsx'.")
         options.refuse(("separator", "encoding"), "a workbook")
         sheets = [sheet_text(file, options.sheet, _PREVIEW_ROWS if preview else None) for file in files]
         texts = [Text.rewritten(file, content) for file, (content, _, _) in zip(files, sheets, strict=True)]
         options = replace(options, separator=",")
-        described |= {"format": "xlsx", "sheet": sheets[0][1]} | (_CUT if any(cut for _, _, cut in sheets) else {})
+        described |= {"format": files[0].kind, "sheet": sheets[0][1]}
+        described |= _CUT if any(cut for _, _, cut in sheets) else {}
     else:
         options.refuse(("sheet",), f"{source}, which is no workbook")
         with ThreadPoolExecutor(16) as pool:

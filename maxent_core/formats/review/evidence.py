@@ -160,7 +160,7 @@ class Evidence:
 
     @property
     def is_delimited(self) -> bool:
-        return self.description["format"] in ("text", "xlsx")
+        return self.description["format"] in ("text", "xlsx", "xls")
 
     @property
     def is_whole(self) -> bool:

@@ -223,7 +223,7 @@ class Expression:
         try:
             from maxent_core.formats.sql.parse import parse
         except ImportError:
-            raise Unsupported("run without sqlglot, which is not installed") from None
+            raise Unsupported("run without sqlglot, which is not installed (run: pip install sqlglot)") from None
 
         def resolved(node: Node) -> Node:
             if isinstance(node, Call):
