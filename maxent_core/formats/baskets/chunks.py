@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, as_text, is_missing, tidy, tidy_text
+from maxent_core.formats.baskets.items import NULL_WORDS, Chunk, as_text, as_type, is_missing, lowered, tidy, tidy_text
 from maxent_core.formats.baskets.keys import Labels
 from maxent_core.formats.options import MAX_BASKET_ITEMS, MAX_MEMORY_BYTES
 
@@ -33,6 +33,8 @@ class ItemMap:
         """Make the map from batches. Each batch has keys and names. A row that lacks either names nothing."""
         tables, size = [], 0
         for batch in batches:
+            if len(batch) > 2:
+                raise MaxentError(f"--map-cols stands for {len(batch)} columns of {source}. Name only two.")
             keys, names = (tidy(as_text(column)) for column in batch)
             whole = pa.array(~(is_missing(keys, True) | is_missing(names, True)))
             tables.append(_distinct(pa.table({"key": keys, "name": names}).filter(whole)))
@@ -43,15 +45,23 @@ class ItemMap:
                 )
         if not sum(map(len, tables)):
             raise MaxentError(f"--item-map {source} has no row with both a key and a name. Check --map-cols.")
-        pairs = _distinct(pa.concat_tables(tables)).sort_by([("key", "ascending"), ("name", "ascending")])
+        return cls._of_pairs(pa.concat_tables(tables), source, "check that --map-cols has the key first")
+
+    @classmethod
+    def _of_pairs(cls, pairs: pa.Table, source: str, other_cure: str) -> "ItemMap":
+        pairs = _distinct(pairs).sort_by([("key", "ascending"), ("name", "ascending")])
         keys, names = map(arrays.one_array, pairs.columns)
         if arrays.any_true(repeats := pc.equal(keys[1:], keys[:-1])):
             first = pc.index(repeats, True).as_py()
             raise MaxentError(
                 f"--item-map {source} gives the key {keys[first].as_py()!r} two names, {names[first].as_py()!r} and "
-                f"{names[first + 1].as_py()!r}. Keep one, or check that --map-cols has the key first."
+                f"{names[first + 1].as_py()!r}. Keep one, or {other_cure}."
             )
         return cls(source, keys, names)
+
+    def in_lower_case(self) -> "ItemMap":
+        pairs = pa.table({"key": lowered(self.keys), "name": lowered(self.names)})
+        return self._of_pairs(pairs, self.source, "leave out --ignore-case")
 
     def rename(self, items: pa.Array) -> pa.Array:
         """Give items their names. One that has none stays."""
@@ -116,7 +126,8 @@ def joined_baskets(batches: Iterable[pa.RecordBatch], labels: Labels, skipped: C
 class Cleaning:
     """What is dropped from baskets. In `text`, an empty cell or a word such as NaN is no item.
 
-    An item is ignored by its key in `item_map` or by its name there.
+    An item is ignored by its key in `item_map` or by its name there. With `ignore_case` text is written in lower
+    case, and so are the ignored items and the map.
     """
 
     item_type: pa.DataType
@@ -128,11 +139,19 @@ class Cleaning:
 
     def __post_init__(self) -> None:
         self._ignored_items()
+        if self.ignore_case and self.item_map:
+            object.__setattr__(self, "item_map", self.item_map.in_lower_case())
+
+    @property
+    def lowers(self) -> bool:
+        """Whether items are written in lower case. Only text has a case."""
+        return self.ignore_case and pa.types.is_string(self.item_type)
 
     def _ignored_items(self) -> pa.Array:
         if pa.types.is_string(self.item_type):
             names = [str(item) for item in self.ignored]
-            return pa.array([*names, *map(tidy_text, names)], pa.string())
+            texts = pa.array([*names, *map(tidy_text, names)], pa.string())
+            return lowered(texts) if self.lowers else texts
         items = [pa.array([], self.item_type)]
         for item in self.ignored:
             try:
@@ -158,6 +177,8 @@ class Cleaning:
         if self.text:
             reasons["null items"] = reasons["null items"] | arrays.among(items, NULL_WORDS)
             reasons["empty cells"] = arrays.among(items, [""])
+        # Only now, as the item Nan is no word for null.
+        items = arrays.renamed(items, lowered) if self.lowers else items
         spellings = [items, arrays.renamed(items, self.item_map.rename)] if self.item_map else [items]
         if self.ignored:
             ignored = [arrays.passing(own, lambda names: pc.is_in(names, self._ignored_items())) for own in spellings]
@@ -175,13 +196,10 @@ class Cleaning:
 
     def _leaves_alone(self, items: pa.Array) -> bool:
         may_drop = self.text or self.ignored or items.null_count or pa.types.is_floating(items.type)
-        return items.type == self.item_type and not (may_drop or self.item_map)
+        return items.type == self.item_type and not (may_drop or self.item_map or self.lowers)
 
     def _as_items(self, values: pa.Array) -> pa.Array:
-        try:
-            values = as_text(values) if self.item_map else values.cast(self.item_type)
-        except pa.ArrowException as error:
-            raise MaxentError(f"Not all items fit the type {self.item_type} ({error}). Give them one type.") from None
+        values = as_text(values) if self.item_map else as_type(values, self.item_type)
         if pa.types.is_floating(self.item_type):
             return pc.if_else(pc.is_nan(values), None, values)
         return values

@@ -28,8 +28,9 @@ NOTED = "\0"
 """Starts the name of a count that travels with those of what is skipped, but is only for the last check."""
 
 YES, NO, BLANK, NA, UNCLEAR = range(5)
-_YES = "true t yes y x checked present wahr vrai verdadero ja oui \u2713 \u2714"
-_NO = "false f no n unchecked absent wt falsch faux falso nein non none -"
+# English, then German, French, Spanish, Portuguese, Italian and Dutch. Their initials are too often other codes.
+_YES = "true t yes y x checked present \u2713 \u2714 ja wahr oui vrai sí si verdadero sim verdadeiro sì vero waar"
+_NO = "false f no n unchecked absent wt none - nein falsch non faux falso não nao nee neen onwaar"
 _WORDS = {
     **dict.fromkeys(_YES.split(), YES),
     **dict.fromkeys(_NO.split(), NO),
@@ -104,6 +105,18 @@ def _written_by(write: Callable[[Any], str], values: pa.Array) -> pa.Array:
     return arrays.decoded(arrays.renamed(values, lambda found: pa.array(map(write, found.to_pylist()), pa.string())))
 
 
+def as_type(values: pa.Array, item_type: pa.DataType) -> pa.Array:
+    try:
+        return values.cast(item_type)
+    except pa.ArrowException as error:
+        raise MaxentError(f"Not all items fit the type {item_type} ({error}). Give them one type.") from None
+
+
+def without_decimals(texts: pa.Array) -> pa.Array:
+    """Write 102.0 as 102."""
+    return pc.replace_substring_regex(texts, r"^(-?[0-9]+)\.0$", r"\1")
+
+
 def whole_numbers(items: pa.Array) -> bool:
     """Whether every text is a whole number that fits int64 and is written as Python would write it."""
     try:
@@ -118,13 +131,22 @@ def tidy_text(text: str) -> str:
 
 def tidy(texts: pa.Array) -> pa.Array:
     """Trim texts and bring them to one Unicode form, with plain spaces for no-break ones."""
-    texts = pc.utf8_trim(texts, EDGES)
+    # Arrow's own utf8_normalize does not compose in every supported release.
+    return _beyond_ascii(tidy_text, pc.utf8_trim(texts, EDGES))
+
+
+def lowered(texts: pa.Array) -> pa.Array:
+    """Write texts in lower case."""
+    # Arrow's own utf8_lower does not know that a Greek word ends in another sigma.
+    return pc.ascii_lower(_beyond_ascii(str.lower, texts))
+
+
+def _beyond_ascii(rewrite: Callable[[str], str], texts: pa.Array) -> pa.Array:
+    """Rewrite in Python the texts that are not plain ASCII."""
     accented = pc.invert(pc.string_is_ascii(texts)).fill_null(False)
     if not arrays.any_true(accented):
         return texts
-    # Arrow's own utf8_normalize does not compose in every supported release.
-    composed = [tidy_text(text) for text in texts.filter(accented).to_pylist()]
-    return pc.replace_with_mask(texts, accented, pa.array(composed, texts.type))
+    return pc.replace_with_mask(texts, accented, pa.array(map(rewrite, texts.filter(accented).to_pylist()), texts.type))
 
 
 @dataclass(frozen=True)
