@@ -11,7 +11,7 @@ from maxent_core.base import arrays
 from maxent_core.base.frames import is_pandas
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.layouts import ListColumn
-from maxent_core.formats.baskets.lists import are_from_r, are_printed
+from maxent_core.formats.baskets.lists import are_from_r, are_printed, tag_separator
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection.columns import listing, matching, plain_type
 from maxent_core.formats.detection.header import SIGNS, TITLE_ROWS, detect_separator
@@ -61,6 +61,8 @@ def itemsets_column(names: list[str], lists: Iterable[str], source: object) -> s
 
 def text_layout(column: str, texts: list[str | None]) -> ListColumn:
     filled = [text.strip() for text in texts if text and text.strip()]
+    if between := tag_separator(filled):
+        return ListColumn((column,), separator=between)
     if are_printed(filled) or are_from_r(filled):
         return ListColumn((column,), separator=",", printed=True, bare_items=are_from_r(filled))
     return ListColumn((column,), separator=_separator(filled, f"the column {column!r}", ","))

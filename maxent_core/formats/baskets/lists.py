@@ -1,4 +1,4 @@
-"""A basket written in one cell: delimited, or printed as by Python, JSON, NumPy, R or SQL."""
+"""A basket written in one cell: delimited, as tags, or printed as by Python, JSON, NumPy, R or SQL."""
 
 import ast
 import json
@@ -20,6 +20,8 @@ _PRINTED = rf"(?s)^{_OPENING}.*[\]}})]$"
 _WRAPPED = r"(?s)^(?:frozenset|set|array|list)\(([\[{].*[\]}])(?:,\s*dtype=[^)]*)?\)$"
 QUOTED = r"""(?:(?:np|numpy)\.\w+\(|u)?(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.|"")*")\)?"""
 _BREAK = "\x1f"
+TAG_SEPARATORS = ("><", "][", "}{", ")(")
+"""What stands between two tags, as in <a><b>. Its signs also end and start the cell."""
 
 
 def _literal(signs: str) -> str:
@@ -36,6 +38,17 @@ def are_from_r(texts: list[str]) -> bool:
     """Whether they are lists as R prints them: c("a", "b"), but a alone."""
     listed = [text for text in texts if re.match(_PRINTED, text)]
     return any(re.match(r'c\(["0-9]', text) for text in listed) and all(text.startswith("c(") for text in listed)
+
+
+def tag_separator(texts: list[str]) -> str | None:
+    """Return what stands between the tags, if most texts are nothing but tags and one has several."""
+    filled = [text for text in texts if text and text not in NULL_WORDS]
+    for separator in TAG_SEPARATORS:
+        closing, opening = map(re.escape, separator)
+        tags = [text for text in filled if re.fullmatch(rf"(?:{opening}[^{opening}{closing}]*{closing}\s*)+", text)]
+        if len(tags) > len(filled) / 2 and any(text.count(separator[0]) > 1 for text in tags):
+            return separator
+    return None
 
 
 def from_r(texts: pa.Array) -> pa.Array:
@@ -98,6 +111,42 @@ def split_literals(
     return arrays.with_values(tokens, items)
 
 
+def _tags(texts: pa.Array, separator: str, column: str) -> pa.ListArray:
+    closing, opening = map(_literal, separator)
+    inner = pc.replace_substring_regex(texts, rf"(?s)^{opening}(.*){closing}$", r"\1")
+    odd = pc.and_(pc.equal(inner, texts), pc.match_substring_regex(texts, rf"^{opening}|{closing}$"))
+    if arrays.any_true(odd):
+        raise MaxentError(
+            f"{column} holds tags, but {texts.filter(odd)[0].as_py()[:80]!r} does not start or end with a whole one. "
+            "Correct it."
+        )
+    return pc.split_pattern_regex(inner, rf"{closing}\s*{opening}")
+
+
+def _as_one_list(text: str, separator: str) -> str:
+    """Blank out the brackets of the lists inside a list, which are of the same kind as its own.
+
+    Other brackets stay: those in quotes, in a name such as `[new] tea`, and around a name and a number.
+    """
+    opening, closing, edge = re.escape(text[0]), re.escape(text[-1]), re.escape(separator)
+    tokens = re.compile(rf"(?<![^\s{opening}{edge}]){QUOTED}|{edge}|\S")
+    ends_item = re.compile(rf"\s*(?:{edge}|{closing}|\n\s*{opening})")
+    pair = re.compile(rf"\s*{QUOTED}\s*{edge}\s*[0-9.]+\s*")
+    signs, opened, starts_item = list(text), [], True
+    for token in tokens.finditer(text, 1, len(text) - 1):
+        if token[0] == text[0]:
+            opened.append((token.start(), starts_item))
+        elif token[0] == text[-1] and opened:
+            start, may_be_list = opened.pop()
+            end, starts_item = token.start(), False
+            if may_be_list and ends_item.match(text, end + 1) and not pair.fullmatch(text, start + 1, end):
+                signs[start] = signs[end] = " "
+                starts_item = True
+        else:
+            starts_item = token[0] == separator
+    return "".join(signs)
+
+
 def _printed(texts: pa.Array, separator: str, column: str) -> pa.ListArray:
     odd = pc.invert(pc.match_substring_regex(texts, _PRINTED + "|^$"))
     if arrays.any_true(pc.match_substring(texts, "...")):
@@ -109,6 +158,10 @@ def _printed(texts: pa.Array, separator: str, column: str) -> pa.ListArray:
             "Correct it, or export the lists as JSON."
         )
     texts = pc.replace_substring_regex(texts, _WRAPPED, r"\1")
+    nested = pc.match_substring_regex(texts, r"(?s)^\[.*\[.*\]$|^\{.*\{.*\}$").fill_null(False)
+    if arrays.any_true(nested):
+        flat = [_as_one_list(text, separator) for text in texts.filter(nested).to_pylist()]
+        texts = pc.replace_with_mask(texts, nested, pa.array(flat, pa.string()))
     texts = pc.utf8_slice_codeunits(pc.replace_substring_regex(texts, r"^(?:frozenset|set|c)\(", "("), 1, -1)
     # NumPy prints numbers without commas.
     spaced = pc.match_substring_regex(texts, r"^[\d\s.-]+$")
@@ -124,10 +177,12 @@ def split_lists(texts: pa.Array, separator: str, printed: bool, column: str) -> 
     """
     texts = pc.utf8_trim(arrays.decoded(texts).cast(pa.string()), EDGES)
     texts = pc.if_else(pc.is_in(texts, pa.array(NULL_WORDS)), None, texts)
-    if printed:
+    if printed and separator not in TAG_SEPARATORS:
         return _printed(texts, separator, column)
     brackets = bool(separator.strip()) and not set(separator) & set("()")
-    if arrays.any_true(pc.match_substring_regex(texts, rf'"|\([^()]*{_literal(separator)}' if brackets else '"')):
+    if separator in TAG_SEPARATORS:
+        lists = _tags(texts, separator, column)
+    elif arrays.any_true(pc.match_substring_regex(texts, rf'"|\([^()]*{_literal(separator)}' if brackets else '"')):
         lists = split_literals(texts, separator, r'"(?:[^"]|"")*"', brackets=brackets)
     else:
         lists = text_rows.split(texts, separator)
