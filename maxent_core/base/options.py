@@ -113,8 +113,8 @@ def takes_options(*kinds: Any) -> Callable[[Function], Function]:
 
 
 def takes_several(declared: Field[Any]) -> bool:
-    """Tell whether an option's value is a list."""
-    return get_origin(declared.type) is tuple
+    """Tell whether an option's value is a list, or may be one."""
+    return any(get_origin(kind) is tuple for kind in (declared.type, *get_args(declared.type)))
 
 
 def keyword_type(declared: Field[Any]) -> Any:
@@ -191,6 +191,12 @@ def listed(value: Any) -> tuple[Any, ...]:
     if isinstance(value, Mapping):
         raise ValueError("a list")
     return tuple(value) if isinstance(value, Iterable) else (value,)
+
+
+def one_or_several(value: Any) -> str | tuple[str, ...] | None:
+    """Parse one text or a list of them. Text is not split here, since only the input can tell a name from a list."""
+    words = tuple(dict.fromkeys(map(text, [value] if isinstance(value, str) else listed(value))))
+    return words[0] if len(words) == 1 else words or None
 
 
 def list_member(word: str) -> str:

@@ -1,6 +1,7 @@
 """The command line and the --config file, both made from the declared options."""
 
 import argparse
+import glob
 import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from maxent_core import __version__
-from maxent_core.base.options import flag, listed, names_of, refuse_unknown, switch, takes_several
+from maxent_core.base.options import flag, listed, names_of, one_or_several, refuse_unknown, switch, takes_several
 from maxent_core.errors import MaxentError, near_match
 
 
@@ -31,13 +32,29 @@ class _Parser(argparse.ArgumentParser):
         raise MaxentError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
 
 
+class _Once(argparse.Action):
+    """Stores a value, and refuses another one, which would leave the first one's column unread."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, given: str | None = None) -> None:
+        if (earlier := getattr(namespace, self.dest, value)) != value:
+            cure = {
+                "items_col": "Give one, or for an item in each of several columns give --basket-cols and --item-col",
+                "where": "Join the conditions with 'and'",
+            }.get(self.dest, "Give one")
+            raise MaxentError(f"{given} is given twice, as {earlier!r} and as {value!r}, but takes one value. {cure}.")
+        setattr(namespace, self.dest, value)
+
+
 def _add_flag(group: Any, declared: Field[Any]) -> None:
     default, settings = declared.default, {"help": declared.metadata["help"].replace("%", "%%")}
     if declared.metadata["parse"] is switch:
         settings["action"] = argparse.BooleanOptionalAction
     else:
         settings["metavar"] = declared.metadata["metavar"]
-        settings |= {"nargs": "+", "action": "extend", "type": listed} if takes_several(declared) else {}
+        if takes_several(declared):
+            settings |= {"nargs": "+", "action": "append"}
+        elif settings["metavar"] in ("COLUMN", "SQL"):
+            settings["action"] = _Once
     if default and not takes_several(declared):
         settings["help"] += f" (default: {'on' if default is True else default})"
     group.add_argument(flag(declared.name), default=argparse.SUPPRESS, **settings)
@@ -70,20 +87,45 @@ def parse(commands: Mapping[str, Command], arguments: Sequence[str]) -> tuple[st
     if unknown:
         cure = near_match(unknown[0].partition("=")[0], map(flag, known)) or f" See maxent-itemsets {name} --help."
         raise MaxentError(f"{name} does not take {unknown[0]}.{cure}")
+    configured = read_config(values.pop("config")) if "config" in values else {}
+    refuse_unknown(configured, [*command.positionals, *known])
     lists = []
     for declared in (declared for kind in command.options for declared in fields(kind)):
-        if takes_several(declared) and declared.name in values:
+        if not takes_several(declared) or declared.name not in values:
+            continue
+        runs = values[declared.name]
+        if declared.metadata["parse"] is one_or_several:
+            values |= _input_after(runs, values, configured)
+            words = [word for run in runs for word in run]
+            values[declared.name] = words[0] if len(words) == 1 else words
+        else:
             lists.append(declared.name)
-            values[declared.name] = [value for word in values[declared.name] for value in word]
-    if "config" in values:
-        configured = read_config(values.pop("config"))
-        refuse_unknown(configured, [*command.positionals, *known])
-        values = configured | values
+            values[declared.name] = [value for run in runs for word in run for value in listed(word)]
+    values = configured | values
     for positional, meaning in command.positionals.items():
         if not values.get(positional) and not values.get("input_table"):
             swallowed = _swallowed(arguments, [known for known in lists if len(values[known]) > 1], positional)
             raise MaxentError(f"{name} needs {positional.upper()}: {meaning}.{swallowed}")
     return name, values
+
+
+def _input_after(runs: list[list[str]], values: Mapping[str, Any], configured: Mapping[str, Any]) -> dict[str, str]:
+    """Take the input off the words of a flag, as in `--item-col item INPUT`, where the command line has no other.
+
+    It overrides the input of --config only if it is plainly a path.
+    """
+    longer = [run for run in runs if len(run) > 1]
+    if "input" in values or "input_table" in values or not longer:
+        return {}
+    paths = [run for run in longer if _is_path(run[-1])]
+    if not paths and (configured.get("input") or configured.get("input_table")):
+        return {}
+    return {"input": (paths or longer)[-1].pop()}
+
+
+def _is_path(word: str) -> bool:
+    path = os.path.expanduser(word)
+    return ":/" in word or os.path.exists(path) or any(glob.iglob(path))
 
 
 def _swallowed(arguments: Sequence[str], lists: list[str], positional: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from maxent_core.base.options import flag, list_member, listed, one_of, option, switch, text, whole
+from maxent_core.base.options import flag, list_member, listed, one_of, one_or_several, option, switch, text, whole
 from maxent_core.errors import MaxentError, shell_word
 
 MAX_LINE_BYTES = 8 << 20
@@ -94,7 +94,9 @@ class ReadOptions:
     where: str | None = option(None, text, "SQL", "use only the rows that meet this condition, in Spark SQL")
     layout: str | None = option(None, one_of(*LAYOUTS), "LAYOUT", f"how baskets are laid out: {', '.join(LAYOUTS)}")
     basket_cols: tuple[str, ...] = option((), _columns, "COLUMN", "order lines: the columns that identify a basket")
-    item_col: str | None = option(None, text, "COLUMN", "order lines or --transpose: the column with the item")
+    item_col: str | tuple[str, ...] | None = option(
+        None, one_or_several, "COLUMN", "order lines: the columns with items, also 2-6 or 'dx*'; with --transpose, one"
+    )
     value_col: str | None = option(None, text, "COLUMN", "order lines: the column that says whether it is present")
     transpose: bool | None = option(None, switch, "", "whether a table has a column for each basket, not each item")
     any_mark: bool = option(False, switch, "", "take any filled cell as present, unless it says absent or missing")
@@ -151,8 +153,8 @@ class ReadOptions:
         if self.layout and self.named_layout != self.layout:
             named = "--item-col" if order_lines else "--items-col"
             raise MaxentError(f"{named} means --layout {self.named_layout}, not {self.layout}. Leave one of them out.")
-        if self.item_col in self.basket_cols:
-            raise MaxentError(f"{self.item_col!r} is both --item-col and in --basket-cols. Name two different columns.")
+        if both := set(self.item_words) & set(self.basket_cols):
+            raise MaxentError(f"{min(both)!r} is both --item-col and in --basket-cols. Name two different columns.")
         if both := set(self.ignore_cols) & {*self.named_columns, *self.use_cols}:
             raise MaxentError(
                 f"The column {both.pop()!r} is to be read, but is in --ignore-cols. Take it out of there."
@@ -164,7 +166,7 @@ class ReadOptions:
             raise MaxentError("--map-cols names the columns of --item-map. Give that too.")
         if self.item_map is not None and not len(self.key_and_name) == len(set(self.key_and_name)) == 2:
             raise MaxentError("--item-map needs its two columns, the key and then the name, as in --map-cols id,name.")
-        if both := {self.item_col or self.items_col or "", *self.use_cols} & set(self.label_columns):
+        if both := {*self.item_words, self.items_col or "", *self.use_cols} & set(self.label_columns):
             raise MaxentError(f"The column {min(both)!r} holds the items. Give {self.flag_of(min(both))} another one.")
         if order_lines and self.keep_blank_lines:
             raise MaxentError("A blank line among order lines is no basket. Leave out --keep-blank-lines.")
@@ -182,7 +184,7 @@ class ReadOptions:
         """Check the options for marks. --transpose, and --any-mark without --value-col, state the one-hot layout."""
         if self.value_col and (self.transpose or not self.item_col):
             raise MaxentError("--value-col is for order lines. Give it with --basket-cols and --item-col alone.")
-        if self.value_col in (self.item_col or "", *self.basket_cols):
+        if self.value_col in (*self.item_words, *self.basket_cols):
             raise MaxentError(f"{self.value_col!r} names the items or the baskets. Give --value-col another column.")
         if self.transpose:
             for_rows = ("basket_cols", "items_col", "keep_blank_lines", "customer_col")
@@ -201,8 +203,13 @@ class ReadOptions:
         return ORDER_LINES if self.item_col and not self.transpose else LIST if self.items_col else self.layout
 
     @property
+    def item_words(self) -> tuple[str, ...]:
+        """The words of --item-col. Each is a column's name, or else a range, a pattern, or a list of those."""
+        return (self.item_col,) if isinstance(self.item_col, str) else self.item_col or ()
+
+    @property
     def named_columns(self) -> tuple[str, ...]:
-        return (*self.basket_cols, *(name for name in (self.item_col, self.value_col, self.items_col) if name))
+        return (*self.basket_cols, *self.item_words, *(name for name in (self.value_col, self.items_col) if name))
 
     @property
     def key_and_name(self) -> tuple[str, ...]:

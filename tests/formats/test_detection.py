@@ -157,10 +157,9 @@ def test_lists_in_a_cell(saved, cell, basket):
         ("id,items\n1,[1 2]\n2,[1 2 ... 8 9]\n", {}, "not a whole one"),
         ("id,items\n1,[1]\n2,[2]\n3,[3\n", {}, "not a whole one"),
         ("order,item\n1,jam\n2,salt, fine\n", {"basket_cols": "order", "item_col": "item"}, "more cells"),
-        ("order,item,item\n1,a,b\n", {"basket_cols": "order", "item_col": "item"}, "2 columns called"),
+        ("order,order,item\n1,a,b\n", {"basket_cols": "order", "item_col": "item"}, "2 columns called"),
         (as_csv(LINES), {"basket_cols": "1", "item_col": "2"}, "--no-header"),
         (as_csv([("order", "item"), *LINES]), {"layout": "lines"}, "--header"),
-        ("jam,tea,jam\n1,0,1\n0,1,1\n", {}, "several columns called 'jam'"),
         (
             as_csv([["n", *NAMES], *([n, *row] for n, row in enumerate(FLAGS))]),
             {"layout": "one-hot"},

@@ -206,7 +206,7 @@ def test_nulls_and_ignored_items_of_a_typed_source():
         ([], "no rows"),
         (["jam", "tea"], "list of items"),
         ([[1, "a"]], "one type"),
-        ([[[1]]], "numbers or text"),
+        ([[[1]]], "inner lists"),
         (FLAGS.to_numpy().tolist(), "one-hot"),
         (7, "Give a path"),
         (pd.DataFrame(LINES, columns=["order", "item"]), "--basket-cols order --item-col item"),

@@ -2,8 +2,8 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,11 @@ from maxent_core.formats.baskets.items import (
     YES,
     Marks,
     as_text,
+    as_type,
     count_gaps,
     is_missing,
     not_one_hot,
+    without_decimals,
 )
 from maxent_core.formats.baskets.keys import keys_of
 from maxent_core.formats.baskets.lists import from_r, split_lists
@@ -32,18 +34,39 @@ LINES_READ, NOT_POSITIVE = NOTED + "order lines read", NOTED + "quantities of 0 
 FIRST_KEY = NOTED + "first basket\0"
 """After it come the number of a task, a NUL, and the key of the task's first basket."""
 _ROWS_TURNED = NOTED + "rows turned"
+NO_ITEM = "order lines without an item"
 _TOTAL = r"(?i)(^| |^sub)totals?:?$"
+_AGAIN = "\0\0"
+
+
+def told_apart(names: Iterable[str]) -> list[str]:
+    """Return the names by which a layout asks for these columns. A name that comes again gets a hidden number."""
+    counts: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        counts[name] += 1
+        distinct.append(f"{name}{_AGAIN}{counts[name]}" if counts[name] > 1 else name)
+    return distinct
+
+
+def own_name(column: str) -> str:
+    """Return a column's name without the number that `told_apart` gave it."""
+    return column.partition(_AGAIN)[0]
 
 
 @dataclass(frozen=True)
 class Lines:
-    """A basket a row. Text has no `columns`, since its rows come as lists already, in the column WHOLE_ROW."""
+    """A basket a row. Text has no `columns`, since its rows come as lists already, in the column WHOLE_ROW.
+
+    `described` is for the record.
+    """
 
     columns: tuple[str, ...] = ()
     item_type: pa.DataType = pa.string()  # noqa: RUF009
+    described: dict[str, Any] = field(default_factory=dict)
 
     def describe(self) -> dict[str, Any]:
-        return {"layout": LINES}
+        return {"layout": LINES, **self.described}
 
     def baskets(self, batch: list[pa.Array], skipped: Counter[str]) -> pa.Array:
         if not self.columns:
@@ -63,6 +86,15 @@ def _side_by_side(columns: list[pa.Array]) -> pa.ListArray:
     rows, width = len(columns[0]), len(columns)
     by_row = np.arange(rows * width).reshape(width, rows).T.ravel()
     return arrays.lists_of(np.full(rows, width), pa.concat_arrays(columns).take(by_row))
+
+
+def _flattened(lists: pa.Array) -> pa.Array:
+    """Make each list of lists, however deep, one list of all their values."""
+    while arrays.is_list(lists.type.value_type):
+        inner = lists.flatten()
+        ends = arrays.offsets_of(arrays.lengths_of(inner))[arrays.offsets_of(arrays.lengths_of(lists))]
+        lists = arrays.lists_of(np.diff(ends), inner.flatten(), arrays.to_numpy(lists.is_null()))
+    return lists
 
 
 @dataclass(frozen=True)
@@ -87,7 +119,7 @@ class Categories:
         def named(distinct: pa.Array) -> pa.Array:
             texts = as_text(distinct)
             texts = pc.if_else(pc.is_in(texts, pa.array(self.missing, pa.string())), None, texts)
-            return pc.binary_join_element_wise(column, texts, "=")
+            return pc.binary_join_element_wise(own_name(column), texts, "=")
 
         return arrays.renamed(arrays.compacted(as_text(values) if values.null_count == len(values) else values), named)
 
@@ -96,7 +128,8 @@ class Categories:
 class ListColumn:
     """A basket a cell: an array, or with a `separator` a list in text.
 
-    Among `printed` lists, `bare_items` allows R's way of printing a list of one item, without c().
+    Among `printed` lists, `bare_items` allows R's way of printing a list of one item, without c(). An array that is
+    `nested` has further arrays inside.
     """
 
     columns: tuple[str, ...]
@@ -104,6 +137,7 @@ class ListColumn:
     separator: str | None = None
     printed: bool = False
     bare_items: bool = False
+    nested: bool = False
 
     def describe(self) -> dict[str, Any]:
         written = {"item_separator": separator_name(self.separator)} if self.separator else {}
@@ -111,7 +145,7 @@ class ListColumn:
 
     def baskets(self, batch: list[pa.Array], skipped: Counter[str]) -> pa.Array:
         if self.separator is None:
-            return batch[0]
+            return _flattened(batch[0]) if self.nested and arrays.is_list(batch[0].type) else batch[0]
         texts = from_r(batch[0]) if self.bare_items else batch[0]
         return split_lists(texts, self.separator, self.printed, f"The column {self.columns[0]!r}")
 
@@ -140,11 +174,11 @@ class OneHot:
             found[places] = self.marks.meanings(pa.concat_arrays([batch[place] for place in places])).reshape(-1, rows)
         if (unclear := found == UNCLEAR).any():
             place, row = divmod(int(unclear.argmax()), rows)
-            raise not_one_hot(self.source, self.columns[place], batch[place][row].as_py())
+            raise not_one_hot(self.source, own_name(self.columns[place]), batch[place][row].as_py())
         return found
 
     def baskets(self, batch: list[pa.Array], skipped: Counter[str]) -> pa.Array:
-        return self.lists(self.meanings(batch), pa.array(self.columns), skipped)
+        return self.lists(self.meanings(batch), pa.array(map(own_name, self.columns)), skipped)
 
     def lists(self, meanings: np.ndarray, items: pa.Array, skipped: Counter[str]) -> pa.ListArray:
         """Make baskets of the `meanings` (items, baskets)."""
@@ -156,9 +190,10 @@ class OneHot:
 
 @dataclass(frozen=True)
 class OrderLines:
-    """An item a row, in the last of `columns`. The others identify its basket.
+    """Rows with an item in each of the last `slots` of `columns`. The others identify a row's basket.
 
-    With `marks`, the column `value` says whether the item is present. Without, its zeros are only counted.
+    With `marks`, the column `value` says whether a row's items are present. Without, its zeros are only counted.
+    With `padded_numbers`, 102.0 in one of several slots is 102.
     """
 
     columns: tuple[str, ...]
@@ -166,10 +201,32 @@ class OrderLines:
     placeholders: bool
     value: str | None = None
     marks: Marks | None = None
+    slots: int = 1
+    padded_numbers: bool = False
+
+    @property
+    def key_columns(self) -> tuple[str, ...]:
+        return self.columns[: -self.slots]
+
+    @property
+    def item_columns(self) -> tuple[str, ...]:
+        return self.columns[-self.slots :]
 
     def describe(self) -> dict[str, Any]:
         value = {"value_col" if self.marks else "unused_quantities": self.value} if self.value else {}
-        return {"layout": ORDER_LINES, "basket_cols": list(self.columns[:-1]), "item_col": self.columns[-1], **value}
+        names = list(dict.fromkeys(map(own_name, self.item_columns)))
+        items = names[0] if len(names) == 1 else names
+        return {"layout": ORDER_LINES, "basket_cols": list(self.key_columns), "item_col": items, **value}
+
+    def _filled_slots(self, columns: list[pa.Array]) -> pa.ListArray:
+        """Return the list of each row's items. An empty slot is only padding."""
+        is_text = pa.types.is_string(self.item_type)
+        rows = _side_by_side([as_text(own) if is_text else as_type(own, self.item_type) for own in columns])
+        cells = rows.flatten()
+        if self.padded_numbers:
+            rows = arrays.with_values(rows, without_decimals(cells))
+        is_empty = is_missing(cells, self.placeholders)
+        return arrays.keep_values(rows, ~(is_empty | arrays.among(cells, [""]) if is_text else is_empty))
 
     def _present(self, values: pa.Array, skipped: Counter[str]) -> np.ndarray | None:
         meanings = (self.marks or Marks(quantities=True)).meanings(values)
@@ -192,7 +249,8 @@ class OrderLines:
 
         Those `along` the items come first, and lose the lines of absent items as they do. Those `beside` keep them.
         """
-        *parts, items = batch[: len(self.columns)]
+        parts, slots = batch[: len(self.key_columns)], batch[len(self.key_columns) : len(self.columns)]
+        items = slots[0] if self.slots == 1 else self._filled_slots(slots)
         present = self._present(batch[-1], skipped) if self.value else None
         # The lines of a basket mostly follow each other, so keys are made for the first line of each run.
         starts = np.flatnonzero(np.logical_or.reduce([arrays.starts_run(part) for part in parts]))
@@ -204,7 +262,8 @@ class OrderLines:
         if self.placeholders and arrays.is_text(parts[0].type):
             totals = arrays.passing(heads[0], lambda key: pc.match_substring_regex(key, _TOTAL))
             if totals.any():
-                dropped = np.repeat(totals, runs) & is_missing(items, True) & is_kept
+                itemless = is_missing(items, True) if self.slots == 1 else arrays.lengths_of(items) == 0
+                dropped = np.repeat(totals, runs) & itemless & is_kept
                 skipped["total lines"] += int(np.count_nonzero(dropped))
                 is_kept &= ~dropped
         if not is_kept.all():
@@ -219,6 +278,9 @@ class OrderLines:
         if present is not None:
             kept, narrowed = arrays.to_numpy(lists.pop().flatten()), slice(1 + len(along))
             lists[narrowed] = [arrays.keep_values(own, kept) for own in lists[narrowed]]
+        if self.slots > 1:
+            skipped[NO_ITEM] += int(np.count_nonzero(arrays.lengths_of(lists[0].flatten()) == 0))
+            lists[0] = _flattened(lists[0])
         return keys.dictionary, lists
 
 

@@ -1,15 +1,20 @@
 """Describe the columns of a table that needs flags from its first rows, and offer the forms of the command."""
 
+import contextlib
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import pyarrow as pa
 
 from maxent_core.base import arrays
+from maxent_core.base.options import list_member
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.formats.baskets.items import BLANK, NA, NO, UNCLEAR, YES, Marks, as_text
+from maxent_core.formats.baskets.layouts import own_name
+from maxent_core.formats.baskets.lists import are_printed, tag_separator
 from maxent_core.formats.detection.columns import (
     Columns,
     is_basket_name,
@@ -19,6 +24,8 @@ from maxent_core.formats.detection.columns import (
     is_item_name,
     is_list_name,
     listing,
+    matching,
+    period_in,
     plain_type,
 )
 from maxent_core.formats.options import ONE_HOT, ReadOptions, flag_with
@@ -26,8 +33,16 @@ from maxent_core.formats.options import ONE_HOT, ReadOptions, flag_with
 _FLAGS, _COUNTS = Marks(), Marks(quantities=True)
 
 _LISTED, _MOST_LISTED = 16, 60
+_MANY_MARKS = 6
+"""So many columns of marks are a table of items, whatever stands beside them."""
+_MOST_KEYS = 20
+"""Of the columns that are left out, only the first so many are tried as a key."""
 _ANY = "COLUMN"
 Form = tuple[str, str]
+_OPEN_FORMS = [
+    ("A column for each item", f"--layout one-hot --use-cols {_ANY}..."),
+    ("A column for each basket", f"--transpose --use-cols {_ANY}..."),
+]
 
 
 def comes_in_runs(values: Sequence[object]) -> bool:
@@ -43,7 +58,7 @@ class Profile:
     """
 
     def __init__(self, table: Columns, name: str) -> None:
-        self.name, self.kind = name, plain_type(table.type_of(name))
+        self.name, self.kind = own_name(name), plain_type(table.type_of(name))
         self.is_nested = pa.types.is_nested(self.kind)
         self._sample = pa.array([], pa.string()) if self.is_nested else arrays.decoded(table.sample(name))
         self.meanings = {value: _FLAGS.meaning(value) for value in _texts(self._sample.unique())}
@@ -52,8 +67,13 @@ class Profile:
         self.odd = [value for value, meaning in self.meanings.items() if meaning == UNCLEAR]
 
     @cached_property
+    def cells(self) -> list[str]:
+        """The value of each row, which is empty where it is missing."""
+        return ["" if self.meanings[value] in (BLANK, NA) else value for value in _texts(self._sample)]
+
+    @cached_property
     def filled(self) -> list[str]:
-        return [value for value in _texts(self._sample) if self.meanings[value] not in (BLANK, NA)]
+        return list(filter(None, self.cells))
 
     @cached_property
     def words(self) -> list[str]:
@@ -75,6 +95,30 @@ class Profile:
     @property
     def is_never_absent(self) -> bool:
         return not self.said & {NO, BLANK, NA}
+
+    @property
+    def is_often_absent(self) -> bool:
+        return sum(not value or self.meanings[value] == NO for value in self.cells) >= len(self.cells) / 5
+
+    @property
+    def is_codes(self) -> bool:
+        return all(re.fullmatch(r"\D*[0-9]+", value) for value in self.distinct)
+
+    @property
+    def counts_rows(self) -> bool:
+        return self.is_full and self.is_unique and self.is_codes
+
+    @property
+    def holds_lists(self) -> bool:
+        """Whether its cells are tags, printed lists, or parts that come first in some cells and later in others."""
+        if not self.words:
+            return False
+        for sign in ";|,":
+            lists = [[part.strip() for part in value.split(sign)] for value in self.distinct if sign in value]
+            first, later = {own[0] for own in lists}, {part for own in lists for part in own[1:]}
+            if len(lists) > len(self.distinct) / 2 and len(first & later) >= max(2, len(first) / 2):
+                return True
+        return are_printed(self.filled) or bool(tag_separator(self.filled))
 
     @property
     def names_rows(self) -> bool:
@@ -137,6 +181,83 @@ def looks_turned(labels: Profile | None, names: Sequence[str], title: str) -> bo
     return are_codes and numbered < 0.9 * len(labels.distinct)
 
 
+def _slots(columns: Sequence[Profile]) -> list[Profile]:
+    """Return the longest series of columns, such as dx1, dx2 and dx3, whose cells name items."""
+    series: dict[str, list[Profile]] = {}
+    for column in columns:
+        if stem := re.sub(r"[0-9]+", "", column.name).casefold():
+            series.setdefault(stem, []).append(column)
+    return max(filter(_are_slots, series.values()), key=len, default=[])
+
+
+def _are_slots(columns: Sequence[Profile]) -> bool:
+    """Whether the columns share their values, and each row fills them from the left with no value twice."""
+    values = [value for column in columns for value in column.odd]
+    if len(values) == len(set(values)) or any(column.is_nested for column in columns):
+        return False
+    rows = list(zip(*(column.cells for column in columns), strict=True))
+    if not any(column.words for column in columns) and all(map(all, rows)):
+        return False  # a full table of numbers
+    sizes = [len(set(row) - {""}) for row in rows]
+    return sum(not any(row[size:]) for row, size in zip(rows, sizes, strict=True)) >= 0.9 * len(rows)
+
+
+def _continues(key: Profile, slots: Sequence[Profile]) -> bool:
+    """Whether the column seems to identify baskets that go on in the next row.
+
+    It repeats in short runs. Unless its name says so, the rows that go on must also have no slot left.
+    """
+    if not (key.odd and key.is_full and comes_in_runs(key.filled)):
+        return False
+    if is_basket_name(key.name):
+        return True
+    is_id = key.is_codes or is_id_name(key.name)
+    if not is_id or re.search(r"(?i)date|time", key.name) or len(key.distinct) < len(key.filled) / 10:
+        return False
+    last = next((column.cells for column in reversed(slots) if column.filled), [])
+    full = [bool(cell) for cell, (one, other) in zip(last, itertools.pairwise(key.cells), strict=False) if one == other]
+    return sum(full) >= max(1, 0.9 * len(full))
+
+
+def continued_rows(table: Columns, held: Sequence[str], options: ReadOptions) -> dict[str, Any]:
+    """Describe a column beside those that hold items, if it seems to join the rows that are each taken for a basket."""
+    labels = (period_in(name, table.names)[0] for name in options.label_columns)
+    taken = {*held, *(table.names[place] for name in labels for place in matching(name, table.names))}
+    others = [name for name in table.names if name not in taken and not is_index_name(name)]
+    for name in others[:_MOST_KEYS]:
+        with contextlib.suppress(MaxentError):  # a column that is left out may hold anything
+            key = Profile(table, table.find(name))
+            if held and comes_in_runs(key.filled) and _continues(key, [Profile(table, own) for own in held]):
+                return {"repeated_key": name, "item_columns": _in_short(list(map(own_name, held)), table.names)}
+    return {}
+
+
+def _in_short(chosen: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Name some columns, or give their range where they are many and side by side."""
+    first = names.index(chosen[0])
+    if len(chosen) > 5 and list(names[first : first + len(chosen)]) == list(chosen):
+        return [f"{first + 1}-{first + len(chosen)}"]
+    return list(dict.fromkeys(chosen))
+
+
+def joining_rows(key: str, item_columns: Sequence[str]) -> str:
+    """Return the flags that make one basket of the rows with one key."""
+    words = list(map(list_member, item_columns)) if len(item_columns) > 1 else item_columns
+    return f"{flag_with('--basket-cols', [key])} {flag_with('--item-col', words)}"
+
+
+def id_column(source: object, *names: str, continued: Mapping[str, Any] | None = None) -> MaxentError:
+    cause = f"In {source}, {listing(names)} seem{'s' * (len(names) == 1)} to identify baskets and not to hold items."
+    leaving_out = flag_with("--ignore-cols", names)
+    if not continued:
+        return MaxentError(f"{cause} Give {leaving_out}; for order lines, --basket-cols and --item-col.")
+    key = continued["repeated_key"]
+    return MaxentError(
+        f"{cause} Rows that follow each other have the same {key!r}. If those are one basket, give "
+        f"{joining_rows(key, continued['item_columns'])}; if each row is one, {leaving_out}."
+    )
+
+
 def needs_flags(table: Columns, columns: Sequence[Profile], options: ReadOptions, header: str = "") -> MaxentError:
     """Return the error for a table that needs flags: its columns, and then the forms of the command.
 
@@ -146,7 +267,9 @@ def needs_flags(table: Columns, columns: Sequence[Profile], options: ReadOptions
         marks = Marks(True, options.any_mark)
         in_the_way = [column.name for column in columns if column.is_obstacle(marks)]
         cause = f"has columns that say neither present nor absent: {listing(in_the_way)}"
-        forms = _wide_forms(table, columns, options)
+        forms = _wide_forms(table, columns, options) or _OPEN_FORMS
+        if _slots(columns):
+            forms = _all_forms(table, columns, options, header)
     else:
         cause = "is a table, and needs options that say what a basket is and what an item is"
         forms = _all_forms(table, columns, options, header)
@@ -182,21 +305,42 @@ def _shown(columns: Sequence[Profile]) -> list[str]:
 def _all_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions, header: str) -> list[Form]:
     item = next((column for column in columns if is_item_name(column.name) and column.is_full), None)
     basket = _basket_column([column for column in columns if column is not item], item is not None)
-    cell = next((column for column in columns if is_list_name(column.name) and column.words), None)
+    cell = _list_column(columns)
     basket_flag, item_flag, cell_flag = (
         flag_with(flag, [column.name if column else _ANY])
         for flag, column in (("--basket-cols", basket), ("--item-col", item), ("--items-col", cell))
     )
     long = [("A row for each item of a basket", f"{basket_flag} {item_flag}"), ("A basket in one cell", cell_flag)]
-    others = [
-        ("Answers or attributes", "--layout categories"),
-        ("An item in each cell", "--layout lines" + " --header" * (table.text and not header)),
-    ]
+    categories = ("Answers or attributes", "--layout categories")
+    lines = ("An item in each cell", "--layout lines" + " --header" * (table.text and not header))
+    if slots := _slots(columns):
+        return [*_slot_forms(table, columns, slots, lines), *long, categories, *_OPEN_FORMS]
+    wide = [] if basket and item else _wide_forms(table, columns, options)
     used = [column for column in columns if column.distinct]
     are_marks = sum(YES in column.said or not (column.words or column.is_never_absent) for column in used)
-    if not basket and are_marks > len(used) / 2 + (item is not None) * len(used) / 4:
-        return _wide_forms(table, columns, options) + long + others
-    return long + others + _wide_forms(table, columns, options, firm=not (basket and item))
+    if wide and not basket and are_marks > len(used) / 2 + (item is not None) * len(used) / 4:
+        return [*wide, *long, categories, lines]
+    return [*long, categories, lines, *(wide or _OPEN_FORMS)]
+
+
+def _slot_forms(table: Columns, columns: Sequence[Profile], slots: Sequence[Profile], lines: Form) -> list[Form]:
+    """Return the forms for a series of columns that name items. One with a key for its rows comes first."""
+    names = _in_short(_names(slots), table.names)
+    others = [column for column in columns if column not in slots]
+    key = next((column.name for column in others if _continues(column, slots)), None)
+    # An id that the first rows have once each may still repeat further down.
+    ids = (column.name for column in others if is_id_name(column.name) and column.counts_rows)
+    key = key or next(ids, None)
+    joined = ("Rows of several items that share a key", joining_rows(key or _ANY, names))
+    by_row = lines[0], f"{lines[1]} {flag_with('--use-cols', names)}"
+    return [joined, by_row] if key else [by_row, joined]
+
+
+def _list_column(columns: Sequence[Profile]) -> Profile | None:
+    """Guess which column has a whole basket in each cell: by its name, or as the only one that holds lists."""
+    named = [column for column in columns if is_list_name(column.name) and column.words]
+    lists = named[:1] or [column for column in columns if column.holds_lists]
+    return lists[0] if len(lists) == 1 else None
 
 
 def _basket_column(columns: Sequence[Profile], item_is_known: bool) -> Profile | None:
@@ -207,13 +351,12 @@ def _basket_column(columns: Sequence[Profile], item_is_known: bool) -> Profile |
     keys = [column for column in columns if column.odd and column.is_full and not column.is_unique]
     if len(named := [column for column in keys if is_basket_name(column.name)]) == 1:
         return named[0]
-    codes = (column for column in keys if all(re.fullmatch(r"\D*[0-9]+", value) for value in column.distinct))
-    in_runs = [column for column in codes if item_is_known and comes_in_runs(column.filled)]
+    in_runs = [column for column in keys if item_is_known and column.is_codes and comes_in_runs(column.filled)]
     return max(in_runs, key=lambda column: len(column.distinct), default=None)
 
 
-def _wide_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions, firm: bool = True) -> list[Form]:
-    """Return the flags for each way to read a wide table.
+def _wide_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions) -> list[Form]:
+    """Return the flags for each way to read a wide table that the options ask for, or that its columns bear out.
 
     Each form leaves out at once every column that stands in its way.
     """
@@ -226,7 +369,9 @@ def _wide_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions
         has_counts = any(column.odd and not column.words and not column.is_never_absent for column in kept)
         kept = [own for own in kept if not (own.odd and own.is_never_absent) or (has_counts and not own.words)]
         is_needed = not marks.any_mark or options.any_mark or any(own.words or own.has_negatives for own in kept)
-        if not firm or not is_needed or sum(bool(column.distinct) for column in kept) < 2:
+        if not is_needed or sum(bool(column.distinct) for column in kept) < 2:
+            continue
+        if options.layout != ONE_HOT and not _are_marks(kept, len(columns) - len(kept)):
             continue
         mark = "any mark" if marks.any_mark else "counts" if any(column.odd for column in kept) else "yes or no"
         names = _names(kept)
@@ -240,7 +385,19 @@ def _wide_forms(table: Columns, columns: Sequence[Profile], options: ReadOptions
             is_likelier = looks_turned(labels, names, table.title_of(labels.name))
             own.insert(0 if is_likelier else 1, (turning[0], f"{turning[1]} {rest}"))
         forms += own
-    return forms or [("A column for each item", f"--layout one-hot --use-cols {_ANY}...")]
+    return forms
+
+
+def _are_marks(columns: Sequence[Profile], others: int) -> bool:
+    """Whether the evidence is firm that these columns, beside so many others, are items.
+
+    Most tables have a few columns of yes and no, or of numbers. Counts and varied marks must also often be absent.
+    """
+    used = [column for column in columns if column.distinct]
+    if all(not column.odd or len(column.odd) == len(column.words) == 1 for column in used):
+        return len(used) >= min(_MANY_MARKS, others)
+    is_sparse = sum(column.is_often_absent for column in used) > len(used) / 2
+    return is_sparse and (len(used) >= _MANY_MARKS or others <= 1)
 
 
 def _names(columns: Sequence[Profile]) -> list[str]:
@@ -249,5 +406,5 @@ def _names(columns: Sequence[Profile]) -> list[str]:
 
 def _choosing(kept: list[str], others: list[str], options: ReadOptions) -> str:
     if len(others) > max(len(kept), 6) and not options.use_cols:
-        return flag_with("--use-cols", kept)
+        return flag_with("--use-cols", list(dict.fromkeys(kept)))
     return flag_with("--ignore-cols", [*options.ignore_cols, *others]) if others else ""

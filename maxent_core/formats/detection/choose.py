@@ -1,7 +1,6 @@
 """Choose the layout of a table with named columns, from the options or else from the columns themselves."""
 
 import contextlib
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -18,12 +17,21 @@ from maxent_core.formats.baskets.layouts import (
     OneHot,
     OrderLines,
     Transposed,
-    is_wide,
+    own_name,
 )
-from maxent_core.formats.baskets.lists import are_from_r, are_printed
-from maxent_core.formats.detection.advice import Profile, gaps_of, looks_turned, needs_flags, row_labels
+from maxent_core.formats.baskets.lists import are_from_r, are_printed, tag_separator
+from maxent_core.formats.detection.advice import (
+    Profile,
+    continued_rows,
+    gaps_of,
+    id_column,
+    looks_turned,
+    needs_flags,
+    row_labels,
+)
 from maxent_core.formats.detection.columns import (
     Columns,
+    chosen_by,
     fields_of,
     is_id_name,
     is_index_name,
@@ -33,19 +41,26 @@ from maxent_core.formats.detection.columns import (
     item_places,
     listing,
     matching,
+    members_of,
     plain_type,
 )
 from maxent_core.formats.detection.header import detect_item_separator
 from maxent_core.formats.detection.unused import unused_columns
 from maxent_core.formats.inputs import Reading
-from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions, flag_with
+from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions
 
 
 def choose_reading(table: Columns, options: ReadOptions) -> Reading:
-    reading = Reading.of(choose_layout(table, options), options, table)
+    layout = choose_layout(table, options)
+    reading = Reading.of(layout, options, table)
+    holding = layout.columns if isinstance(layout, ListColumn) else ()
+    if isinstance(layout, OrderLines):
+        holding = layout.item_columns
+        if layout.slots > 1 and layout.item_type == pa.string() and not all(_is_text(table, name) for name in holding):
+            reading = replace(reading, untyped=True)  # the text was made of several types, and may be all numbers
     flags = [*map(options.flag_of, options.label_columns), "--by"]
     for name, flag in zip(reading.label_columns, flags, strict=False):
-        if name == reading.layout.columns[-1] and not is_wide(reading.layout):
+        if name in holding:
             raise MaxentError(f"The column {name!r} holds the items. Give {flag} another one.")
         if pa.types.is_nested(table.type_of(name)):
             raise MaxentError(
@@ -56,11 +71,11 @@ def choose_reading(table: Columns, options: ReadOptions) -> Reading:
 
 
 def choose_layout(table: Columns, options: ReadOptions) -> Layout:
-    kept = [table.names[place] for place in item_places(table.names, options, table.source)]
+    kept = [table.distinct_names[place] for place in item_places(table.names, options, table.source)]
     if options.transpose:
         return _transposed(table, kept, options)
     if options.item_col:
-        return _order_lines(table, options.item_col, kept, options)
+        return _order_lines(table, kept, options)
     if options.items_col:
         return _list_column(table, table.find(options.items_col), options)
     names = [name for name in kept if options.use_cols or not is_index_name(name)]
@@ -75,7 +90,9 @@ def choose_layout(table: Columns, options: ReadOptions) -> Layout:
             _item_type(table, name, table.type_of(name))
         missing = ("", "?", "NA", *NULL_WORDS) if table.placeholders else ()
         return Categories(tuple(names), missing, _unread(table, names, options))
-    if options.layout != ONE_HOT and (column := _evident_list(table, names, options)):
+    if options.layout != ONE_HOT and (column := _evident_list(table, list(map(own_name, names)), options)):
+        if table.names.count(column) > 1:
+            raise MaxentError(f"{table.source} has several columns called {column!r}. Give them different names.")
         return _list_column(table, column, options)
     layout = _one_hot(table, names, options)
     read = {*names, *options.label_columns}
@@ -83,17 +100,50 @@ def choose_layout(table: Columns, options: ReadOptions) -> Layout:
     return replace(layout, described=layout.described | _labelled(table, others, names, options))
 
 
-def _order_lines(table: Columns, item: str, kept: list[str], options: ReadOptions) -> OrderLines:
-    columns = tuple(map(table.find, (*options.basket_cols, item)))
-    if columns[-1] in columns[:-1]:
-        raise MaxentError(f"{columns[-1]!r} is both --item-col and in --basket-cols. Name two different columns.")
+def _item_columns(table: Columns, options: ReadOptions, free: set[str]) -> list[str]:
+    """Return the columns of --item-col. A range or a pattern takes only those that are `free` of another role."""
+    found = []
+    for word in options.item_words:
+        for member in (word,) if _is_field(table, word) else members_of(word, table.names):
+            places = chosen_by(member, table.names)
+            columns = [table.distinct_names[place] for place in places] or [table.find(member)]
+            if places and places != matching(member, table.names):
+                columns = [name for name in columns if name in free]
+            if not columns:
+                raise MaxentError(f"All that --item-col {shell_word(member)} stands for has another role. Correct it.")
+            found += columns
+    _refuse_repeats(table, found)
+    return list(dict.fromkeys(found))
+
+
+def _is_field(table: Columns, name: str) -> bool:
+    with contextlib.suppress(MaxentError):
+        return table.find(name) not in table.names
+    return False
+
+
+def _common_type(kinds: set[pa.DataType]) -> pa.DataType:
+    """Return the type of the items of several columns. Text holds those of any types, and may yet be numbers."""
+    if len(kinds) == 1:
+        return next(iter(kinds))
+    return pa.int64() if all(map(pa.types.is_integer, kinds)) else pa.string()
+
+
+def _order_lines(table: Columns, kept: list[str], options: ReadOptions) -> OrderLines:
+    keys = list(map(table.find, options.basket_cols))
+    value = table.find(options.value_col) if options.value_col else None
+    items = _item_columns(table, options, {name for name in kept if name not in (*keys, value)})
+    if both := set(keys) & set(items):
+        raise MaxentError(f"{min(both)!r} is both --item-col and in --basket-cols. Name two different columns.")
+    if value in items:
+        raise MaxentError(f"{value!r} names the items. Give --value-col another column.")
+    columns = (*keys, *items)
     types = [_item_type(table, name, table.type_of(name)) for name in columns]
-    layout = OrderLines(columns, types[-1], table.placeholders)
-    if options.value_col:
-        value = table.find(options.value_col)
+    layout = OrderLines(columns, _common_type(set(types[len(keys) :])), table.placeholders, slots=len(items))
+    if value:
         _item_type(table, value, table.type_of(value))
         return replace(layout, value=value, marks=Marks(True, options.any_mark))
-    for name in filter(is_quantity_name, kept):
+    for name in filter(is_quantity_name, map(own_name, kept)):
         with contextlib.suppress(MaxentError):  # a column that nobody asked for may hold anything
             kind = plain_type(table.type_of(table.find(name)))
             is_plain = name not in columns and not (pa.types.is_nested(kind) or pa.types.is_temporal(kind))
@@ -106,6 +156,8 @@ def _item_type(table: Columns, name: str, kind: pa.DataType) -> pa.DataType:
     whole, kind = kind == table.type_of(name), plain_type(kind)
     if pa.types.is_nested(kind) or pa.types.is_time(kind) or pa.types.is_float16(kind):
         cure = "Give it as --items-col" if whole and arrays.is_list(kind) else "Use numbers or text"
+        if not whole and arrays.is_list(kind):
+            cure = f"If the values of the inner lists are all items, give --items-col {shell_word(name)}"
         if fields := fields_of(kind):
             field = next((field for field in fields if is_item_name(field)), fields[0])
             flag = "--items-col" if arrays.is_list(table.type_of(name)) else "--item-col"
@@ -126,13 +178,19 @@ def _list_column(table: Columns, name: str, options: ReadOptions) -> ListColumn:
     kind = table.type_of(name)
     if arrays.is_list(kind):
         options.refuse(("item_separator",), f"the array column {name!r}")
-        return ListColumn((name,), _item_type(table, name, kind.value_type))
+        inner = kind.value_type
+        # Inner lists may as well be pairs of an item and its count, so they are joined only in a column that is named.
+        while options.items_col and arrays.is_list(inner):
+            inner = inner.value_type
+        return ListColumn((name,), _item_type(table, name, inner), nested=inner != kind.value_type)
     if not _is_text(table, name):
         raise MaxentError(
             f"The column {name!r} of {table.source} holds {kind}, not lists. For an item a row give --basket-cols "
             "and --item-col."
         )
     texts = _texts(table, name)
+    if not options.item_separator and (between := tag_separator(texts)):
+        return ListColumn((name,), separator=between)
     if are_printed(texts) or are_from_r(texts):
         return ListColumn((name,), separator=options.item_separator or ",", printed=True, bare_items=are_from_r(texts))
     # Beside other columns, names with spaces are more likely order lines than items between spaces.
@@ -156,8 +214,10 @@ def _evident_list(table: Columns, names: list[str], options: ReadOptions) -> str
 
 
 def _lines(table: Columns, names: list[str], options: ReadOptions) -> Lines:
-    if ids := [name for name in names if is_id_name(name) and not options.use_cols]:
-        raise id_column(table.source, *ids)
+    ids = [name for name in names if is_id_name(name) and not options.use_cols]
+    continued = continued_rows(table, [name for name in names if name not in ids], options)
+    if ids:
+        raise id_column(table.source, *ids, continued=continued)
     filled = [name for name in names if table.sample(name).null_count < len(table.sample(name))] or names
     kinds = {_item_type(table, name, table.type_of(name)) for name in filled}
     if len(kinds) > 1:
@@ -167,18 +227,12 @@ def _lines(table: Columns, names: list[str], options: ReadOptions) -> Lines:
                 "Leave out those that hold no items with --ignore-cols."
             )
         kinds = {pa.int64() if all(map(pa.types.is_integer, kinds)) else pa.float64()}
-    return Lines(tuple(names), kinds.pop())
-
-
-def id_column(source: object, *names: str) -> MaxentError:
-    return MaxentError(
-        f"In {source}, {listing(names)} seem{'s' * (len(names) == 1)} to identify baskets and not to hold items. Give "
-        f"{flag_with('--ignore-cols', names)}; for order lines, --basket-cols and --item-col."
-    )
+    return Lines(tuple(names), kinds.pop(), continued)
 
 
 def _one_hot(table: Columns, names: list[str], options: ReadOptions) -> OneHot:
-    marks, columns = Marks(options.layout == ONE_HOT, options.any_mark), [Profile(table, name) for name in names]
+    marks = Marks(options.layout == ONE_HOT, options.any_mark)
+    columns = [Profile(table, name if table.reads_repeats else own_name(name)) for name in names]
     if options.layout == LIST or any(column.is_obstacle(marks) for column in columns):
         raise needs_flags(table, columns, options)
     _refuse_repeats(table, names)
@@ -203,7 +257,12 @@ def _labelled(table: Columns, others: list[str], names: list[str], options: Read
 def _transposed(table: Columns, kept: list[str], options: ReadOptions) -> Transposed:
     unignored = item_places(table.names, replace(options, use_cols=()), table.source)
     if options.item_col:
-        label = table.find(options.item_col)
+        label, *others = _item_columns(table, options, set(table.distinct_names))
+        if others:
+            raise MaxentError(
+                f"With --transpose one column names the items, but --item-col stands for "
+                f"{listing(list(map(own_name, (label, *others))))}. Name one, and give the others to --ignore-cols."
+            )
     elif labels := row_labels(table, [table.names[place] for place in unignored]):
         label = labels.name
     elif options.header is False and not options.where:
@@ -223,8 +282,7 @@ def _transposed(table: Columns, kept: list[str], options: ReadOptions) -> Transp
 
 
 def _refuse_repeats(table: Columns, names: list[str]) -> None:
-    counts = Counter(table.names)
-    if repeated := [name for name in names if counts[name] > 1]:
+    if not table.reads_repeats and (repeated := [own_name(name) for name in names if name != own_name(name)]):
         raise MaxentError(f"{table.source} has several columns called {repeated[0]!r}. Give them different names.")
 
 

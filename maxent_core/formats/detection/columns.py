@@ -11,9 +11,11 @@ import pyarrow as pa
 
 from maxent_core.base import arrays
 from maxent_core.base.arrays import is_list
+from maxent_core.base.options import listed
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.formats.baskets.dates import split_period
 from maxent_core.formats.baskets.items import tidy_text
+from maxent_core.formats.baskets.layouts import own_name, told_apart
 from maxent_core.formats.options import ReadOptions
 
 _NUMBER = r"(id|no|nr|num|number|key|code|#)?\.?"
@@ -31,7 +33,7 @@ RANGE = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
 
 def is_index_name(name: str) -> bool:
     """Whether it is what pandas, R or Spark call a column that has no name."""
-    return bool(_INDEX.fullmatch(name))
+    return bool(_INDEX.fullmatch(own_name(name)))
 
 
 def is_basket_name(name: str) -> bool:
@@ -61,6 +63,11 @@ def is_quantity_name(name: str) -> bool:
 
 def is_column_name(name: str) -> bool:
     return is_item_name(name) or is_list_name(name) or is_id_name(name) or folded(name) in ("quantity", "qty", "price")
+
+
+def is_place(name: str) -> bool:
+    """Whether it counts columns, as 3 and 12-24 do, unless one is called so."""
+    return name.isdecimal() or bool(RANGE.fullmatch(name))
 
 
 def fields_of(kind: pa.DataType) -> list[str]:
@@ -148,6 +155,18 @@ def chosen_by(name: str, names: Sequence[str]) -> list[int]:
     return [place for place, known in enumerate(names) if pattern.match(known)]
 
 
+def members_of(word: str, names: Sequence[str]) -> tuple[str, ...]:
+    """Split a word of --item-col at its commas, unless it stands for some of these columns as it is."""
+    return (word,) if chosen_by(word, names) else listed(word) or (word,)
+
+
+def matched_by_pattern(words: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Return the names that a pattern among the words of --item-col stands for."""
+    members = (member for word in words for member in members_of(word, names))
+    patterns = (member for member in members if set(member) & set("*?") and not matching(member, names))
+    return [names[place] for pattern in patterns for place in chosen_by(pattern, names)]
+
+
 def period_in(name: str, names: Sequence[str]) -> tuple[str, str | None]:
     """Return the column and the unit of a period such as `sold:month`. A real column of that name wins."""
     return (name, None) if matching(name, names) else split_period(name)
@@ -181,16 +200,17 @@ def path_of(name: str, names: Sequence[str], source: object) -> tuple[str, list[
     return names[place_of(name, names, source)], []
 
 
+def places_of(wanted: Sequence[str], names: Sequence[str], source: object) -> list[int]:
+    """Return the places of the columns that names, numbers, ranges and patterns stand for."""
+    return [place for name in wanted for place in chosen_by(name, names) or [place_of(name, names, source)]]
+
+
 def item_places(names: Sequence[str], options: ReadOptions, source: object) -> list[int]:
     """Return the places of the columns that the options leave to hold items. Several may have one name."""
-
-    def places(wanted: Sequence[str]) -> set[int]:
-        return {place for name in wanted for place in chosen_by(name, names) or [place_of(name, names, source)]}
-
     groups = [period_in(name, names)[0] for name in options.label_columns]
     groups = [name if name.isdecimal() else path_of(name, names, source)[0] for name in groups]
-    used = places(options.use_cols) if options.use_cols else set(range(len(names)))
-    return sorted(used - places([*options.ignore_cols, *groups]))
+    used = places_of(options.use_cols, names, source) if options.use_cols else range(len(names))
+    return sorted(set(used) - set(places_of([*options.ignore_cols, *groups], names, source)))
 
 
 def odd_columns(names: Sequence[str], others: Sequence[str], options: ReadOptions) -> list[str]:
@@ -199,7 +219,10 @@ def odd_columns(names: Sequence[str], others: Sequence[str], options: ReadOption
     ignored = (own[place] for own in (names, others) for name in options.ignore_cols for place in chosen_by(name, own))
     groups = (period_in(name, [*names, *others])[0] for name in options.label_columns)
     harmless = shared | set(map(folded, ("", *ignored, *groups)))
-    return [] if options.use_cols else [name for name in (*names, *others) if folded(name) not in harmless]
+    held = [] if options.use_cols else [*names, *others]
+    if options.basket_cols:
+        held = matched_by_pattern(options.item_words, held)
+    return [name for name in held if folded(name) not in harmless]
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
@@ -228,15 +251,19 @@ class Columns(ABC):
 
     With `placeholders`, empty text and words such as NaN stand for null. `index` is a column that is not among the
     `names` and labels the rows. `is_even` says that later rows have the types of the first.
+
+    `distinct_names` are the `names` with their repeats told apart. Only a table that `reads_repeats` knows those.
     """
 
     index: str | None = None
     is_even = True
     is_quick_to_sample = True
+    reads_repeats = False
 
     def __init__(self, source: object, names: Sequence[str], text: bool = False, placeholders: bool = False) -> None:
         self.source, self.names, self.text, self.placeholders = source, list(names), text, text or placeholders
-        self._known = set(names)
+        self.distinct_names = told_apart(names)
+        self._known = set(self.distinct_names if self.reads_repeats else names)
 
     def path(self, name: str) -> tuple[str, list[str]]:
         return (name, []) if name in self._known else path_of(name, self.names, self.source)
@@ -262,9 +289,11 @@ class Columns(ABC):
 class TextColumns(Columns):
     """The first rows of a table in text. A value past the end of its row is an empty one."""
 
+    reads_repeats = True
+
     def __init__(self, source: object, names: Sequence[str], rows: Sequence[Sequence[str | None]] = ()) -> None:
         super().__init__(source, names, text=True)
-        self._rows, self._places = rows[:SAMPLE_ROWS], {name: place for place, name in enumerate(names)}
+        self._rows, self._places = rows[:SAMPLE_ROWS], {name: place for place, name in enumerate(self.distinct_names)}
 
     def type_of(self, name: str) -> pa.DataType:
         column, fields = self.path(name)

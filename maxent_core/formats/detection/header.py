@@ -19,6 +19,8 @@ from maxent_core.formats.detection.columns import (
     is_id_name,
     is_index_name,
     is_list_name,
+    is_place,
+    members_of,
     period_in,
 )
 from maxent_core.formats.options import ReadOptions, separator_name
@@ -128,13 +130,14 @@ def _column(rows: list[Row], place: int) -> list[str]:
     return filled([row[place] for row in rows if place < len(row)])
 
 
+def _has(row: Row, word: str) -> bool:
+    names = [name for name in members_of(period_in(word, row)[0], row) if name == word or not is_place(name)]
+    return all(chosen_by(name, row) for name in names)
+
+
 def row_with(names: tuple[str, ...], rows: list[Row]) -> int | None:
     """Return the first row that has all the names."""
-    found = (
-        number
-        for number, row in enumerate(rows[:TITLE_ROWS])
-        if all(chosen_by(period_in(name, row)[0], row) for name in names)
-    )
+    found = (number for number, row in enumerate(rows[:TITLE_ROWS]) if all(_has(row, name) for name in names))
     return next(found, None)
 
 
@@ -186,6 +189,13 @@ def _is_flags(texts: list[str]) -> bool:
     return bool(texts) and all(presence(text) is not None for text in set(texts))
 
 
+def _repeats_or_denies(name: str, column: list[str]) -> bool:
+    """Whether the cells below a name either repeat it or say no in a word, as in a survey's export."""
+    others = set(column) - {name}
+    denies = len(others) == 1 and all(text.isalpha() and len(text) > 1 and presence(text) is False for text in others)
+    return denies and name in column and presence(name) is None
+
+
 def _is_even(rows: list[Row]) -> bool:
     """Whether nearly all rows have equally many values, and more than one."""
     width, count = Counter(len(filled(row)) for row in rows).most_common(1)[0]
@@ -208,10 +218,13 @@ def is_header(row: Row, body: list[Row]) -> bool:
         above = [name for name, column in zip(row, columns, strict=False) if _is_flags(column)]
         if not _is_flags(names) and not all(name in seen for name in filled(above)):
             return True
+    if fits and width > 2 and sum(map(_repeats_or_denies, row, columns)) > width / 2:
+        return True
     counts = [name for name, column in zip(row, columns, strict=False) if name and _share(column, _NUMBER) == 1]
-    if fits and len(body) > 1 and len(set(counts)) == len(counts) > max(2, width / 2):
+    if fits and len(body) > 1 and len(set(counts)) > max(2, width / 2):
         # Above counts stand words, or else numbers that all differ, as those of no row below do.
-        is_varied = len(counts) > 5 and all(len(set(other[:width])) <= 0.7 * width for other in body)
+        all_differ = len(set(counts)) == len(counts) > 5
+        is_varied = all_differ and all(len(set(other[:width])) <= 0.7 * width for other in body)
         if _share(counts, _NUMBER) < 0.5 or (is_varied and _is_even(body)):
             return True
     if len(fresh) < len(names) or not fits:
@@ -322,6 +335,13 @@ def check_baskets(
         raise MaxentError(
             f"The lines of {source} seem to start with an id and a space, as in {first[0][:40]!r}. Put the separator "
             f"there too, and give --ignore-cols 1. {cure}"
+        )
+    if keyed and comes_in_runs(first) and not (options.ignore_cols or options.use_cols):
+        last = max(len(trimmed(row)) for row in rows)
+        raise MaxentError(
+            f"The lines of {source} seem to start with an id that repeats, such as {first[0][:40]!r}. If the lines "
+            f"with one id are one basket, give --no-header --basket-cols 1 --item-col {'2-' * (last > 2)}{last}; "
+            f"if not, --ignore-cols 1. {cure}"
         )
     if keyed:
         raise MaxentError(

@@ -5,21 +5,23 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from maxent_core.base.options import listed
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.dates import split_period
 from maxent_core.formats.baskets.items import NULL_WORDS, presence
-from maxent_core.formats.baskets.layouts import Categories, Layout, Lines, OneHot, is_wide
+from maxent_core.formats.baskets.layouts import Categories, Layout, Lines, OneHot, OrderLines, is_wide, own_name
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection import header
-from maxent_core.formats.detection.choose import choose_reading, id_column
+from maxent_core.formats.detection.advice import continued_rows, id_column
+from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import (
-    RANGE,
     SAMPLE_ROWS,
     TextColumns,
     folded,
     is_column_name,
     is_id_name,
     is_index_name,
+    is_place,
     item_places,
     listing,
     odd_columns,
@@ -88,7 +90,7 @@ class Sample:
 def header_names(options: ReadOptions) -> tuple[str, ...]:
     """Return the column names that a header must have."""
     wanted = (*options.named_columns, *options.use_cols, *options.ignore_cols, *options.label_columns)
-    names = tuple(name for name in wanted if not split_period(name)[0].isdecimal() and not RANGE.fullmatch(name))
+    names = tuple(name for name in wanted if not all(map(is_place, listed(split_period(name)[0]) or [name])))
     return () if options.header is False else names
 
 
@@ -179,17 +181,20 @@ def _left_out(names: Sequence[str], has_header: bool, options: ReadOptions, sour
     return index | (set(range(len(names))) - set(item_places(names, options, source)))
 
 
-def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
-    """Return the syntax of baskets on lines, after refusing what only seems to be that."""
+def _lines(sample: Sample, row: int | None, options: ReadOptions) -> tuple[Delimited, Lines]:
+    """Return the syntax and the layout of baskets on lines, after refusing what only seems to be that."""
     body = sample.below(-1 if row is None else row)
     width = max(map(len, body), default=0)
     names = [str(place + 1) for place in range(width)] if row is None else header.trimmed(sample.rows[row])
     ignored = _left_out(names, row is not None, options, sample.text)
-    if row is not None and not options.use_cols:
-        kept_names = (name for place, name in enumerate(names) if place not in ignored and len(names) > 1)
-        if ids := [name for name in kept_names if is_id_name(name) or folded(name) == "item(s)"]:
-            raise id_column(sample.text, *ids)
-    elif (
+    table = TextColumns(sample.text, names, body)
+    held = [name for place, name in enumerate(table.distinct_names) if place not in ignored]
+    may_have_ids = row is not None and not options.use_cols and len(names) > 1
+    ids = [name for name in held if may_have_ids and (is_id_name(name) or folded(name) == "item(s)")]
+    continued = continued_rows(table, [name for name in held if name not in ids], options)
+    if ids:
+        raise id_column(sample.text, *ids, continued=continued)
+    if (
         row is None
         and options.skip_lines is None
         and options.layout is None
@@ -209,7 +214,7 @@ def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
         header.check_baskets(kept, sample.text, sample.separator == " ", options, places)
     is_fimi = sample.separator == " " and all(value.isdecimal() for texts in body[:100] for value in texts)
     comments = (b"#", b"%") if is_fimi else ()
-    return Delimited(
+    syntax = Delimited(
         sample.separator,
         tuple(names),
         row is not None,
@@ -219,6 +224,7 @@ def _lines(sample: Sample, row: int | None, options: ReadOptions) -> Delimited:
         only_named=bool(options.use_cols),
         padded_numbers=_has_padded_numbers(kept),
     )
+    return syntax, Lines(described=continued)
 
 
 def _has_padded_numbers(rows: list[Row]) -> bool:
@@ -241,7 +247,7 @@ def _is_ticked(table: TextColumns, layout: Layout) -> bool:
         return False
     marks = Counter(value for name in layout.columns[:500] for value in table.sample(name).to_pylist())
     written = sum(count for value, count in marks.items() if value and not presence(value, True))
-    others = set(table.names) - set(layout.columns)
+    others = set(table.distinct_names) - set(layout.columns)
     return marks[""] > written and not any(all(table.sample(name).to_pylist()) for name in others)
 
 
@@ -266,10 +272,9 @@ def sniff(sample: Sample, options: ReadOptions) -> tuple[TextFile, Reading]:
         raise MaxentError(f"The first lines of {sample.text} hold no values. Remove them, or give --skip-lines.")
     row = _header_row(sample, options)
     if _holds_lines(sample, row, options):
-        syntax = _lines(sample, row, options)
-        return sample.file(syntax, row), Reading.of(
-            Lines(), options, TextColumns(sample.text, syntax.names), "blank lines"
-        )
+        syntax, lines = _lines(sample, row, options)
+        reading = Reading.of(lines, options, TextColumns(sample.text, syntax.names), "blank lines")
+        return sample.file(syntax, row), reading
     body = sample.below(-1 if row is None else row)
     if row is None:
         names = [str(place + 1) for place in range(max(len(header.trimmed(texts)) for texts in body))]
@@ -285,12 +290,17 @@ def sniff(sample: Sample, options: ReadOptions) -> tuple[TextFile, Reading]:
         reading = replace(
             reading, layout=replace(layout, missing=tuple(word for word in layout.missing if word != "NA"))
         )
+    needed = 0 if is_wide(layout) else len(layout.columns)
+    if isinstance(layout, OrderLines) and layout.slots > 1:
+        needed = len(layout.key_columns)  # a row may end where its items do
+        padded = _has_padded_numbers([table.sample(name).to_pylist() for name in layout.item_columns])
+        reading = replace(reading, layout=replace(layout, padded_numbers=padded))
     syntax = Delimited(
         sample.separator,
         tuple(names),
         row is not None,
         keep_blank_lines=options.keep_blank_lines,
-        needed=0 if is_wide(layout) else len(layout.columns),
+        needed=needed,
         empty_rows=_is_ticked(table, layout),
     )
     return sample.file(syntax, row), reading
@@ -316,7 +326,7 @@ def sniff_alike(text: Text, head: list[str], lead: TextFile, layout: Layout, opt
     unlike = f"{text} is not like {lead.text}: {{}}. Give files that are alike, with a glob such as 'sales/*.csv'."
     if syntax.has_header:
         kept = [name for place, name in enumerate(syntax.names) if place not in syntax.ignored]
-        wanted = tuple(filter(None, layout.columns or kept[: None if syntax.only_named else 1]))
+        wanted = tuple(filter(None, [*map(own_name, layout.columns)] or kept[: None if syntax.only_named else 1]))
         row = header.row_with(wanted[:20], sample.rows)
         if row is None:
             raise MaxentError(unlike.format(f"it has no header with {listing(wanted, 5)}"))
@@ -327,8 +337,12 @@ def sniff_alike(text: Text, head: list[str], lead: TextFile, layout: Layout, opt
             # Files of baskets on lines are as wide as their longest basket, so Item 7 may be in only one.
             stems = {folded(name).rstrip("0123456789") for name in kept}
             odd = [name for name in odd if folded(name).rstrip("0123456789") not in stems]
-        if odd and is_wide(layout):
+        if odd and (is_wide(layout) or options.item_col):
             raise MaxentError(unlike.format(f"only one of them has the column {odd[0]!r}"))
+        counts, expected = Counter(names), Counter(syntax.names)
+        for name in filter(None, map(own_name, layout.columns)):
+            if counts[name] != expected[name] and max(counts[name], expected[name]) > 1:
+                raise MaxentError(unlike.format(f"they differ in how many columns are called {name!r}"))
         return sample.file(replace(syntax, names=names, ignored=ignored), row)
     if not options.separator and not stated:
         own = detect_separator(head[top:], text, "--separator", syntax.separator)

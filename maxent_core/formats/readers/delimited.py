@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
+from maxent_core.formats.baskets.items import without_decimals
+from maxent_core.formats.baskets.layouts import told_apart
 from maxent_core.formats.detection.columns import place_of
 from maxent_core.formats.inputs import BATCH_VALUES, WHOLE_ROW, Batch
 from maxent_core.formats.readers import text_rows
@@ -40,7 +40,7 @@ class Delimited:
     padded_numbers: bool = False
 
     def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
-        exact = {name: place for place, name in enumerate(self.names) if name}
+        exact = {name: place for place, name in enumerate(told_apart(self.names)) if name}
         places = [
             exact[name] if name in exact else place_of(name, self.names, part) for name in columns if name != WHOLE_ROW
         ]
@@ -89,8 +89,7 @@ class Delimited:
                 rows, ~np.isin(places, self.ignored) & ((places < len(self.names)) | (not self.only_named))
             )
         if self.padded_numbers:
-            whole = partial(pc.replace_substring_regex, pattern=r"^(-?[0-9]+)\.0$", replacement=r"\1")
-            rows = arrays.with_values(rows, arrays.renamed(rows.flatten(), whole))
+            rows = arrays.with_values(rows, arrays.renamed(rows.flatten(), without_decimals))
         return text_rows.as_baskets(rows, self.keep_blank_lines, blank)
 
     def _table(self, rows: pa.Array, places: list[int], part: TextPart, skipped: Counter[str]) -> Batch:

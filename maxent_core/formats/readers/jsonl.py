@@ -22,6 +22,7 @@ from maxent_core.formats.detection.columns import (
     SAMPLE_ROWS,
     folded,
     listing,
+    matched_by_pattern,
     only_paths,
     path_of,
     picked,
@@ -133,12 +134,14 @@ def _tidied(column: pa.Array) -> pa.Array:
 class JsonLines:
     """The syntax of JSON Lines.
 
-    With `unread`, every other key is an item, so one that the first lines lack is refused.
+    With `unread`, every other key holds items, or with `patterns` each that fits one. Such a key is refused if the
+    first lines lack it.
     """
 
     schema: pa.Schema
     bare_arrays: bool
     unread: frozenset[str] | None
+    patterns: tuple[str, ...] = ()
 
     def batches(self, part: TextPart, columns: tuple[str, ...], skipped: Counter[str]) -> Iterator[Batch]:
         exact = set(self.schema.names)
@@ -166,7 +169,8 @@ class JsonLines:
                     f"{part} has a line that is not JSON like its first ones ({cause}). Give each key one type, "
                     "and each record a line."
                 ) from None
-            if self.unread is not None and (late := set(table.column_names) - set(columns) - self.unread):
+            held = matched_by_pattern(self.patterns, table.column_names) if self.patterns else table.column_names
+            if self.unread is not None and (late := set(held) - set(columns) - self.unread):
                 raise MaxentError(
                     f"{part} has the key {min(late)!r}, which its first lines lack. Give every line all keys."
                 )
@@ -207,7 +211,9 @@ def jsonl_files(texts: list[Text], lead: Text, options: ReadOptions) -> tuple[li
         options.refuse_columns(lead)
     reading = choose_reading(table, options)
     takes_all = is_wide(reading.layout) and not options.use_cols
-    syntax = JsonLines(_schema(records, table, reading.columns), bare, frozenset(table.names) if takes_all else None)
+    patterns = options.item_words if options.basket_cols and matched_by_pattern(options.item_words, table.names) else ()
+    unread = frozenset(table.names) if takes_all or patterns else None
+    syntax = JsonLines(_schema(records, table, reading.columns), bare, unread, patterns)
     for text in texts:
         first = next((row for row in map(_parsed, text.head()) if isinstance(row, dict)), None)
         if first and not set(first) & set(table.names):

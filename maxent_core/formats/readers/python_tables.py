@@ -3,12 +3,13 @@
 import contextlib
 import functools
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence, Set, ValuesView
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from maxent_core.base.options import listed
 from maxent_core.errors import MaxentError
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, matching, picked, values_at
 from maxent_core.formats.readers.arrow_types import readable
@@ -43,11 +44,27 @@ def to_array(values: Any, what: str) -> pa.Array:
     try:
         return readable(pa.array(values, from_pandas=True))
     except _NOT_CONVERTED as error:
+        if (nested := _evenly_nested(values)) is not None:
+            return nested
         if (texts := _printed(values)) is not None:
             return texts
         raise MaxentError(
             f"The values of {what} are not of one type that can be read ({error}). Make them all text or all numbers."
         ) from None
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    return (leaf for inner in value for leaf in _leaves(inner)) if is_collection(value) else iter([value])
+
+
+def _evenly_nested(values: Iterable[Any]) -> pa.Array | None:
+    """Return lists such as ["a", ["b", "c"]], which Arrow has no type for, as [["a", "b", "c"]]."""
+    if not any(is_collection(value) and any(map(is_collection, value)) for value in values):
+        return None
+    with contextlib.suppress(*_NOT_CONVERTED):
+        nested = [[list(_leaves(value))] if is_collection(value) else value for value in values]
+        return readable(pa.array(nested, from_pandas=True))
+    return None
 
 
 def _printed(values: Iterable[Any]) -> pa.Array | None:
@@ -74,9 +91,11 @@ def _printed(values: Iterable[Any]) -> pa.Array | None:
 class MemoryColumns(Columns):
     """The columns of a table in Python. Only those that are asked for are converted, as others may hold anything."""
 
+    reads_repeats = True
+
     def __init__(self, source: object, names: Sequence[str], placeholders: bool = True) -> None:
         super().__init__(source, names, placeholders=placeholders)
-        self._places = {name: place for place, name in enumerate(self.names)}
+        self._places = {name: place for place, name in enumerate(self.distinct_names)}
         self.column = functools.cache(self._column)
 
     @abstractmethod
@@ -123,6 +142,7 @@ class PandasColumns(MemoryColumns):
         self.numbered = all(isinstance(label, int | np.integer) for label in labels)
         self.pivoted = frame.columns.names[-1] is not None and any(level is not None for level in frame.index.names)
         names = list(map(str, labels))
+        wanted = [name for word in wanted for name in (word, *listed(word))]
         self._frame, self._levels = (
             frame,
             [

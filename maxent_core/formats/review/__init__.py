@@ -20,6 +20,7 @@ def review(seen: Evidence) -> list[str]:
         or shape.row_numbers(seen)
         or shape.unique_items(seen),
         shape.header(seen),
+        values.continued(seen),
         values.turned(seen),
         values.panels(seen),
         values.quantities(seen) or shape.everywhere(seen),

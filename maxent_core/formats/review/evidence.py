@@ -159,6 +159,12 @@ class Evidence:
         return str(self.description["layout"])
 
     @property
+    def item_columns(self) -> list[str]:
+        """Those of order lines."""
+        named = self.description["item_col"]
+        return [named] if isinstance(named, str) else named
+
+    @property
     def is_delimited(self) -> bool:
         return self.description["format"] in ("text", "xlsx", "xls")
 
@@ -225,6 +231,14 @@ def sentence(seen: Evidence, with_key: bool = True) -> str:
     )
 
 
+def any_of(names: Sequence[str], most: int = 12) -> str:
+    """Write 'a', 'b' or 'c'."""
+    *others, last = map(repr, names)
+    if len(names) > most:
+        others, last = others[: most - 1], f"{len(names) - most + 1:,} more columns"
+    return f"{', '.join(others)} or {last}" if others else last
+
+
 def _roles(seen: Evidence) -> tuple[str, str]:
     described = seen.description
     if described.get("transposed"):
@@ -232,7 +246,7 @@ def _roles(seen: Evidence) -> tuple[str, str]:
     if seen.layout == ORDER_LINES:
         keys, value = described["basket_cols"], described.get("value_col")
         basket = f"{'value' if len(keys) == 1 else 'combination'} of {' and '.join(map(repr, keys))}"
-        return basket, f"value of {described['item_col']!r}" + f" whose {value!r} means present" * bool(value)
+        return basket, f"value of {any_of(seen.item_columns)}" + f" whose {value!r} means present" * bool(value)
     if described["format"] in ("list", "dict", "printed lists") and seen.layout == LIST:
         return "list", "value in it"
     if described["format"] == "arff" and seen.layout != LIST:

@@ -11,13 +11,15 @@ import pyarrow.compute as pc
 
 from maxent_core.base import arrays
 from maxent_core.errors import number_of, shell_word
-from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS
+from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS, lowered
+from maxent_core.formats.baskets.lists import TAG_SEPARATORS
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ORDER_LINES, flag_with, separator_name
 from maxent_core.formats.review.evidence import Evidence
 
-_SEPARATORS = ("::", "||", "\t", "\n", ";", "|", ",")
+_SEPARATORS = ("::", "||", "\t", "\n", ";", "|", ",", *TAG_SEPARATORS)
 _RARER_SEPARATORS = ("^", "~", "\x01", "\x1f", "\uff0c", "\u3001", "\uff1b", " + ", " - ", ":", "/")
+_SPACED_SHARE = 0.005
 _LIST_SYNTAX = r"""^(?:c\(|[\[{(])\s*['"]|['"]\s*[\]})]$|^'.*'$"""
 
 
@@ -25,7 +27,7 @@ def _as_one_cell(seen: Evidence, sign: str | None) -> str:
     """Say how to read a cell that was taken for one item as a whole basket."""
     between = f"--item-separator {shell_word(separator_name(sign))}" if sign else ""
     if seen.layout == ORDER_LINES:
-        column = shell_word(seen.description["item_col"])
+        column = shell_word(seen.item_columns[0]) if len(seen.item_columns) == 1 else "COLUMN"
         return f"give {f'--items-col {column} {between}'.strip()} in place of --basket-cols and --item-col"
     if seen.layout == LIST and sign and "item_separator" in seen.description:
         return f"give {between}"
@@ -37,7 +39,8 @@ def _as_one_cell(seen: Evidence, sign: str | None) -> str:
         if re.search(re.escape(sign) if sign else _LIST_SYNTAX, item)
     ]
     is_alone = seen.share_of_size(1) > 0.9
-    if sign and is_alone and separator_name(sign) != seen.description["separator"] and sign != "\n":
+    parts_cells = sign not in ("\n", *TAG_SEPARATORS)
+    if sign and is_alone and parts_cells and separator_name(sign) != seen.description["separator"]:
         return f"give --separator {shell_word(separator_name(sign))}"
     number = 1 if is_alone else holding[0] + 1 if holding else len(seen.traits.first)
     return f"give --{'' if seen.description['header'] else 'no-'}header --items-col {number} {between}".strip()
@@ -93,13 +96,19 @@ def _recombine(parts: dict[str, list[str]]) -> bool:
     return len(first & later) >= max(2, 0.5 * len(first))
 
 
+def _open_brackets(item: str) -> int:
+    """Count the opening brackets less the closing ones. Except around a tag, < and > are signs of comparison."""
+    tag = bool(re.fullmatch(r"<[^<>]+", item)) - bool(re.fullmatch(r"[^<>]+>", item))
+    return tag + sum(map(item.count, "([{")) - sum(map(item.count, ")]}"))
+
+
 def cut_at_brackets(seen: Evidence) -> str | None:
     """Warn of items that a separator cut inside their brackets.
 
     Names that were cut short have only opening brackets. A separator leaves as many closing ones.
     """
-    found = seen.matching(r"[\[\](){}]")
-    depths = {item: sum(map(item.count, "([{")) - sum(map(item.count, ")]}")) for item in found}
+    found = seen.matching(r"[\[\](){}]|^<|>$")
+    depths = {item: _open_brackets(item) for item in found}
     opened, closed = ([item for item, depth in depths.items() if depth * side > 0] for side in (1, -1))
     few, many = sorted(sum(found[item] for item in items) for items in (opened, closed))
     if not few or few < 0.9 * many or seen.layout not in (LINES, LIST):
@@ -138,13 +147,21 @@ def cut_at_commas(seen: Evidence) -> str | None:
 
 def placeholders(seen: Evidence) -> str | None:
     """Warn of common items that are words for a missing value. Parquet and tables keep even those that text drops."""
-    words = (*PLACEHOLDERS, *NULL_WORDS, "")
+    words = [*PLACEHOLDERS, *NULL_WORDS, ""]
+    words = list(dict.fromkeys(map(str.lower, words))) if seen.options.ignore_case else words
     supports = dict(zip(words, seen.supports_of(words), strict=True))
     found = [word for word, support in supports.items() if support >= max(3, seen.baskets / 100)]
     if not found or seen.layout == ONE_HOT:
         return None
     counts = " and ".join(f"{word!r} is an item of {supports[word]:,} baskets" for word in found)
     return f"{counts}. If that stands for none, give {flag_with('--ignore-items', found)}."
+
+
+def _in_rarer_spellings(seen: Evidence, numbers: np.ndarray) -> int:
+    """Count the occurrences of all but the commonest of the items that have one number."""
+    commonest = np.zeros(len(numbers), np.int64)
+    np.maximum.at(commonest, numbers, seen.supports)
+    return seen.occurrences - int(commonest.sum())
 
 
 def spellings(seen: Evidence) -> str | None:
@@ -158,15 +175,27 @@ def spellings(seen: Evidence) -> str | None:
     if arrays.any_true(wide := pc.match_substring_regex(plain, r"[\x{ff01}-\x{ffee}\x{3000}]")):
         narrow = [unicodedata.normalize("NFKC", item) for item in plain.filter(wide).to_pylist()]
         plain = pc.replace_with_mask(plain, wide, pa.array(narrow, pa.string()))
-    plain = pc.replace_substring_regex(pc.utf8_lower(plain), r"(\pL)\.$", r"\1")
+    plain = pc.replace_substring_regex(lowered(plain), r"(\pL)\.$", r"\1")
     plain = pc.replace_substring_regex(plain, r"^(.*=)?(-?[0-9]+)[.,]0{1,2}$", r"\1\2")
-    numbers = arrays.to_numpy(plain.dictionary_encode().indices)
+    numbers, unspaced = (
+        arrays.to_numpy(own.dictionary_encode().indices)
+        for own in (plain, pc.replace_substring_regex(plain, r"\s+", ""))
+    )
+    # Any large catalogue has a few names with a stray space.
+    if _in_rarer_spellings(seen, unspaced) - _in_rarer_spellings(seen, numbers) >= _SPACED_SHARE * seen.occurrences:
+        numbers = unspaced
     shared = np.bincount(numbers)[numbers] > 1
     if not shared.any():
         return None
     commonest = numbers[np.where(shared, seen.supports, 0).argmax()]
     example = ", ".join(f"{item[:40]!r} ({count:,})" for item, count in seen.commonest(numbers == commonest, 3).items())
+    cure = "write them one way, or give them one name with --item-map"
+    in_lower_case = len(lowered(seen.items.filter(pa.array(shared))).unique())
+    if in_lower_case == len(np.unique(numbers[shared])):
+        cure = "give --ignore-case"
+    elif in_lower_case < shared.sum():
+        cure = f"give --ignore-case for the case; for the rest, {cure}"
     return (
-        f"{shared.sum():,} items differ from another only in case, width, a full stop or the spelling of a number, "
-        f"such as {example}. If they are the same, write them one way, or give them one name with --item-map."
+        f"{shared.sum():,} items differ from another only in case, spaces, width, a full stop or the spelling of a "
+        f"number, such as {example}. If they are the same, {cure}."
     )

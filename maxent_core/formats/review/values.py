@@ -4,10 +4,11 @@ import math
 
 from maxent_core.errors import MaxentError, shell_word
 from maxent_core.formats.baskets.items import BOTH_NA
-from maxent_core.formats.baskets.layouts import LINES_READ, NOT_POSITIVE
+from maxent_core.formats.baskets.layouts import LINES_READ, NO_ITEM, NOT_POSITIVE
+from maxent_core.formats.detection.advice import joining_rows
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import ORDER_LINES, flag_with
-from maxent_core.formats.review.evidence import Evidence
+from maxent_core.formats.review.evidence import Evidence, any_of
 
 LARGE_SHARE = 0.1
 LEAST_LOST = 3
@@ -49,12 +50,12 @@ def lost_items(seen: Evidence) -> str | None:
 
     A key with no item is an empty basket, and no loss. Further lines without an item are.
     """
-    itemless = seen.skipped.get("null items", 0) + seen.skipped.get("empty cells", 0)
+    itemless = sum(seen.skipped.get(reason, 0) for reason in ("null items", "empty cells", NO_ITEM))
     rows = seen.skipped.get(LINES_READ)
     if not rows or itemless - seen.sizes.get(0, 0) < max(LEAST_LOST, LARGE_SHARE * rows):
         return None
     return (
-        f"{itemless:,} of the {rows:,} rows of {seen.description['source']} have no {seen.description['item_col']!r}, "
+        f"{itemless:,} of the {rows:,} rows of {seen.description['source']} have no {any_of(seen.item_columns)}, "
         "which is more than the empty baskets account for. Check --item-col."
     )
 
@@ -74,6 +75,17 @@ def blank_lines(seen: Evidence) -> str | None:
     return (
         f"{blank:,} blank lines were skipped, beside {seen.baskets:,} baskets. If they are baskets with nothing in "
         "them, give --keep-blank-lines, since leaving those out makes items seem to avoid each other."
+    )
+
+
+def continued(seen: Evidence) -> str | None:
+    """Warn of a column that is left out, though it seems to say that a basket goes on in the next row."""
+    if not (key := seen.description.get("repeated_key")):
+        return None
+    flags = joining_rows(key, seen.description["item_columns"])
+    return (
+        f"Each row is read as a basket, but rows that follow each other have the same {key!r}. If those are one "
+        f"basket, give {flags} in place of the options for the layout and the columns."
     )
 
 

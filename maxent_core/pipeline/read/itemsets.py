@@ -12,7 +12,7 @@ from maxent_core.base import arrays
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.locations import Location, locate
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.items import tidy
+from maxent_core.formats.baskets.items import lowered, tidy
 from maxent_core.formats.baskets.layouts import ListColumn
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.inputs import Input, Reading, into_tasks, task_bytes
@@ -80,17 +80,20 @@ def _for_one_column(planned: Input, columns: int) -> Input:
     return replace(planned, tasks=into_tasks(parts, columns * task_bytes(sum(part.size for part in parts) // columns)))
 
 
-def read_itemsets(engine: Engine, prepared: Any, for_text: bool = False) -> Frame:
+def read_itemsets(engine: Engine, prepared: Any, for_text: bool = False, in_lower_case: bool = False) -> Frame:
     """Return one list column, `items`. A typed source keeps its type and its empty rows; text gives strings.
 
     `for_text` says that the baskets come from text, whose items are trimmed and normalised, so these are too.
+    `in_lower_case` says the same of --ignore-case.
     """
     frame, item_type = _planned(engine, prepared) if isinstance(prepared, Input) else engine.itemsets_in(prepared)
-    if not for_text or item_type != pa.string():
+    if not (for_text or in_lower_case) or item_type != pa.string():
         return frame
 
     def tidied(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        return (items_batch(arrays.with_values(batch[0], tidy(batch[0].flatten()))) for batch in batches)
+        for batch in batches:
+            items = tidy(batch[0].flatten()) if for_text else batch[0].flatten()
+            yield items_batch(arrays.with_values(batch[0], lowered(items) if in_lower_case else items))
 
     return frame.map(tidied, items_schema(item_type))
 
@@ -101,6 +104,8 @@ def _planned(engine: Engine, planned: Input) -> tuple[Frame, pa.DataType]:
         return PlannedSource(engine, planned, None).frame(), layout.item_type
     if not isinstance(layout, ListColumn):
         raise MaxentError(f"{planned.description['source']} has no list of items in a row. Call that column 'items'.")
+    if layout.nested:
+        raise MaxentError(f"{planned.description['source']} has lists inside its lists. Give each itemset as one list.")
 
     def work(task: int) -> Iterator[pa.RecordBatch]:
         # Nothing is cleaned away: a list names its items exactly, and without one it would be another itemset.

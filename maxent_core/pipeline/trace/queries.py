@@ -14,7 +14,7 @@ from maxent_core.base.arrays import to_numpy
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import NO_VALUE, columns_in, values_in
-from maxent_core.formats.baskets.layouts import OrderLines, Transposed
+from maxent_core.formats.baskets.layouts import OrderLines, Transposed, own_name
 from maxent_core.formats.inputs import Reading
 from maxent_core.mining.packing import pack, pack_batch, unpack, unpack_batch
 from maxent_core.models.measures import CELLS_LIMIT
@@ -190,8 +190,9 @@ class _ItemsetsQuery(TraceQuery):
 def _key(key: bytes, reading: Reading) -> Any:
     """Return a basket's key as the input had it. A key of several columns is a tuple."""
     values = values_in(key)
-    if not isinstance(reading.layout, Transposed):
-        values = [reader_of(reading, place)(value) for place, value in enumerate(values)]
+    if isinstance(reading.layout, Transposed):
+        return own_name(values[0] or "")
+    values = [reader_of(reading, place)(value) for place, value in enumerate(values)]
     return values[0] if len(values) == 1 else tuple(values)
 
 
