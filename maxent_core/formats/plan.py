@@ -111,7 +111,8 @@ def read_item_map(options: ReadOptions) -> ItemMap | None:
             # A header that is taken for a row only adds a key that no item has.
             own = replace(own, header=False) if all(map(str.isdecimal, own.named_columns)) else own
         planned = _plan(source, own, None, False)
-        batches = [batch[:2] for task in range(len(planned.tasks)) for batch in planned.batches(task, Counter())]
+        width = len(planned.reading.layout.columns)
+        batches = [batch[:width] for task in range(len(planned.tasks)) for batch in planned.batches(task, Counter())]
     except MaxentError as error:
         raise MaxentError(f"In --item-map: {error}") from None
     return ItemMap.of(batches, planned.description["source"])

@@ -61,6 +61,11 @@ class TraceReadOptions(ReadOptions):
                 "--worth adds up an itemset's own lines, but this input has no line for each item of a basket. Leave "
                 "it out, or mine the order lines that the baskets were made from."
             )
+        if self.worth and isinstance(layout, OrderLines) and layout.slots > 1:
+            raise MaxentError(
+                "--worth adds up an itemset's own lines, but with several columns in --item-col one line's worth "
+                "would count for each of its items. Leave it out, or mine order lines with one item each."
+            )
 
 
 def words_for_missing(table: Columns, column: str) -> tuple[str, ...]:

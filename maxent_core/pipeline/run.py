@@ -50,8 +50,9 @@ def run(
     record.time_zone = source.reading.zone
     for warning in source.reading.warnings:
         warn(record, warning)
-    listed = job.itemsets is not None and read_itemsets(engine, job.itemsets, source.untyped)
-    known = job.family is not None and read_itemsets(engine, job.family, source.untyped)
+    lowers = source.reading.cleaning.lowers
+    listed = job.itemsets is not None and read_itemsets(engine, job.itemsets, source.untyped, lowers)
+    known = job.family is not None and read_itemsets(engine, job.family, source.untyped, lowers)
     members = collect_members(engine, known) if known else None
 
     progress.log.info("Reading %s", source)

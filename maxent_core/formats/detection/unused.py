@@ -31,7 +31,7 @@ def unused_columns(table: Columns, reading: Reading) -> dict[str, str]:
     layout = reading.layout
     if isinstance(layout, Transposed):
         return {}
-    keys = layout.columns[:-1] if isinstance(layout, OrderLines) else ()
+    keys = layout.key_columns if isinstance(layout, OrderLines) else ()
     taken = {*layout.columns[len(keys) :], *reading.label_columns}
     free = [name for name in table.names if name not in taken][:MOST_COLUMNS]
     found = {}

@@ -15,8 +15,17 @@ from maxent_core.formats.baskets.items import count_gaps, not_one_hot, presence,
 from maxent_core.formats.baskets.layouts import Lines
 from maxent_core.formats.baskets.lists import QUOTED, split_literals, unquoted
 from maxent_core.formats.bytes.text import Text
-from maxent_core.formats.detection.choose import choose_reading, id_column
-from maxent_core.formats.detection.columns import SAMPLE_ROWS, TextColumns, is_id_name, item_places, place_of
+from maxent_core.formats.detection.advice import id_column
+from maxent_core.formats.detection.choose import choose_reading
+from maxent_core.formats.detection.columns import (
+    SAMPLE_ROWS,
+    TextColumns,
+    is_id_name,
+    item_places,
+    members_of,
+    place_of,
+    places_of,
+)
 from maxent_core.formats.inputs import WHOLE_ROW, Batch, Reading
 from maxent_core.formats.options import CATEGORIES, ONE_HOT, ReadOptions
 from maxent_core.formats.readers import text_rows
@@ -256,7 +265,8 @@ def arff_file(text: Text, head: list[str], options: ReadOptions) -> tuple[TextFi
     ignored = frozenset(range(len(names))) - frozenset(item_places(names, options, text))
     file = TextFile.after(head[:top], text, Arff(attributes, ignored, options.layout == ONE_HOT), {})
     if options.named_columns:
-        wanted = tuple(names[place_of(name, names, text)] for name in options.named_columns)
+        named = [name for word in options.named_columns for name in members_of(word, names)]
+        wanted = tuple(names[place] for place in places_of(named, names, text))
         first = next(TextPart(file, 0, None, 0).batches(wanted, Counter()), [pa.array([], pa.string())] * len(wanted))
         sample = {name: column.to_pylist() for name, column in zip(wanted, first, strict=True)}
         rows = [

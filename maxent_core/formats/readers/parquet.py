@@ -204,7 +204,7 @@ def _check_alike(
     typed = reading.layout.columns[-1:] if isinstance(reading.layout, Transposed) else typed
     for file, schema in zip(files, schemas, strict=True):
         odd = [name for name in odd_columns(schema.names, expected.names, options) if not is_index_name(name)]
-        if odd and is_wide(reading.layout):
+        if odd and (is_wide(reading.layout) or options.item_col):
             raise MaxentError(f"Only one of {lead} and {file} has the column {odd[0]!r}. Give files that are alike.")
         for name in set(typed) & set(expected.names):
             kind, wanted = schema.types[place_of(name, schema.names, file)], expected.field(name).type
