@@ -20,7 +20,7 @@ REQUIRED = [
     "pyyaml>=6.0",
     "scipy>=1.11.1",
     # Low, as sqlmesh, Superset and Databricks Labs' tools each pin their own. formats/sql/parse.py checks it too.
-    "sqlglot>=25.28.0",
+    "sqlglot>=26.17.1",
     "tqdm>=4.64.1",
 ]
 EXTRAS = {

@@ -228,8 +228,10 @@ def test_a_late_value_decides_how_the_worth_is_read(engine, tmp_path):
 
 
 def test_tracing_takes_the_flags_that_its_run_did_not_need(tmp_path, capsys):
-    (path := tmp_path / "in.csv").write_text("order;item;day;price\n1;a;1/2/24;1,500\n1;b;1/2/24;2\n2;a;1/3/24;2\n")
-    maxent_core.mine(path, **LINES, **HERE, output=(out := tmp_path / "out"))
+    (path := tmp_path / "in.csv").write_text(
+        "order;item;day;price\n1;a;1/2/24;1,500\n1;b;1/2/24;2\n2;a;1/3/24;2\n3;b;1/3/24;2\n"
+    )
+    maxent_core.mine(path, **LINES, **HERE, width_threshold=0, output=(out := tmp_path / "out"))
     assert main(["trace", str(out), "--worth", "price"]) == 2
     assert "--decimal comma" in " ".join(capsys.readouterr().err.split())
     assert main(["explain", str(out), "a", "b", "--by", "day:month", "--date-order", "dmy"]) == 0

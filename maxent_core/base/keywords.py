@@ -49,20 +49,6 @@ class PlotKeywords(FindingKeywords, total=False):
     theme: int | None
 
 
-class RuleKeywords(ThemeKeywords, total=False):
-    model: str | None
-    size: int | None
-    direction: Literal["more", "less"] | None
-    max_q: float | None
-    min_effect: float | None
-    order: Literal["surprise", "effect", "strength"]
-    exclude_item: Any
-    min_support: int | None
-    max_per_item: int | None
-    consequent: Any
-    min_confidence: float | None
-
-
 class TraceKeywords(TypedDict, total=False):
     model: str | None
     size: int | None
@@ -80,12 +66,27 @@ class TraceKeywords(TypedDict, total=False):
     worth: str | None
 
 
+class RuleKeywords(ThemeKeywords, total=False):
+    model: str | None
+    size: int | None
+    direction: Literal["more", "less"] | None
+    max_q: float | None
+    min_effect: float | None
+    order: Literal["surprise", "effect", "strength"]
+    exclude_item: Any
+    min_support: int | None
+    max_per_item: int | None
+    antecedent: Any
+    consequent: Any
+    min_confidence: float | None
+
+
 class ReadKeywords(TypedDict, total=False):
     input_table: str | None
     where: str | None
     layout: Literal["lines", "order-lines", "list", "one-hot", "categories"] | None
     basket_cols: str | Sequence[str] | None
-    item_col: str | None
+    item_col: str | Sequence[str] | None
     value_col: str | None
     transpose: bool | None
     any_mark: bool

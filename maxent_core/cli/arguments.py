@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from maxent_core import __version__
 from maxent_core.base.options import flag, listed, names_of, one_or_several, refuse_unknown, switch, takes_several
 from maxent_core.errors import MaxentError, near_match
+from maxent_core.progress import log
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Once(argparse.Action):
-    """Stores a value, and refuses another one, which would leave the first one's column unread."""
+    """Stores a value. A later one overrides it with a warning, but a second column of baskets is refused."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, given: str | None = None) -> None:
         if (earlier := getattr(namespace, self.dest, value)) != value:
-            cure = {
-                "items_col": "Give one, or for an item in each of several columns give --basket-cols and --item-col",
-                "where": "Join the conditions with 'and'",
-            }.get(self.dest, "Give one")
-            raise MaxentError(f"{given} is given twice, as {earlier!r} and as {value!r}, but takes one value. {cure}.")
+            cause = f"{given} is given twice, as {earlier!r} and as {value!r}, but takes one value."
+            if self.dest == "items_col":
+                raise MaxentError(f"{cause} For an item in each of several columns give --basket-cols and --item-col.")
+            log.warning("%s Only the last is used.", cause)
         setattr(namespace, self.dest, value)
 
 

@@ -89,12 +89,12 @@ def run(arguments: Sequence[str] | None, engine: str | None) -> None:
     """Run a command line, or with None the process's own. `engine` is the one to use without --engine."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, redirected output cannot encode every item
         sys.stdout.reconfigure(errors="backslashreplace")
-    command, values = parse(COMMANDS, sys.argv[1:] if arguments is None else arguments)
-    if arguments is None and engine is None:  # the process is the command's own
-        # Imports make many objects and hardly any garbage, and at exit Python would walk them all several times.
-        gc.set_threshold(50_000)
-        atexit.register(gc.freeze)
     with progress.shown(as_command=True):
+        command, values = parse(COMMANDS, sys.argv[1:] if arguments is None else arguments)
+        if arguments is None and engine is None:  # the process is the command's own
+            # Imports make many objects and hardly any garbage, and at exit Python would walk them all several times.
+            gc.set_threshold(50_000)
+            atexit.register(gc.freeze)
         output = COMMANDS[command].run(values, engine)
     _print(output)
 

@@ -14,10 +14,10 @@ import pyarrow as pa
 from maxent_core.base import arrays
 from maxent_core.base.zones import UTC
 from maxent_core.formats.baskets.chunks import Cleaning, ItemMap, chunks_of, drain, fragments_schema
-from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import Labels, group_keys, shown
 from maxent_core.formats.baskets.layouts import FIRST_KEY, Categories, Layout, ListColumn, OneHot, OrderLines
+from maxent_core.formats.baskets.periods import Period
 from maxent_core.formats.detection.columns import Columns, period_in, plain_type
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.sql.condition import Condition

@@ -112,7 +112,5 @@ class Worth:
 
 
 def _beyond_us(sql: str, refusal: Unsupported, names: Sequence[str]) -> MaxentError:
-    return MaxentError(
-        f"--worth {sql!r} cannot be worked out: there is no way to {refusal.what}. Write it as arithmetic on the "
-        f"columns, which are {listing(names)}."
-    )
+    cure = f" Write it as arithmetic on the columns, which are {listing(names)}." * ("sqlglot" not in refusal.what)
+    return MaxentError(f"--worth {sql!r} cannot be worked out: there is no way to {refusal.what}.{cure}")

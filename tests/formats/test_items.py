@@ -84,11 +84,14 @@ def test_the_input_may_follow_the_item_columns(saved):
         assert (given.get("input"), given["item_col"]) == (found, columns)
 
 
-@pytest.mark.parametrize("flag", ["--items-col", "--value-col", "--customer-col", "--where", "--by", "--worth"])
-def test_a_flag_for_one_column_is_not_given_twice(flag):
-    with pytest.raises(MaxentError, match=f"{flag} is given twice, as 'a' and as 'b'"):
-        parsed(["discover", "in.csv", flag, "a", flag, "b"])
+@pytest.mark.parametrize("flag", ["--value-col", "--customer-col", "--where", "--by", "--worth"])
+def test_a_flag_that_is_given_twice_is_not_dropped_in_silence(flag, caplog):
+    with pytest.raises(MaxentError, match="--items-col is given twice, as 'a' and as 'b'"):
+        parsed(["discover", "in.csv", "--items-col", "a", "--items-col", "b"])
     parsed(["discover", "in.csv", flag, "a", flag, "a"])
+    assert not caplog.text
+    assert parsed(["discover", "in.csv", flag, "a", flag, "b"])[1][flag[2:].replace("-", "_")] == "b"
+    assert "given twice" in caplog.text
 
 
 def test_item_columns_of_different_types(saved):

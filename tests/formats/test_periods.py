@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from maxent_core.formats.baskets.dates import LABELS
+from maxent_core.formats.baskets.periods import LABELS
 from maxent_core.formats.values.spellings import YEAR_FIRST
-from tests.formats.reading import as_csv, opened, refusal, shop
+from tests.formats.reading import as_csv, opened, refusal, shop, warnings_of
 
 RNG = random.Random(0)
 STAMPS = sorted(datetime.datetime(2019, 12, 1) + datetime.timedelta(minutes=RNG.randrange(10**6)) for _ in range(200))
@@ -101,6 +101,14 @@ def test_a_basket_has_the_period_of_its_earliest_line(saved, split_bytes):
     found = opened(path, split_bytes, basket_cols="order", item_col="item", control_for="sold:month,shop,sold:day")
     labels = sorted(row[1:] for row in found.frame().collect())
     assert labels == [("2024-03", "a", "2024-03-31"), ("2024-04", "a", "2024-04-02")]
+
+
+@pytest.mark.parametrize(("tickets", "warnings"), [(20, 1), (97, 0)])
+def test_keys_that_are_used_again_in_other_periods_draw_a_warning(saved, tickets, warnings):
+    lines = [(n % tickets, item, f"2024-03-{n // 20 + 1}") for n, own in enumerate(shop(100)) for item in own]
+    path = saved(as_csv([("order", "item", "sold"), *lines]))
+    found = warnings_of(path, basket_cols="order", item_col="item", control_for="sold:day")
+    assert sum("several periods" in own for own in found) == warnings
 
 
 def test_every_kind_of_table_has_periods_and_the_column_is_no_item(saved, tmp_path):

@@ -10,9 +10,11 @@ import pytest
 
 import maxent_core
 from maxent_core.errors import MaxentError
+from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.read.sources import prepare
+from tests.engines import OnSpark
 from tests.formats.reading import as_csv
 
 
@@ -166,8 +168,6 @@ def test_every_spelling_gives_the_answers_of_typed_parquet(embedded, tmp_path, d
 
 
 def test_every_spelling_gives_them_on_spark(spark, embedded, tmp_path):
-    from tests.engines import OnSpark
-
     needed = set()
     for seed, dates in enumerate(DATES):
         case = Case(tmp_path, seed, NUMBERS[seed % len(NUMBERS)], dates, narrow=seed % 4 == 3)
@@ -177,8 +177,6 @@ def test_every_spelling_gives_them_on_spark(spark, embedded, tmp_path):
 
 @pytest.mark.every_spark
 def test_a_dataframe_of_text_is_read_as_its_file_is(spark, embedded, tmp_path):
-    from tests.engines import OnSpark
-
     case = Case(tmp_path, 1, NUMBERS[-1], DATES[-3], narrow=False)
     frame = spark.read.csv(str(case.text), sep=";", header=True).repartition(3)
     asked = {"worth": "price - cost", "by": "day:month"}
@@ -187,6 +185,7 @@ def test_a_dataframe_of_text_is_read_as_its_file_is(spark, embedded, tmp_path):
         assert answer(OnSpark(spark), frame, where=where, **asked) == (expected, "") and expected
 
 
+@pytest.mark.every_spark
 def test_sql_that_only_spark_has_sees_the_same_types(spark, tmp_path):
     rows = [("items", "code", "day", "due"), ("a", "007", "9/28/24", "10/2/24"), ("b", "7", "9/28/24", "10/2/24")]
     (path := tmp_path / "a.csv").write_text(as_csv([*rows, ("c", "008", "9/28/24", "9/29/24")]))
@@ -194,6 +193,16 @@ def test_sql_that_only_spark_has_sees_the_same_types(spark, tmp_path):
     assert [
         list(own) for (own,) in maxent_core.read_baskets(spark, path, items_col="items", where=where).collect()
     ] == [["a"]]
+
+
+@pytest.mark.every_spark
+def test_a_long_condition_with_a_doubled_quote(engine, tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "items;shop;code;price\na;O'Brien;007;1,5\nb;OBrien;007;1,5\nc;O'Brien;7;1,5\n"
+    )
+    terms = " or ".join(f"code = '{number:03}' and price > '0,{number}' and code < 8" for number in range(500))
+    options = ReadOptions(items_col="items", where=f"shop = 'O''Brien' and ({terms})")
+    assert [list(items) for (items,) in engine.open(prepare(path, options)).frame().collect()] == [["a"]]
 
 
 def test_a_run_keeps_what_it_took_a_column_for_and_its_doubt(embedded, tmp_path):

@@ -80,6 +80,12 @@ def test_a_file_there_is_replaced_only_by_a_whole_one():
     assert (file.read(), [found.name for found in file.parent.children()]) == (b"new", ["top.csv"])
 
 
+def test_spark_filters_parquet_that_only_pyarrow_reaches(spark):
+    file = locate("s3://box/sales/day=2/0.parquet")
+    pq.write_table(pa.table({"items": [[1], [2]], "n": [1, 2]}), file.path, filesystem=file.filesystem)
+    assert list(cells_by_itemset(mine("s3://box/sales", spark=spark, where="n = day", **QUICK))) == [(2,)]
+
+
 def test_a_table_there_is_not_read_as_files(embedded):
     file = locate("s3://box/lake/day=d1/0.parquet")
     pq.write_table(pa.table({"items": [[1]]}), file.path, filesystem=file.filesystem)

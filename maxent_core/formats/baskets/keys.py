@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.dates import Period
 from maxent_core.formats.baskets.items import NOTED, as_text, is_missing
+from maxent_core.formats.baskets.periods import Period
 
 _BETWEEN, _NULL = b"\0\x1f", b"\0\x1e"
 NO_VALUE = pa.scalar(_NULL)

@@ -20,15 +20,7 @@ from maxent_core.formats.baskets.layouts import (
     own_name,
 )
 from maxent_core.formats.baskets.lists import are_from_r, are_printed, tag_separator
-from maxent_core.formats.detection.advice import (
-    Profile,
-    continued_rows,
-    gaps_of,
-    id_column,
-    looks_turned,
-    needs_flags,
-    row_labels,
-)
+from maxent_core.formats.detection.advice import continued_rows, id_column, needs_flags
 from maxent_core.formats.detection.columns import (
     Columns,
     chosen_by,
@@ -45,6 +37,7 @@ from maxent_core.formats.detection.columns import (
     plain_type,
 )
 from maxent_core.formats.detection.header import detect_item_separator
+from maxent_core.formats.detection.profile import Profile, gaps_of, looks_turned, row_labels
 from maxent_core.formats.detection.unused import unused_columns
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions

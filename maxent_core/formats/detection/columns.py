@@ -13,9 +13,9 @@ from maxent_core.base import arrays
 from maxent_core.base.arrays import is_list
 from maxent_core.base.options import listed
 from maxent_core.errors import MaxentError, near_match
-from maxent_core.formats.baskets.dates import split_period
 from maxent_core.formats.baskets.items import tidy_text
 from maxent_core.formats.baskets.layouts import own_name, told_apart
+from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.options import ReadOptions
 
 _NUMBER = r"(id|no|nr|num|number|key|code|#)?\.?"
@@ -253,15 +253,19 @@ class Columns(ABC):
     `names` and labels the rows. `is_even` says that later rows have the types of the first.
 
     `distinct_names` are the `names` with their repeats told apart. Only a table that `reads_repeats` knows those.
+
+    A table that `declares_types` has text that SQL takes for text. `all_values` has the columns that are known whole.
     """
 
     index: str | None = None
     is_even = True
     is_quick_to_sample = True
     reads_repeats = False
+    declares_types = False
 
     def __init__(self, source: object, names: Sequence[str], text: bool = False, placeholders: bool = False) -> None:
         self.source, self.names, self.text, self.placeholders = source, list(names), text, text or placeholders
+        self.all_values: dict[str, pa.Array] = {}
         self.distinct_names = told_apart(names)
         self._known = set(self.distinct_names if self.reads_repeats else names)
 

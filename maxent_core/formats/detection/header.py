@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from maxent_core.errors import MaxentError, shell_word
 from maxent_core.formats.baskets.items import NULL_WORDS, PLACEHOLDERS, presence
-from maxent_core.formats.detection.advice import Profile, comes_in_runs, needs_flags
+from maxent_core.formats.detection.advice import needs_flags
 from maxent_core.formats.detection.columns import (
     TextColumns,
     chosen_by,
@@ -23,6 +23,7 @@ from maxent_core.formats.detection.columns import (
     members_of,
     period_in,
 )
+from maxent_core.formats.detection.profile import Profile, comes_in_runs
 from maxent_core.formats.options import ReadOptions, separator_name
 
 SIGNS = "\t;,|"

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 from maxent_core.base.options import listed
 from maxent_core.errors import MaxentError
-from maxent_core.formats.baskets.dates import split_period
 from maxent_core.formats.baskets.items import NULL_WORDS, presence
 from maxent_core.formats.baskets.layouts import Categories, Layout, Lines, OneHot, OrderLines, is_wide, own_name
+from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection import header
 from maxent_core.formats.detection.advice import continued_rows, id_column

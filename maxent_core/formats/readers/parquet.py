@@ -155,7 +155,6 @@ class _ParquetColumns(Columns):
     declares_types = True
 
     def __init__(self, source: str, part: ParquetPart, folders: Sequence[Mapping[str, str | None]]) -> None:
-        self.all_values = {name: pa.array([own.get(name) for own in folders], pa.string()) for name in part.constants}
         schema = read_schema(part.file)
         self._types = {
             **{name: pa.string() for name in part.constants},
@@ -163,6 +162,7 @@ class _ParquetColumns(Columns):
             **{name: kind for name, kind in part.types.cast.items() if name in schema.names},
         }
         super().__init__(source, [*schema.names, *(name for name in part.constants if name not in schema.names)])
+        self.all_values = {name: pa.array([own.get(name) for own in folders], pa.string()) for name in part.constants}
         self._part = part
         self._head: dict[str, pa.Array] = {}
 

@@ -21,6 +21,7 @@ def review(seen: Evidence) -> list[str]:
         or shape.unique_items(seen),
         shape.header(seen),
         values.continued(seen),
+        values.reused_keys(seen),
         values.turned(seen),
         values.panels(seen),
         values.quantities(seen) or shape.everywhere(seen),

@@ -4,6 +4,7 @@ import math
 
 from maxent_core.errors import MaxentError, shell_word
 from maxent_core.formats.baskets.items import BOTH_NA
+from maxent_core.formats.baskets.keys import SEVERAL_PERIODS
 from maxent_core.formats.baskets.layouts import LINES_READ, NO_ITEM, NOT_POSITIVE
 from maxent_core.formats.detection.advice import joining_rows
 from maxent_core.formats.detection.columns import listing
@@ -86,6 +87,17 @@ def continued(seen: Evidence) -> str | None:
     return (
         f"Each row is read as a basket, but rows that follow each other have the same {key!r}. If those are one "
         f"basket, give {flags} in place of the options for the layout and the columns."
+    )
+
+
+def reused_keys(seen: Evidence) -> str | None:
+    """Warn of many baskets with lines in several periods. Few orders span midnight."""
+    count = min(seen.skipped.get(SEVERAL_PERIODS, 0), seen.baskets)
+    if count < max(LEAST_LOST, seen.baskets / 5):
+        return None
+    return (
+        f"About {count:,} of the {seen.baskets:,} baskets have lines in several periods of --control-for, and each "
+        "counts in its earliest. If keys are used again for other baskets, add the date to --basket-cols."
     )
 
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats.detection.columns import Columns, plain_type
 from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.sql.quotes import with_escaped_quotes
 from maxent_core.formats.sql.types import CAST, EQUAL, MISSING, ORDER, OTHER, SUM, YEAR, Mention, Use
 from maxent_core.formats.values.column_types import ColumnType, Converter, Doubt, is_iso
 from maxent_core.formats.values.samples import TextSamples
@@ -57,13 +58,13 @@ class Condition:
                 f"{flag} names {twice[0]!r}, and several columns are called that. Give them different names."
             )
         views = {name: (name, None) for name in named}
-        return cls(sql, tuple(names), tuple(named), flag, plain_sql=sql, views=views)
+        return cls(sql, tuple(names), tuple(named), flag, plain_sql=with_escaped_quotes(sql), views=views)
 
     @classmethod
     def where(cls, table: Columns, options: ReadOptions) -> "Condition":
         """Return the condition of --where, with the uses of text that are not left to SQL."""
         condition = cls.of(options.where or "", table.names).with_uses(table, OTHER)
-        if not getattr(table, "declares_types", False):
+        if not table.declares_types:
             return condition
         return condition._on_declared_text(TextSamples.of(table, options, sorted(condition.needs_types_of)))
 
@@ -76,7 +77,7 @@ class Condition:
             from maxent_core.formats.sql.uses import uses_in
 
             uses = uses_in(self.plain_sql, kinds, outcome)
-        except ImportError:
+        except (ImportError, AttributeError):  # no sqlglot, or one that is far too old
             uses = None
         if uses is None:
             uses = [Use(_UNKNOWN, (Mention(name, None),)) for name in texts]
@@ -150,8 +151,8 @@ class Condition:
         if doubt or use.role != _UNKNOWN:
             return doubt
         return Doubt(
-            f"sqlglot is not installed or cannot read {self.flag}, so even text functions and quoted text see "
-            f"{column.name!r} as {kind}s. If they should see it as written, install sqlglot or write simpler SQL.",
+            f"sqlglot is missing, too old or cannot read {self.flag}, so even text functions and quoted text see "
+            f"{column.name!r} as {kind}s. If they should see it as written, upgrade sqlglot or write simpler SQL.",
             False,
         )
 
@@ -171,7 +172,7 @@ class Condition:
     def _edited(self, edits: list[tuple[Mention, str]]) -> str:
         sql = self.plain_sql
         if lost := [mention.text for mention, _ in edits if mention.span is None]:
-            raise MaxentError(f"This sqlglot does not say where {lost[0]!r} stands in {self.flag}. Upgrade it.")
+            raise MaxentError(f"This sqlglot does not say where {lost[0]!r} stands. Run: pip install -U sqlglot")
         for (start, end), new in sorted(((own.span, new) for own, new in edits if own.span), reverse=True):
             sql = sql[:start] + new + sql[end:]
         return sql

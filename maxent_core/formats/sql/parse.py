@@ -14,7 +14,7 @@ from sqlglot.helper import ensure_list
 from maxent_core.formats.sql.quotes import with_escaped_quotes
 from maxent_core.formats.sql.types import Call, Column, Node, Unsupported
 
-OLDEST_SQLGLOT = (25, 28, 0)
+OLDEST_SQLGLOT = (26, 17, 1)
 """The lower bound in setup.py. Where another tool has put an older one in its place, pip only warns."""
 MOST_DEPTH = 150
 """How deep a tree may be, so that pickle and whatever else walks it by recursion stay within Python's limit."""

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 
 import sqlglot
 from sqlglot import exp
+from sqlglot.tokens import Token, TokenType
 
 from maxent_core.formats.sql.types import CAST, EQUAL, MISSING, ORDER, OTHER, SUM, YEAR, Mention, Use
 from maxent_core.formats.values.spellings import DATE, NUMBER, TEXT
@@ -40,7 +41,7 @@ def uses_in(sql: str, kinds: Mapping[str, str], outcome: str) -> list[Use] | Non
     `kinds` has the kind of value that each column is stored as. `outcome` is the role of the whole expression.
     """
     try:
-        tree = sqlglot.parse_one(sql, read="spark")
+        tree, literals = _parsed(sql)
     except (sqlglot.errors.SqlglotError, ValueError, RecursionError):
         return None
     names = {name.lower(): name for name in kinds}
@@ -57,10 +58,27 @@ def uses_in(sql: str, kinds: Mapping[str, str], outcome: str) -> list[Use] | Non
         uses[id(operands[0])] = Use(
             role,
             tuple(Mention(_name_of(leaf, names), _span(leaf.this)) for leaf in texts),
-            tuple(Mention(leaf.this, _span(leaf)) for leaf in leaves if leaf.is_string),
+            tuple(literals[leaf.this] for leaf in leaves if leaf.is_string and leaf.this in literals),
             frozenset(kinds.get(_name_of(leaf, names)) or _kind_of(leaf) for leaf in leaves) - {TEXT, OTHER},
         )
     return list(uses.values())
+
+
+def _parsed(sql: str) -> tuple[exp.Expr, dict[str, Mention]]:
+    """Return the tree, in which a number is added to each quoted text, and by those texts where they stand.
+
+    Only recent releases of sqlglot keep the place of a literal themselves.
+    """
+    dialect = sqlglot.Dialect.get_or_raise("spark")
+    tokens, literals = list(dialect.tokenize(sql)), {}
+    for place, token in enumerate(tokens):
+        if token.token_type == TokenType.STRING:
+            literals[numbered := f"{token.text}_{place}"] = Mention(token.text, (token.start, token.end + 1))
+            tokens[place] = Token(TokenType.STRING, numbered, token.line, token.col, token.start, token.end)
+    (tree,) = dialect.parser().parse(tokens, sql)
+    if tree is None:
+        raise ValueError("there is only a comment")
+    return tree, literals
 
 
 def _name_of(node: exp.Expr, names: Mapping[str, str]) -> str:

@@ -44,7 +44,7 @@ class TextSamples:
             with contextlib.suppress(MaxentError):  # a column that nobody asked for may hold anything
                 if holds_text(table, table.find(name)):
                     samples[name] = table.sample(name)
-        complete = getattr(table, "all_values", {})
+        complete = table.all_values
         samples |= {name: complete[name] if name in complete else table.sample(name) for name in needed}
         distinct = {name: arrays.decoded(values).cast(pa.string()).unique() for name, values in samples.items()}
         return cls(distinct, {NUMBER: options.decimal, DATE: options.date_order}, frozenset(complete))
