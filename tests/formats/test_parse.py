@@ -9,6 +9,7 @@ import sqlglot
 
 from maxent_core.errors import MaxentError, NeedsSpark
 from maxent_core.formats.sql import parse
+from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.sql.expression import Expression
 from maxent_core.formats.sql.quotes import with_escaped_quotes
 from maxent_core.formats.trace import Worth
@@ -90,4 +91,4 @@ def test_too_old_a_sqlglot_names_the_cure(monkeypatch):
     with pytest.raises(NeedsSpark, match=f"sqlglot 25.9.0.*pip install {oldest}"):
         Expression.of("a > 0", ["a"])
     with pytest.raises(MaxentError, match=f"--worth.*pip install {oldest}"):
-        Worth.of("a", ["a"])
+        Worth.of(Condition.of("a", ["a"], "--worth"))

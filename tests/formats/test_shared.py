@@ -25,7 +25,8 @@ def test_every_listed_case(shared):
 
 
 def test_every_export_and_table_by_the_command(shared):
-    command = [sys.executable, shared / "tools/check_exports.py", shared / "exports", shared / "tables"]
+    folders = [shared / name for name in ("exports", "tables", "columns")]
+    command = [sys.executable, shared / "tools/check_exports.py", *folders]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
