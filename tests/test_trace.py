@@ -218,13 +218,14 @@ def test_a_pair_of_two_customers_is_marked_and_one_of_all_is_not(engine, tmp_pat
     assert capsys.readouterr().out.count("! rests on one or two: customer ") == 1
 
 
-def test_a_late_value_decides_how_the_worth_is_read(engine, tmp_path):
+def test_a_late_value_decides_how_the_worth_is_read(engine, tmp_path, caplog):
+    caplog.set_level("INFO", "maxent_core")
     lines = made_up(12_000).assign(price=2.0, note="x" * 80)
     lines.loc[len(lines) - 1, "price"] = 1234.5
     lines.assign(price=lines["price"].map("{:,g}".format)).to_csv(tmp_path / "in.csv", index=False)
     results = maxent_core.mine(tmp_path / "in.csv", **LINES, **HERE, max_size=1)
     traced = maxent_core.trace(results, size=1, worth="price", **engine.options)
-    assert traced["worth"].sum() == lines["price"].sum()
+    assert traced["worth"].sum() == lines["price"].sum() and "Reading all of it first" in caplog.text
 
 
 def test_tracing_takes_the_flags_that_its_run_did_not_need(tmp_path, capsys):

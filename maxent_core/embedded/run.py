@@ -18,6 +18,7 @@ from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.precompile import compiling_side_by_side
 from maxent_core.pipeline.ranking import RankedItemsets
 from maxent_core.pipeline.read.sources import Prepared, Source, open_input
+from maxent_core.pipeline.read.values import with_worth_guessed
 from maxent_core.pipeline.run import Finish, run
 from maxent_core.pipeline.significance.batches import result_bytes
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
@@ -56,7 +57,7 @@ def trace_embedded(prepared: Prepared, job: Job, ask: Callable[[Engine, Source],
     _refuse_spark_only(prepared, job)
     engine = EmbeddedEngine()
     planned, first_rows = _split_for(engine.cores, prepared), prepared.options.first_rows
-    return ask(engine, open_input(engine, planned, first_rows))
+    return with_worth_guessed(planned, lambda own: ask(engine, open_input(engine, own, first_rows)))
 
 
 def _refuse_spark_only(prepared: Prepared, job: Job) -> None:

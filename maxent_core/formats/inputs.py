@@ -95,6 +95,8 @@ class Reading:
     """A column that looks like a `customer` and one that looks like a `date`, where the options use none."""
     texts: TextSamples | None = None
     """Until it is typed, what is known of the columns of text, if the condition, the worth or a period needs one."""
+    guesses_worth: bool = False
+    """Whether plain numbers in the first rows are enough for the worth. The caller must then expect WrongGuess."""
     zone: str | None = None
     """The time zone in which the condition and the worth see instants."""
     warnings: tuple[str, ...] = ()

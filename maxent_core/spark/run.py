@@ -1,15 +1,18 @@
 """Run a job on a session, into a folder, a table or Spark's cache."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
 
 from maxent_core.base.locations import unreachable
+from maxent_core.formats.inputs import Input
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.ranking import RankedItemsets
 from maxent_core.pipeline.read.sources import Prepared, Source
+from maxent_core.pipeline.read.values import with_worth_guessed
 from maxent_core.pipeline.run import Finish, run
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 from maxent_core.spark import retained
@@ -42,8 +45,12 @@ def run_on_spark(spark: SparkSession, source: Source, job: Job) -> tuple[Callabl
 
 def trace_on_spark(spark: SparkSession, prepared: Prepared, ask: Callable[[Engine, Source], Answer]) -> Answer:
     """Put a query to the baskets of a finished run."""
-    with plain_errors():
-        return ask(SparkEngine(spark), open_prepared(spark, prepared))
+
+    def ask_of(planned: Input | None) -> Answer:
+        with plain_errors():  # so that the caller can tell a task's error by its type
+            return ask(SparkEngine(spark), open_prepared(spark, replace(prepared, planned=planned)))
+
+    return with_worth_guessed(prepared.planned, ask_of)
 
 
 def _run(spark: SparkSession, source: Source, job: Job) -> tuple[Callable[[], DataFrame], RunRecord]:

@@ -24,7 +24,7 @@ _SQL_DATE = re.compile(r"\d{4}(-\d\d?(-\d\d?([ T][\d:.]*)?)?)?")
 _UNKNOWN = "unknown"
 """The role of each column in SQL that could not be parsed."""
 _CURES = {
-    NUMBER: "Correct that, or write try_cast({} as double) to pass over other text, or compare with quoted text",
+    NUMBER: "Correct that, write try_cast({} as double) to pass over other text, or compare with quoted text",
     DATE: "Correct that, write try_cast({} as date) to pass over other text, or compare text, as with substr",
 }
 

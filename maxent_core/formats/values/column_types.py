@@ -27,6 +27,10 @@ from maxent_core.formats.values.survey import Survey
 FLAGS = {NUMBER: "--decimal", DATE: "--date-order"}
 
 
+class WrongGuess(MaxentError):
+    """A value is not written as the first ones of its column are, which its type was guessed from."""
+
+
 @dataclass(frozen=True)
 class Doubt:
     """A column can be read in two ways. Where neither is likelier, that `is_fatal`."""
@@ -47,17 +51,23 @@ def warnings_for(doubts: Iterable[Doubt], is_start: bool) -> list[str]:
 
 @dataclass(frozen=True)
 class Converter:
-    """Reads text in a `spelling`, or without one leaves it as written. What is missing or does not fit is null."""
+    """Reads text in a `spelling`, or without one leaves it as written. What is missing or does not fit is null.
+
+    Where the spelling `is_guess`, what does not fit raises WrongGuess.
+    """
 
     spelling: Spelling | None = None
     has_times: bool = False
+    is_guess: bool = False
 
     def __call__(self, texts: pa.Array) -> pa.Array:
         texts = arrays.compacted(texts.cast(pa.string()) if pa.types.is_null(texts.type) else texts)
         if self.spelling is None:
             written = texts.dictionary.cast(pa.string())
             return pc.if_else(pc.is_in(written, pa.array(["", *NULL_WORDS])), None, written).take(texts.indices)
-        values = self.spelling.parse(stated(texts.dictionary))
+        values = self.spelling.parse(distinct := stated(texts.dictionary))
+        if self.is_guess and values.null_count > distinct.null_count:
+            raise WrongGuess("A column of --worth has a value of another kind than those at its start.")
         if self.spelling.kind == DATE and not self.has_times:
             values = values.cast(pa.date32(), safe=False)
         return values.take(texts.indices)
@@ -68,13 +78,14 @@ class ColumnType:
     """What the column `name` holds.
 
     By kind of value, `given` has the setting of --decimal or --date-order, and `beside` gives those that suit the
-    table's other columns.
+    table's other columns. A type that `is_guess` rests on the first rows, and is checked as the others are read.
     """
 
     name: str
     survey: Survey
     given: Mapping[str, str | None] = field(default_factory=dict)
     beside: Callable[[str], set[str | None]] | None = None
+    is_guess: bool = False
 
     @cached_property
     def kind(self) -> str:
@@ -129,7 +140,7 @@ class ColumnType:
     def converter(self, kind: str) -> Converter:
         if kind == TEXT:
             return Converter()
-        return Converter(self.readings(kind)[0], self.survey.has_times)
+        return Converter(self.readings(kind)[0], self.survey.has_times, self.is_guess)
 
     def doubt(self, kind: str, user: str, only_year: bool = False) -> Doubt | None:
         """Say so if there are two readings, as the flag or period `user` reads the column."""
@@ -159,11 +170,16 @@ class ColumnType:
         return misfit_error(self.name, misfit, self.survey.fit(best).example, self.given, kind, user, cure)
 
     @property
+    def has_plain_numbers(self) -> bool:
+        """Whether the values are numbers with one reading, which is SQL's own."""
+        return self.kind == NUMBER and all(own in PLAIN_NUMBERS for own in self.readings(NUMBER))
+
+    @property
     def is_plain(self) -> bool:
         """Whether SQL's own casts read the values as they are meant, or they are only text."""
         if self.kind == DATE:
             return is_iso(self.survey.first or "")
-        return self.kind != NUMBER or all(own in PLAIN_NUMBERS for own in self.readings(NUMBER))
+        return self.kind != NUMBER or self.has_plain_numbers
 
 
 def described(types: Iterable[ColumnType]) -> dict[str, str]:

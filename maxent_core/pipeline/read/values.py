@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeVar
 
 import pyarrow as pa
 
@@ -14,12 +15,14 @@ from maxent_core.formats.sql.expression import Expression
 from maxent_core.formats.sql.types import Unsupported
 from maxent_core.formats.start import start_of
 from maxent_core.formats.trace import Worth
-from maxent_core.formats.values.column_types import ColumnType, described, warnings_for
+from maxent_core.formats.values.column_types import ColumnType, WrongGuess, described, warnings_for
 from maxent_core.formats.values.samples import TextSamples
 from maxent_core.formats.values.survey import Survey
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
+from maxent_core.progress import log
 
+Answer = TypeVar("Answer")
 RowsStep = Callable[[Iterator[Batch], Counter[str]], Iterator[pa.RecordBatch]]
 """Takes one partition's batches of a reading's columns, and the counts of what is skipped on their way."""
 MapRows = Callable[[RowsStep, pa.Schema], Frame]
@@ -46,7 +49,8 @@ def _surveyed(reading: Reading, texts: TextSamples, map_rows: MapRows) -> dict[s
     """
     dated = [own.column for own in reading.periods.values() if own.column in texts.samples]
     unsettled = {*reading.typed_by_sql, *(name for name in dated if not texts.type_of(name).has_one_order)}
-    places = {name: reading.columns.index(name) for name in unsettled - texts.complete}
+    guesses = _guesses(reading, texts, dated) if reading.guesses_worth else {}
+    places = {name: reading.columns.index(name) for name in unsettled - texts.complete - set(guesses)}
 
     def survey(batches: Iterator[Batch], _: Counter[str]) -> Iterator[pa.RecordBatch]:
         found = dict.fromkeys(places, Survey())
@@ -56,7 +60,24 @@ def _surveyed(reading: Reading, texts: TextSamples, map_rows: MapRows) -> dict[s
 
     parts = [json.loads(row) for (row,) in map_rows(survey, _SURVEYS).collect()] if places else []
     surveys = {name: sum((Survey.from_dict(own[name]) for own in parts), Survey()) for name in places}
-    return {name: texts.type_of(name, surveys.get(name)) for name in (*reading.typed_by_sql, *dated)}
+    return {name: texts.type_of(name, surveys.get(name)) for name in (*reading.typed_by_sql, *dated)} | guesses
+
+
+def _guesses(reading: Reading, texts: TextSamples, dated: list[str]) -> dict[str, ColumnType]:
+    """Return the types of the columns that only the worth reads, and that start with plain numbers."""
+    others = {*dated, *(reading.condition.needs_types_of if reading.condition else ())}
+    starts = (texts.type_of(name) for name in reading.typed_by_sql if name not in others)
+    return {own.name: replace(own, is_guess=True) for own in starts if own.has_plain_numbers}
+
+
+def with_worth_guessed(planned: Input | None, work: Callable[[Any], Answer]) -> Answer:
+    """Call `work` with the input, at first without a scan for --worth, whose types the start nearly always tells."""
+    if planned is not None:
+        try:
+            return work(replace(planned, reading=replace(planned.reading, guesses_worth=True)))
+        except WrongGuess as cause:
+            log.info("%s Reading all of it first", cause)
+    return work(planned)
 
 
 def typed_reading(reading: Reading, map_rows: MapRows, zone: str, is_start: bool) -> Reading:
