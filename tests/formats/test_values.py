@@ -104,6 +104,9 @@ def test_a_column_has_one_type_whatever_the_sql_around_it(table, where, rows, sp
     [
         ({"x": ["$9.50", "€3.00"]}, "x > 1", r"both $ and €"),
         ({"x": ["1,5", "2,5", "n.a."], "y": ["1", "2", "3"]}, "x > y", "'n.a.', which is no number"),
+        ({"x": ["1,5", "2,5", "n.a."]}, "x > '10,5'", "'n.a.', which is no number"),
+        ({"x": ["9/28/24", "9/29/24", "soon"]}, "x != '2024-09-28'", "'soon', which is no date"),
+        ({"x": ["1,500"], "y": ["1500"]}, "x = y", "--decimal"),
         ({"x": ["1,5", "2.25"]}, "x > 1", "no number written like its others"),
         ({"x": ["9/28/24", "9/29/24", "soon"]}, "x > '9/1/24'", "'soon', which is no date"),
         ({"x": ["9/28/24", "2024-09-29"]}, "month(x) = 9", "no date written like its others"),
@@ -138,7 +141,7 @@ def test_two_readings_name_the_flag_that_settles_them(table, texts, where, is_re
 
 
 def test_what_both_readings_agree_on_needs_no_flag(table):
-    path = table(x=["1/2/2024", "2/1/2023", ""], y=["1/2/2024", "1/1/2023", "1/1/2023"])
+    path = table(x=["1/2/2024", "2/1/2023", ""], y=["01/02/2024", "1/1/2023", "1/1/2023"])
     assert kept(path, "x is null or year(x) = 2023") == [1, 2]
     assert kept(path, "x = y or x like '2/%'") == [0, 1]
 

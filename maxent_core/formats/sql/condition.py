@@ -108,7 +108,8 @@ class Condition:
     def typed(self, types: Mapping[str, ColumnType]) -> "Condition":
         """Settle how each column of text is seen. Text that a table declares has no words for a missing value."""
         views: dict[str, tuple[str, Converter | None]] = {}
-        doubts, edits = [], []
+        doubts: list[Doubt | None] = []
+        edits = []
         for use in self.uses:
             columns = [types[own.text] for own in use.columns] if _may_need_types(use) else []
             kind = self._kind_of(use, columns) if columns else TEXT
@@ -116,11 +117,12 @@ class Condition:
                 column, converter = mention.text, None if self.is_text_declared else Converter()
                 if kind != TEXT:
                     converter = types[column].converter(kind)
-                    doubts.append(self._doubt(use, types[column], kind))
                 view = (column, converter)
                 name = column if views.get(column, view) == view else f"{column} as {kind}"
                 views[name] = view
                 edits += [(mention, _quoted(name))] * (name != column)
+            if kind != TEXT and not _needs_no_choice(use, columns, kind):
+                doubts += [self._doubt(use, own, kind) for own in columns]
             if kind in (NUMBER, DATE):
                 edits += [(own, plain) for own in use.quoted if (plain := self._plain(own.text, columns[0], kind))]
         unique = tuple(dict.fromkeys(filter(None, doubts)))
@@ -141,13 +143,13 @@ class Condition:
         kind = _needed_kind(use, columns)
         for own in columns:
             if kind in _CURES and not own.holds_only(kind):
-                if kind == DATE and not own.holds_some(DATE) and is_iso(own.survey.first or ""):
+                if kind == DATE and not own.holds_some(DATE) and own.starts_as_iso:
                     return TEXT  # such as 2024-03, which sorts as dates do
                 raise own.refusal(kind, self.flag, _CURES[kind].format(_quoted(own.name)))
         return kind
 
     def _doubt(self, use: Use, column: ColumnType, kind: str) -> Doubt | None:
-        doubt = None if use.role == MISSING else column.doubt(kind, self.flag, only_year=use.role == YEAR)
+        doubt = column.doubt(kind, self.flag, only_year=use.role == YEAR)
         if doubt or use.role != _UNKNOWN:
             return doubt
         return Doubt(
@@ -183,6 +185,13 @@ def _may_need_types(use: Use) -> bool:
     return use.role != TEXT and not is_quoted_text
 
 
+def _needs_no_choice(use: Use, columns: list[ColumnType], kind: str) -> bool:
+    """Tell whether all readings give one outcome, as where two columns that are written alike are to be equal."""
+    settings = {tuple(spelling.setting for spelling in own.readings(kind)) for own in columns}
+    is_between_columns = use.role == EQUAL and len(columns) > 1 and not (use.quoted or use.beside)
+    return use.role == MISSING or (is_between_columns and len(settings) == 1)
+
+
 def _quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
@@ -211,17 +220,17 @@ def _needed_kind(use: Use, columns: list[ColumnType]) -> str:
     if use.role == SUM:
         return DATE if common != NUMBER and columns[0].holds_mostly(DATE) else NUMBER
     quoted = [own.text for own in use.quoted]
-    if use.role == EQUAL:
-        if quoted:
-            return DATE if all(own.holds_only(DATE) for own in columns) else TEXT
-        is_in_doubt = common in (NUMBER, DATE) and any(len(own.readings(common)) > 1 for own in columns)
-        return TEXT if is_in_doubt and len(columns) > 1 else common
+    if use.role == EQUAL and quoted:
+        # These are ISO dates. A column that is written so itself may have other text among its dates.
+        are_dates = (own.holds_only(DATE) or (own.holds_mostly(DATE) and not own.starts_as_iso) for own in columns)
+        return DATE if all(are_dates) else TEXT
     if not all(re.search(r"\d", text) for text in quoted):
         return TEXT
     if use.role == ORDER and any(map(is_iso, quoted)):
         return DATE
     if use.role == ORDER and common == TEXT:
-        # The order of their text would not be the order of what they mostly are. Quotes ask for that of digits.
-        kinds = (DATE,) if quoted or len(columns) == 1 else (DATE, NUMBER)
+        # The order of their text is not that of what they mostly are. Quotes ask for it among codes of digits.
+        are_codes = len(columns) == 1 and not columns[0].survey.marked
+        kinds = (DATE,) if are_codes else (DATE, NUMBER)
         return next((kind for kind in kinds if any(own.holds_mostly(kind) for own in columns)), TEXT)
     return common

@@ -138,8 +138,6 @@ class ColumnType:
         return self.holds_some(DATE) and self.holds_only(DATE) and len(settings) == 1
 
     def converter(self, kind: str) -> Converter:
-        if kind == TEXT:
-            return Converter()
         return Converter(self.readings(kind)[0], self.survey.has_times, self.is_guess)
 
     def doubt(self, kind: str, user: str, only_year: bool = False) -> Doubt | None:
@@ -175,10 +173,14 @@ class ColumnType:
         return self.kind == NUMBER and all(own in PLAIN_NUMBERS for own in self.readings(NUMBER))
 
     @property
+    def starts_as_iso(self) -> bool:
+        return is_iso(self.survey.first or "")
+
+    @property
     def is_plain(self) -> bool:
         """Whether SQL's own casts read the values as they are meant, or they are only text."""
         if self.kind == DATE:
-            return is_iso(self.survey.first or "")
+            return self.starts_as_iso
         return self.kind != NUMBER or self.has_plain_numbers
 
 
