@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from maxent_core.base.arrays import to_arrow, to_numpy
+from maxent_core.base.arrays import null_unless, to_arrow, to_numpy
 
 KINDS = ["int8", "int32", "int64", "uint8", "uint64", "float32", "float64", "bool", "string"]
 
@@ -28,3 +28,8 @@ def test_a_copy_is_the_callers_own_and_lists_of_one_length_are_rows():
     assert rows.tolist() == [[2, 3], [4, 5]]
     rows[:] = 0
     assert (to_numpy(values, int).tolist(), to_numpy(values, int).dtype) == ([0, 1, 2, 3, 4, 5], np.int64)
+
+
+def test_nulls_are_put_into_a_slice_of_text():
+    texts = pa.array(["aa", "b", "ccc", "dd", "e"])[2:]
+    assert null_unless(pa.array([True, False, None]), texts).to_pylist() == ["ccc", None, None]

@@ -52,6 +52,11 @@ def any_true(marks: pa.Array) -> bool:
     return bool(pc.any(marks).as_py())
 
 
+def null_unless(kept: pa.Array, values: pa.Array) -> pa.Array:
+    """Return the values with a null wherever `kept` is not true. In pyarrow 14, `if_else` garbles a slice of text."""
+    return values.take(pa.array(np.arange(len(values)), mask=~to_numpy(kept.fill_null(False))))
+
+
 def is_list_view(kind: pa.DataType) -> bool:
     return isinstance(kind, _LIST_VIEWS)
 

@@ -30,13 +30,13 @@ class _Held:
         return iter(self.held)
 
 
-def start_of(planned: Input, most: int | None = None) -> Input:
-    """Read about `most` values, or else MOST_VALUES. The description says `cut_short` if there are more."""
+def start_of(planned: Input) -> Input:
+    """Read about MOST_VALUES values. The description says `cut_short` if there are more."""
     held: list[Batch] = []
     skipped: Counter[str] = Counter()
     values, counted, description = 0, skipped.copy(), planned.description
     for batch in (batch for task in range(len(planned.tasks)) for batch in planned.batches(task, skipped)):
-        if values >= (most or MOST_VALUES):
+        if values >= MOST_VALUES:
             skipped, description = counted, description | {"cut_short": True}
             break
         held.append(batch)

@@ -64,7 +64,8 @@ class Converter:
         texts = arrays.compacted(texts.cast(pa.string()) if pa.types.is_null(texts.type) else texts)
         if self.spelling is None:
             written = texts.dictionary.cast(pa.string())
-            return pc.if_else(pc.is_in(written, pa.array(["", *NULL_WORDS])), None, written).take(texts.indices)
+            is_missing = pc.is_in(written, pa.array(["", *NULL_WORDS]))
+            return arrays.null_unless(pc.invert(is_missing), written).take(texts.indices)
         values = self.spelling.parse(distinct := stated(texts.dictionary))
         if self.is_guess and values.null_count > distinct.null_count:
             raise WrongGuess("A column of --worth has a value of another kind than those at its start.")

@@ -49,7 +49,7 @@ class Spelling:
 
 def matched(texts: pa.Array, pattern: str) -> pa.Array:
     """Return the texts that match as a whole, and null for the others."""
-    return pc.if_else(pc.match_substring_regex(texts, f"^(?:{pattern})$"), texts, None)
+    return arrays.null_unless(pc.match_substring_regex(texts, f"^(?:{pattern})$"), texts)
 
 
 def stated(values: pa.Array) -> pa.Array:
