@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 
 from maxent_core.base.locations import locate
 from maxent_core.errors import MaxentError, near_match
+from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.pipeline.ranking import RankedItemsets
 from maxent_core.pipeline.run import Finish
 from maxent_core.progress import log
@@ -21,7 +22,7 @@ from maxent_core.spark.folders import PARQUET_OPTIONS, Destination
 from maxent_core.spark.frame import dataframe_of
 from maxent_core.spark.session import ends_with_job
 from maxent_core.spark.stores import digest
-from maxent_core.spark.tables import describe, is_forgetful, name_parts, quote_column, quote_table
+from maxent_core.spark.tables import describe, is_forgetful, name_parts, quote_table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -8,8 +8,8 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.findings.options import SuggestionOptions
 from maxent_core.findings.suggestions import ADDED, Matcher, items_place, no_lists
+from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.results.schema import sql_type
-from maxent_core.spark.tables import quote_column
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -6,15 +6,12 @@ from collections import Counter
 from pyspark.sql import SparkSession
 
 from maxent_core.errors import MaxentError
+from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.spark.session import setting
 
 _PART = r"`(?:[^`]|``)+`(?=\.|$)|[^.]+"
 
 SESSION_CATALOG = "spark_catalog"
-
-
-def quote_column(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
 
 
 def quote_table(name: str) -> str:

@@ -73,7 +73,7 @@ def test_spark_passes_over_the_folders_that_cannot_meet_a_condition(spark, tmp_p
         save(tmp_path / f"day={day}" / "a.parquet", n=[1], unused=pa.array([1], pa.timestamp("ns")))
     where = "day > '2024-03-01' and _metadata.file_name = 'a.parquet'"
     frame = maxent_core.read_baskets(spark, tmp_path, where=where)
-    (tmp_path / "day=2024-03-01" / "a.parquet").write_bytes(b"no longer Parquet")
+    (tmp_path / "day=2024-03-01" / "a.parquet").write_bytes(b"not Parquet")
     assert frame.count() == 1
 
 

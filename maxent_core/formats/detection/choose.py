@@ -41,6 +41,7 @@ from maxent_core.formats.detection.profile import Profile, gaps_of, looks_turned
 from maxent_core.formats.detection.unused import unused_columns
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions
+from maxent_core.formats.values.samples import holds_text
 
 
 def choose_reading(table: Columns, options: ReadOptions) -> Reading:
@@ -49,7 +50,11 @@ def choose_reading(table: Columns, options: ReadOptions) -> Reading:
     holding = layout.columns if isinstance(layout, ListColumn) else ()
     if isinstance(layout, OrderLines):
         holding = layout.item_columns
-        if layout.slots > 1 and layout.item_type == pa.string() and not all(_is_text(table, name) for name in holding):
+        if (
+            layout.slots > 1
+            and layout.item_type == pa.string()
+            and not all(holds_text(table, name) for name in holding)
+        ):
             reading = replace(reading, untyped=True)  # the text was made of several types, and may be all numbers
     flags = [*map(options.flag_of, options.label_columns), "--by"]
     for name, flag in zip(reading.label_columns, flags, strict=False):
@@ -159,10 +164,6 @@ def _item_type(table: Columns, name: str, kind: pa.DataType) -> pa.DataType:
     return kind
 
 
-def _is_text(table: Columns, name: str) -> bool:
-    return bool(plain_type(table.type_of(name)) == pa.string())
-
-
 def _texts(table: Columns, name: str) -> list[str]:
     return [text.strip() for text in table.sample(name).to_pylist() if text and text.strip()]
 
@@ -176,7 +177,7 @@ def _list_column(table: Columns, name: str, options: ReadOptions) -> ListColumn:
         while options.items_col and arrays.is_list(inner):
             inner = inner.value_type
         return ListColumn((name,), _item_type(table, name, inner), nested=inner != kind.value_type)
-    if not _is_text(table, name):
+    if not holds_text(table, name):
         raise MaxentError(
             f"The column {name!r} of {table.source} holds {kind}, not lists. For an item a row give --basket-cols "
             "and --item-col."
@@ -199,10 +200,10 @@ def _evident_list(table: Columns, names: list[str], options: ReadOptions) -> str
     lists = [name for name in names if arrays.is_list(table.type_of(name))]
     if len(lists) == 1 and not any(is_item_name(name) for name in names if name not in lists):
         return lists[0]
-    if len(names) == 1 and _is_text(table, names[0]):
+    if len(names) == 1 and holds_text(table, names[0]):
         return names[0]
     asked = options.layout == LIST or options.item_separator
-    called_lists = (name for name in names if is_list_name(name) and _is_text(table, name))
+    called_lists = (name for name in names if is_list_name(name) and holds_text(table, name))
     return next((name for name in called_lists if asked or are_printed(_texts(table, name))), None)
 
 

@@ -10,6 +10,7 @@ from maxent_core.formats.detection.advice import joining_rows
 from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.options import ORDER_LINES, flag_with
 from maxent_core.formats.review.evidence import Evidence, any_of
+from maxent_core.formats.sql.quotes import quote_column
 
 LARGE_SHARE = 0.1
 LEAST_LOST = 3
@@ -62,8 +63,7 @@ def lost_items(seen: Evidence) -> str | None:
 
 
 def where(columns: list[str], test: str) -> str:
-    names = (f"`{name.replace('`', '``')}`" for name in columns)
-    return "--where " + shell_word(" and ".join(f"{name} {test}" for name in names))
+    return "--where " + shell_word(" and ".join(f"{quote_column(name)} {test}" for name in columns))
 
 
 def blank_lines(seen: Evidence) -> str | None:

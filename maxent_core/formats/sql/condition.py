@@ -13,8 +13,8 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats.detection.columns import Columns, plain_type
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.sql.quotes import with_escaped_quotes
-from maxent_core.formats.sql.types import CAST, EQUAL, MISSING, ORDER, OTHER, SUM, YEAR, Mention, Use
+from maxent_core.formats.sql.quotes import quote_column, with_escaped_quotes
+from maxent_core.formats.sql.types import CAST, EQUAL, MISSING, ORDER, OTHER, SUM, YEAR, Mention, Use, is_number
 from maxent_core.formats.values.column_types import ColumnType, Converter, Doubt, is_iso
 from maxent_core.formats.values.samples import TextSamples
 from maxent_core.formats.values.spellings import DATE, NUMBER, PLAIN_NUMBERS, TEXT, YEAR_FIRST
@@ -120,7 +120,7 @@ class Condition:
                 view = (column, converter)
                 name = column if views.get(column, view) == view else f"{column} as {kind}"
                 views[name] = view
-                edits += [(mention, _quoted(name))] * (name != column)
+                edits += [(mention, quote_column(name))] * (name != column)
             if kind != TEXT and not _needs_no_choice(use, columns, kind):
                 doubts += [self._doubt(use, own, kind) for own in columns]
             if kind in (NUMBER, DATE):
@@ -145,7 +145,7 @@ class Condition:
             if kind in _CURES and not own.holds_only(kind):
                 if kind == DATE and not own.holds_some(DATE) and own.starts_as_iso:
                     return TEXT  # such as 2024-03, which sorts as dates do
-                raise own.refusal(kind, self.flag, _CURES[kind].format(_quoted(own.name)))
+                raise own.refusal(kind, self.flag, _CURES[kind].format(quote_column(own.name)))
         return kind
 
     def _doubt(self, use: Use, column: ColumnType, kind: str) -> Doubt | None:
@@ -192,15 +192,10 @@ def _needs_no_choice(use: Use, columns: list[ColumnType], kind: str) -> bool:
     return use.role == MISSING or (is_between_columns and len(settings) == 1)
 
 
-def _quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
-
-
 def _stored_kind(kind: pa.DataType) -> str:
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
         return DATE
-    is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    return NUMBER if is_number else TEXT if pa.types.is_string(kind) else OTHER
+    return NUMBER if is_number(kind) else TEXT if pa.types.is_string(kind) else OTHER
 
 
 def _common_kind(columns: list[ColumnType]) -> str:

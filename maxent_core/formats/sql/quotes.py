@@ -1,4 +1,4 @@
-"""Write the quotes inside SQL's literals in the one way that every release of Spark and sqlglot reads alike."""
+"""Quote names, and quotes inside literals, in the one way that every release of Spark and sqlglot reads alike."""
 
 import re
 
@@ -13,6 +13,10 @@ _PIECE = re.compile(
     re.DOTALL | re.VERBOSE,
 )
 _COMMENT_MARK = re.compile(r"/\*|\*/")
+
+
+def quote_column(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
 
 
 def with_escaped_quotes(sql: str) -> str:

@@ -11,7 +11,7 @@ from maxent_core.base import arrays
 from maxent_core.formats.values.spellings import CURRENCY, NUMBER, SPELLINGS, Spelling, stated
 
 MOST_MISFITS = 500
-"""A task no longer tries a spelling once so many distinct values did not fit it."""
+"""A task gives up a spelling once so many distinct values have failed it."""
 
 
 @dataclass(frozen=True)

@@ -232,7 +232,7 @@ def trace_baskets(
     fingerprint = f"{add_fingerprints(own for *_, own in totals):016x}"
     zones = ""
     if "where" in source.description and engine.name == SPARK and record.time_zone not in (None, engine.time_zone):
-        zones = f" (its condition had the time zone {record.time_zone}, and this session has {engine.time_zone})"
+        zones = f" (its condition had the time zone {record.time_zone}, and Spark has {engine.time_zone})"
     if starts[-1] != record.baskets:
         found = number_of(starts[-1], "basket")
         raise not_the_runs(source, f"it has {found}, and the run had {record.baskets:,}{zones}")

@@ -24,6 +24,7 @@ from maxent_core.formats.itemsets import itemsets_column, text_layout
 from maxent_core.formats.options import MAX_MAP_ROWS, ReadOptions
 from maxent_core.formats.plan import is_path, map_is_table, map_options
 from maxent_core.formats.sql.condition import Condition
+from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.read.sources import ChunkStep, OrderLinesSource, Source
 from maxent_core.pipeline.read.values import RowsStep, typed_reading
@@ -33,7 +34,7 @@ from maxent_core.spark.read.order_lines import join_order_lines
 from maxent_core.spark.read.paths import read_path
 from maxent_core.spark.read.where import Batches, filtered, filtered_rows
 from maxent_core.spark.session import session_zone
-from maxent_core.spark.tables import quote_column, quote_table
+from maxent_core.spark.tables import quote_table
 
 SOURCE = "The DataFrame of itemsets"
 

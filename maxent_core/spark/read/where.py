@@ -17,11 +17,11 @@ from maxent_core.formats.detection.columns import listing
 from maxent_core.formats.inputs import Batch, Reading
 from maxent_core.formats.readers.parquet import ParquetPart
 from maxent_core.formats.sql.condition import Condition
+from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.formats.values.column_types import Converter
 from maxent_core.pipeline.read.values import MapRows
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.frame import dataframe_of, spark_schema
-from maxent_core.spark.tables import quote_column
 
 _SKIPPED = "_maxent_skipped"
 

@@ -14,10 +14,11 @@ import pytest
 from maxent_core.errors import MaxentError
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.plan import plan
+from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.pipeline.read.sources import Prepared, prepare
 from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.read import open_prepared, prepare_again, read_baskets
-from maxent_core.spark.tables import quote_column, quote_table
+from maxent_core.spark.tables import quote_table
 from tests.formats.reading import without_notes
 
 pytestmark = pytest.mark.every_spark
