@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from maxent_core.api.results import ResultsSource, open_results
+from maxent_core.api.results import ResultsSource, open_results, with_category_map
 from maxent_core.base.options import build, names_of, refuse_unknown, takes_options
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.findings.grid import GridOptions, choose_grid
@@ -59,7 +59,7 @@ def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[Plot
         chosen = build(FindingOptions, {"top": top, **options})
         if chosen.top > MOST_FINDINGS:
             raise MaxentError(f"A plot holds {MOST_FINDINGS} findings at most; got top={chosen.top}. Use top_findings.")
-        findings = choose(open_results(results), chosen)
+        findings = choose(open_results(results), with_category_map(chosen))
         warn_if_unshaped(itemset_label(row.items) for row in findings.rows)
         return draw(findings)
     if kind == "pairs":

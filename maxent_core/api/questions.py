@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about
+from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about, with_category_map
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.base.saving import free_target, save
@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 
 def list_findings(results: Results, options: FindingOptions, as_data: bool) -> Listing:
     """Answer `show`. Rows that go out `as_data`, to a file or a program, get their strength whatever that costs."""
-    return findings_listing(select_findings(results, options, intervals=as_data), options, as_data)
+    found = select_findings(results, with_category_map(options), intervals=as_data)
+    return findings_listing(found, options, as_data)
 
 
 @takes_options(FindingOptions)
@@ -58,7 +59,7 @@ def top_findings(results: ResultsSource, **options: "Unpack[FindingKeywords]") -
     ratio is (support + 1) / (expected + 1). strength has no such baskets added, so in small counts it can be larger.
     """
     chosen = build(FindingOptions, options)
-    found = select_findings(open_results(results), chosen)
+    found = select_findings(open_results(results), with_category_map(chosen))
     listing = findings_listing(found, chosen, as_data=True)
     if found.yardstick.controls:
         log.info("%s", listing.heading)
@@ -69,7 +70,7 @@ def top_findings(results: ResultsSource, **options: "Unpack[FindingKeywords]") -
 def list_rules(results: Results, options: RuleOptions, as_data: bool) -> Listing:
     """Answer `rules`."""
     top, on_screen = list_lengths(options.top, as_data)
-    return rules_listing(select_rules(results, replace(options, top=top)), top, on_screen)
+    return rules_listing(select_rules(results, with_category_map(replace(options, top=top))), top, on_screen)
 
 
 @takes_options(RuleOptions)

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from maxent_core.base.frames import is_pandas, is_pandas_on_spark, is_spark_frame
 from maxent_core.base.locations import locate
 from maxent_core.base.options import in_python_terms
 from maxent_core.errors import MaxentError
+from maxent_core.findings.categories import Options, read_category_map
+from maxent_core.formats.options import ReadOptions
 from maxent_core.progress import log
 from maxent_core.report.listing import Listing
 from maxent_core.results.opening import carried_record, open_folder, open_pandas
@@ -17,6 +20,8 @@ from maxent_core.results.table import Results
 if TYPE_CHECKING:
     import pandas as pd
     from pyspark.sql import DataFrame
+
+    from maxent_core.formats.baskets.chunks import ItemMap
 
 ResultsSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | DataFrame"
 
@@ -38,6 +43,25 @@ def open_results(results: ResultsSource) -> Results:
 
         return open_spark(results)
     return open_pandas(_pandas_frame(results))
+
+
+def with_category_map(options: Options) -> Options:
+    """Read the map of --exclude-within, wherever it is, and put it in the option's place. This needs no results."""
+    return replace(options, exclude_within=read_category_map(options, _read_any_map))
+
+
+def _read_any_map(options: ReadOptions) -> "ItemMap | None":
+    """Read an item map, with Spark if it is a table, a Spark DataFrame, or in a place that only Spark reaches."""
+    from maxent_core.formats.plan import map_is_table, map_needs_spark, read_item_map
+
+    if not map_needs_spark(options):
+        return read_item_map(options)
+    from maxent_core.spark.session import job_session
+
+    with job_session(catalog=map_is_table(options)) as spark:
+        from maxent_core.spark.read.frames import collect_item_map
+
+        return collect_item_map(spark, options)
 
 
 @in_python_terms

@@ -40,6 +40,8 @@ class FindingKeywords(TypedDict, total=False):
     order: Literal["surprise", "effect", "strength"]
     top: int
     controlled: bool
+    exclude_within: Any
+    category_cols: str | Sequence[str] | None
     exclude_item: Any
     min_support: int | None
     max_per_item: int | None
@@ -59,6 +61,8 @@ class TraceKeywords(TypedDict, total=False):
     order: Literal["surprise", "effect", "strength", "worth"]
     top: int
     controlled: bool
+    exclude_within: Any
+    category_cols: str | Sequence[str] | None
     exclude_item: Any
     min_support: int | None
     max_per_item: int | None
@@ -73,6 +77,8 @@ class RuleKeywords(ThemeKeywords, total=False):
     max_q: float | None
     min_effect: float | None
     order: Literal["surprise", "effect", "strength"]
+    exclude_within: Any
+    category_cols: str | Sequence[str] | None
     exclude_item: Any
     min_support: int | None
     max_per_item: int | None

@@ -7,6 +7,7 @@ from typing import Any
 
 from maxent_core.base.options import Parser, listed, one_of, option, redeclared, switch, text, whole
 from maxent_core.errors import MaxentError
+from maxent_core.formats.options import column_names, map_source
 from maxent_core.mining.adjust import CORRECTIONS
 from maxent_core.results.record import RISK
 
@@ -65,7 +66,23 @@ class FilterOptions:
 
 
 @dataclass(frozen=True)
-class FindingOptions(FilterOptions):
+class CategoryOptions:
+    """The items' categories, inside which findings are left out."""
+
+    exclude_within: Any = option(
+        None, map_source, "MAP", "leave out findings whose items are all in one category of this file or table"
+    )
+    category_cols: tuple[str, ...] = option(
+        (), column_names, "COLUMN", "the columns of --exclude-within with the item and its category, if it has others"
+    )
+
+    def __post_init__(self) -> None:
+        if self.category_cols and self.exclude_within is None:
+            raise MaxentError("--category-cols names the columns of --exclude-within. Give that too.")
+
+
+@dataclass(frozen=True)
+class FindingOptions(CategoryOptions, FilterOptions):
     """Which itemsets count as findings, and in what order."""
 
     exclude_item: tuple[Any, ...] = option((), listed, "ITEM", "only itemsets with none of these items")
@@ -95,6 +112,7 @@ class TraceOptions(FindingOptions):
     worth: str | None = worth_option()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.order == BY_WORTH and not self.worth:
             raise MaxentError('--order worth needs what a line is worth. Give --worth, such as "Quantity * UnitPrice".')
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from maxent_core.base.arrays import to_arrow, to_numpy
 from maxent_core.errors import MaxentError, agreeing, number_of
+from maxent_core.findings.categories import with_categories
 from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import AS_DATA, RuleOptions
 from maxent_core.findings.shortlist import NO_ITEMSETS, Quota, Shortlist, shortlist_of
@@ -177,8 +178,11 @@ def _findings(results: Results, options: RuleOptions) -> Shortlist:
     Where a filter needs the cells, which are most of the bytes, it comes after all those that do not.
     """
     if set(INTERVAL) <= set(results.columns) and options.min_confidence is None:
-        return shortlist_of(results, options)
-    first = shortlist_of(results, replace(options, order="surprise", min_effect=None))
+        return shortlist_of(results, options, ["cells"])
+    options = with_categories(results, options)
+    first = shortlist_of(
+        results, replace(options, order="surprise", min_effect=None, exclude_within=None, category_cols=())
+    )
     if not first.matching:
         return first
     chosen = shortlist_of(

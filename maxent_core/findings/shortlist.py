@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from maxent_core.errors import MaxentError, agreeing, number_of
 from maxent_core.findings.absence import items_left_out, why_unknown
+from maxent_core.findings.categories import Categories, categories_of
 from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.yardstick import ROUNDING, Yardstick, choose_yardstick, controls_of
@@ -125,6 +126,7 @@ def shortlist_of(results: Results, options: FindingOptions, columns: Sequence[st
         raise MaxentError("These results have no q-values, as the exact test was off. Drop --max-q, or run with it.")
     if options.controlled and not yardstick.controls and options.size != 1 and (controls := controls_of(results)):
         remarks.append(f"This is not controlled for {controls}: only the default model's test is.")
+    categories = categories_of(results, options)
     held = results.distinct_items() if options.item or options.exclude_item else ()
     excluded, unknown = find_items(options.exclude_item, held)
     remarks += filter(None, [unknown])
@@ -152,12 +154,25 @@ def shortlist_of(results: Results, options: FindingOptions, columns: Sequence[st
 
     if not shortlist.matching:
         remarks.insert(0, _why_none(sized, total, tests, options) if total else _why_no_size(results, options))
+    elif categories:
+        _leave_out_within(shortlist, categories, columns)
     if total > ranked:
         measure = "the exact test" if yardstick.controls else yardstick.model
         remarks.append(f"{_left_out(total - ranked, measure)} independence and tree reach further.")
     if ranked > usable:
         remarks.append(_left_out(ranked - usable, "a strength"))
     return shortlist
+
+
+def _leave_out_within(shortlist: Shortlist, categories: Categories, columns: Sequence[str]) -> None:
+    """Apply --exclude-within. It comes last, as on Spark the rows pass through Python for it."""
+    results, before = shortlist.results, shortlist.matching
+    interval = INTERVAL if _has_intervals(results) else ["cells"]
+    read = dict.fromkeys(["items", "size", "support", *shortlist.yardstick.columns, *interval, *columns])
+    shortlist.results = categories.across(results, [name for name in read if name in results.columns])
+    shortlist.matching = shortlist.results.count()
+    remark = categories.remark(before - shortlist.matching)
+    shortlist.remarks.append(remark if shortlist.matching else f"{remark} No other finding passes the filters.")
 
 
 def _left_out(count: int, measure: str) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
+from maxent_core.findings.categories import with_categories
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.shortlist import Quota, ratio, shortlist_of
@@ -125,6 +126,7 @@ def select_discoveries(results: Results, options: FindingOptions) -> Findings:
     q = choose_yardstick(results, options.model, options.controlled).q if results.models else None
     if q is None or options.max_q is not None or options.size == 1:
         return select_findings(results, options)
+    options = with_categories(results, options)
     # Filtering first spares the other itemsets their intervals.
     findings = select_findings(results.where(Formula(lambda q: q < RISK, q)), options)
     return (

@@ -63,7 +63,8 @@ def _texts(values: Iterable[Any]) -> pa.Array:
     return pa.array([None if value is None or value != value else str(value) for value in values], pa.string())
 
 
-def _item_map(value: Any) -> Any:
+def map_source(value: Any) -> Any:
+    """Parse a map of items. A dict or a Series becomes a table of keys and names."""
     if isinstance(value, Mapping) or (hasattr(value, "iloc") and value.ndim == 1):
         pairs = list(value.items())
         return pa.table({"key": _texts(key for key, _ in pairs), "name": _texts(name for _, name in pairs)})
@@ -82,7 +83,7 @@ def _encoding(value: Any) -> str:
         raise ValueError("the name of an encoding, such as utf-8, cp1252 or utf-16") from None
 
 
-def _columns(value: Any) -> tuple[str, ...]:
+def column_names(value: Any) -> tuple[str, ...]:
     return tuple(text(name) for name in listed(value))
 
 
@@ -93,7 +94,7 @@ class ReadOptions:
     input_table: str | None = option(None, text, "TABLE", "read this catalog table instead of files")
     where: str | None = option(None, text, "SQL", "use only the rows that meet this condition, in Spark SQL")
     layout: str | None = option(None, one_of(*LAYOUTS), "LAYOUT", f"how baskets are laid out: {', '.join(LAYOUTS)}")
-    basket_cols: tuple[str, ...] = option((), _columns, "COLUMN", "order lines: the columns that identify a basket")
+    basket_cols: tuple[str, ...] = option((), column_names, "COLUMN", "order lines: the columns that identify a basket")
     item_col: str | tuple[str, ...] | None = option(
         None, one_or_several, "COLUMN", "order lines: the columns with items, also 2-6 or 'dx*'; with --transpose, one"
     )
@@ -115,15 +116,19 @@ class ReadOptions:
     skip_lines: int | None = option(None, whole(0), "N", "pass over N lines at the top of each file, such as a title")
     sheet: str | None = option(None, text, "NAME", "the sheet of a workbook")
     keep_blank_lines: bool = option(False, switch, "", "take a blank line as an empty basket instead of skipping it")
-    use_cols: tuple[str, ...] = option((), _columns, "COLUMN", "the only columns that hold items; also 12-24 or 'Q5_*'")
-    ignore_cols: tuple[str, ...] = option((), _columns, "COLUMN", "columns that hold no items, such as an id")
+    use_cols: tuple[str, ...] = option(
+        (), column_names, "COLUMN", "the only columns that hold items; also 12-24 or 'Q5_*'"
+    )
+    ignore_cols: tuple[str, ...] = option((), column_names, "COLUMN", "columns that hold no items, such as an id")
     ignore_items: tuple[Any, ...] = option((), listed, "ITEM", "items to drop, such as a placeholder; baskets stay")
-    item_map: Any = option(None, _item_map, "FILE", "a file or table that renames items, or rolls them up")
-    map_cols: tuple[str, ...] = option((), _columns, "COLUMN", "the columns of --item-map with the key and the name")
+    item_map: Any = option(None, map_source, "FILE", "a file or table that renames items, or rolls them up")
+    map_cols: tuple[str, ...] = option(
+        (), column_names, "COLUMN", "the columns of --item-map with the key and the name"
+    )
     first_rows: int | None = option(None, whole(1), "N", "use only the first N baskets, in file order")
     control_for: tuple[str, ...] = option(
         (),
-        _columns,
+        column_names,
         "WHAT",
         f"also test each itemset given {SIZE_BANDS} or {BASKET_SIZE}, or within the groups of these columns",
     )
