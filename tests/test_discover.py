@@ -198,7 +198,7 @@ def test_the_readme_shows_what_its_commands_print(capsys):
 def test_the_guide_shows_what_its_commands_print(folder):
     guide = (CHECKOUT / "docs" / "guide.md").read_text("utf-8")
     examples = re.findall(r"^    \$ maxent-itemsets (.*)\n((?:    .*\n|\n)*)", guide, re.M)
-    assert len(examples) == 8
+    assert len(examples) == 9
     for command_line, shown in examples:
         lines = iter(printed(*shlex.split(command_line)).splitlines())
         assert [line for line in shown.splitlines() if line.strip() not in ("", "...") and line[4:] not in lines] == []

@@ -81,15 +81,16 @@ def test_matches_equal_a_search_of_every_basket(monkeypatch):
     random = np.random.default_rng(1)
     offsets = np.r_[0, np.cumsum(random.integers(0, 9, 200))]
     slots, worths = random.integers(-1, 6, offsets[-1]), random.integers(-5, 50, offsets[-1]).astype(float)
-    itemsets = [random.choice(7, random.integers(1, 5), replace=False) for _ in range(30)]
+    itemsets = [random.choice(7, random.integers(1, 7), replace=False) for _ in range(60)]
     spans, edges = np.column_stack([offsets[:-1], offsets[1:]]), np.cumsum([0, *map(len, itemsets)])
-    pieces = list(trace.matches(spans, slots, worths, edges, np.concatenate(itemsets)))
+    least = np.array([random.integers(1, len(items) + 1) for items in itemsets])
+    pieces = list(trace.matches(spans, slots, worths, edges, np.concatenate(itemsets), least))
     assert len(pieces) > 1
     assert sorted(hit for piece in pieces for hit in zip(*piece, strict=True)) == [
         (basket, number, worths[start:stop][np.isin(slots[start:stop], items)].sum())
         for basket, (start, stop) in enumerate(spans)
         for number, items in enumerate(itemsets)
-        if set(items) <= set(slots[start:stop])
+        if len(set(items) & set(slots[start:stop])) >= least[number]
     ]
 
 
@@ -316,7 +317,7 @@ def test_the_commands_say_what_they_leave_out(sales, tmp_path, capsys):
     assert main(["trace", out, "--by", "customer", "--worth", worth, "--csv", str(saved)]) == 0
     text, nobody = capsys.readouterr().out, lines[lines["customer"].isna()]["order"].nunique()
     assert f"{nobody} of 600 baskets have no customer" in text and "no forecast" in text
-    assert f"no value for {(lines['units'] <= 0).sum():,} lines" in text
+    assert f"no worth for {(lines['units'] <= 0).sum():,} lines" in text
     rows, traced = list(csv.DictReader(saved.open(encoding="utf-8-sig"))), maxent_core.trace(out, worth=worth)
     assert [json.loads(row["examples"]) for row in rows] == list(traced["examples"])
     assert [float(row["worth"]) for row in rows] == pytest.approx(list(traced["worth"]))

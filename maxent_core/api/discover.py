@@ -1,13 +1,13 @@
 """`discover` for Python programs and notebooks, and the steps after its run, which the command shares."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from maxent_core import progress
 from maxent_core.api.questions import save_report
-from maxent_core.api.results import as_frame, open_results, typed_frame
+from maxent_core.api.results import as_frame, open_results, typed_frame, with_category_map
 from maxent_core.api.runs import MOST_BYTES_TO_PICK_EMBEDDED, run_in_python
 from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
@@ -16,8 +16,9 @@ from maxent_core.base.saving import WriteFailed, free_target
 from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.embedded.run import input_bytes
 from maxent_core.errors import MaxentError
+from maxent_core.findings.categories import Categories
 from maxent_core.findings.digest import Digest, digest_of
-from maxent_core.findings.options import AS_DATA, DigestTraceOptions, FindingOptions, ReportOptions
+from maxent_core.findings.options import AS_DATA, CategoryOptions, DigestTraceOptions, FindingOptions, ReportOptions
 from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import select_discoveries
 from maxent_core.formats.plan import is_path
@@ -26,7 +27,8 @@ from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.read.sources import prepare
 from maxent_core.pipeline.read.values import typed
-from maxent_core.report.text.digest import Worded, digest_html, digest_text, worded
+from maxent_core.report.text.digest import Worded, worded
+from maxent_core.report.text.digest_layout import digest_html, digest_text
 from maxent_core.report.text.lists import findings_listing
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
@@ -43,8 +45,9 @@ if TYPE_CHECKING:
 class Discovery:
     """What `discover` found. Printed, or as the value of a notebook's cell, it shows the digest.
 
-    `results` is what `mine` returns, and `record` its run record. `themes` is what `themes` returns. `findings` has the
-    surest discoveries, up to 10,000, in the columns of `top_findings`. `report` is the page's path, if it has one.
+    `results` is what `mine` returns, and `record` its run record. `themes` is what `themes` returns, and with `by` or
+    `worth` also has each theme's baskets, groups and worth. `findings` has the surest discoveries, up to 10,000, in the
+    columns of `top_findings`. `report` is the page's path, if it has one.
     """
 
     results: Any
@@ -71,6 +74,8 @@ def discover(
     by: str | None = None,
     worth: str | None = None,
     show_ids: bool = False,
+    exclude_within: Any = None,
+    category_cols: Sequence[str] = (),
     **options: "Unpack[DiscoverKeywords]",
 ) -> Discovery:
     """Say on one screen what goes together, what stays apart, and which larger itemsets their pairs do not explain.
@@ -79,7 +84,9 @@ def discover(
     pairs are tested, where the data suits that. Columns in `control_for` are added to the bands. With `customer_col`,
     a finding must hold across customers.
 
-    `by` and `worth` say of each line what `trace` would. Groups and example baskets are named only with `show_ids`.
+    `by` and `worth` go back to the baskets of each theme and each line, to count their customers and their worth. With
+    `worth`, what goes together is in order of it. Groups and example baskets are named only with `show_ids`.
+    `exclude_within` maps items to categories, and the digest then has no line inside one category.
 
     What it returns shows the digest, and has `results`, `themes` and `findings`. No file is written unless `output`
     names a folder, beside which the report goes, or `report` names a file.
@@ -89,24 +96,32 @@ def discover(
         page = report_place(job, baskets, report)
         tracing = build(DigestTraceOptions, {"by": by, "worth": worth, "show_ids": show_ids})
         check_trace_options(job, baskets, tracing)
+        categories = build(CategoryOptions, {"exclude_within": exclude_within, "category_cols": category_cols})
+        categories = with_category_map(categories)
         read, record = run_in_python(job, baskets, spark)
         results = read()
         opened = open_run(job, lambda: results)
-        digest = sum_up(opened, tracing, Tracer.in_python(baskets, job.reading.item_map, spark, record.engine))
+        tracer = Tracer.in_python(baskets, job.reading.item_map, spark, record.engine)
+        digest = sum_up(opened, categories, tracing, tracer)
         surest = select_discoveries(opened, wanted := FindingOptions(top=AS_DATA))
         findings = as_frame(findings_listing(surest, wanted, as_data=True))
         saved = page and save_page(opened, digest, page, job, is_asked=report is not None)
-    themes = typed_frame(digest.themes.rows if digest.themes else [], Theme._fields)
-    return Discovery(results, themes, findings, record, saved, _for_python(worded(digest), record))
+    return Discovery(results, _themes_frame(digest), findings, record, saved, _for_python(worded(digest), record))
+
+
+def _themes_frame(digest: Digest) -> "pd.DataFrame":
+    themes = digest.themes.rows if digest.themes else []
+    traced = digest.traced.theme_columns(themes) if digest.traced else {}
+    rows = [(*theme, *figures) for theme, *figures in zip(themes, *traced.values(), strict=True)]
+    return typed_frame(rows, [*Theme._fields, *traced])
 
 
 def _for_python(digest: Worded, record: RunRecord) -> Worded:
     columns = {"customer_col": tuple(record.unused_columns.values())}
-    opening, closing, warnings = (
-        [with_keywords(sentence, columns) for sentence in own]
-        for own in (digest.opening, digest.closing, digest.warnings)
+    warnings, closing, run = (
+        [with_keywords(sentence, columns) for sentence in own] for own in (digest.warnings, digest.closing, digest.run)
     )
-    return digest._replace(opening=opening, closing=closing, warnings=warnings)
+    return digest._replace(warnings=warnings, closing=closing, run=run)
 
 
 def report_place(job: Job, baskets: Any, asked: str | os.PathLike[str] | None) -> str | None:
@@ -143,10 +158,16 @@ def check_trace_options(job: Job, baskets: Any, tracing: DigestTraceOptions) -> 
         typed(engine, planned)
 
 
-def sum_up(results: Results, tracing: DigestTraceOptions, tracer: Tracer) -> Digest:
+def sum_up(results: Results, options: CategoryOptions, tracing: DigestTraceOptions, tracer: Tracer) -> Digest:
+    """Make a run's digest. The run is done, so a map of categories that does not fit its items is only a warning."""
+    categories = None
+    if options.exclude_within is not None:
+        categories = Categories.of(options.exclude_within, results.distinct_items(), results.record)
+        if categories.fault:
+            progress.log.warning("%s", categories.fault)
     progress.log.info("Finding themes")
     with progress.bar("Finding themes", None, "themes"):
-        digest = digest_of(results)
+        digest = digest_of(results, categories=categories)
     return tracer.digest(results, digest, tracing) if tracing.is_asked else digest
 
 

@@ -28,7 +28,7 @@ ResultsSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | DataFrame"
 _TYPES = {
     **dict.fromkeys(("items", "antecedent", "consequent", "direction", "examples", "kind"), "object"),
     **dict.fromkeys(("size", "support", "old_support", "new_support", "observed"), "int64"),
-    **dict.fromkeys(("theme", "discoveries", "groups", "ungrouped"), "int64"),
+    **dict.fromkeys(("theme", "discoveries", "groups", "ungrouped", "baskets"), "int64"),
     "concentrated": "bool",
 }
 """Every other column holds doubles."""

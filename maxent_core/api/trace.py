@@ -15,14 +15,17 @@ from maxent_core.errors import MaxentError
 from maxent_core.findings.digest import Digest
 from maxent_core.findings.naming import find_items
 from maxent_core.findings.options import BY_WORTH, DigestTraceOptions, TraceOptions
+from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import Finding, select_findings
 from maxent_core.findings.trace import (
+    CHARTED_GROUPS,
+    CHARTED_PERIODS,
     FEW_GROUPS,
-    MOST_PERIODS,
     TracedDigest,
     TracedFindings,
-    findings_to_trace,
     in_order,
+    targets_of,
+    theme_targets,
 )
 from maxent_core.formats.options import ReadOptions
 from maxent_core.formats.trace import TraceReadOptions
@@ -30,11 +33,11 @@ from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.read.sources import Source, prepare
 from maxent_core.pipeline.trace.baskets import origin_of
-from maxent_core.pipeline.trace.queries import break_down, check_size, trace_itemsets
+from maxent_core.pipeline.trace.queries import break_down, check_size, trace_targets
 from maxent_core.report.text.trace import trace_listing
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
-from maxent_core.results.trace import Breakdown, Traces
+from maxent_core.results.trace import Breakdown
 from maxent_core.spark.read import prepare_again
 from maxent_core.spark.session import get_session
 
@@ -70,24 +73,22 @@ class Tracer:
         because = "as a session was given" if given else None
         return cls(lambda catalog: given or get_session(None, catalog), baskets, item_map, engine, because)
 
-    def traces(
-        self, results: Results, findings: Sequence[Finding], by: str | None, worth: str | None, shares: int = FEW_GROUPS
-    ) -> Traces:
-        itemsets, supports = [row.items for row in findings], [row.support for row in findings]
-        return self._ask(
-            results, by, worth, partial(trace_itemsets, itemsets=itemsets, supports=supports, shares=shares)
-        )
-
     def findings(self, results: Results, options: TraceOptions) -> TracedFindings:
         findings = select_findings(
             results, replace(options, order="surprise") if options.order == BY_WORTH else options
         )
-        return TracedFindings.of(findings, self.traces(results, findings.rows, options.by, options.worth), options)
+        ask = partial(trace_targets, targets=targets_of(findings.rows), shares=FEW_GROUPS, periods=FEW_GROUPS)
+        return TracedFindings.of(findings, self._ask(results, options.by, options.worth, ask), options)
 
     def digest(self, results: Results, digest: Digest, options: DigestTraceOptions) -> Digest:
-        findings = findings_to_trace(results, digest.together.rows, [*digest.pairs.rows, *digest.larger.rows])
-        traces = self.traces(results, list(findings.values()), options.by, options.worth, MOST_PERIODS)
-        return replace(digest, traced=TracedDigest.of(findings, traces, options))
+        """Trace every theme, and the findings that have a line, in one pass."""
+        rows: list[Theme | Finding] = [*digest.findings]
+        targets = targets_of(digest.findings)
+        if digest.themes:
+            rows += digest.themes.rows
+            targets += theme_targets(digest.themes)
+        ask = partial(trace_targets, targets=targets, shares=CHARTED_GROUPS, periods=CHARTED_PERIODS)
+        return digest.with_traces(TracedDigest.of(rows, self._ask(results, options.by, options.worth, ask), options))
 
     def breakdown(self, results: Results, names: Sequence[Any], by: str) -> Breakdown:
         items, unknown = find_items(names, results.distinct_items())

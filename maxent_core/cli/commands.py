@@ -28,6 +28,7 @@ from maxent_core.cli.questions import (
 from maxent_core.cli.runs import InputPlace, LaunchOptions, ReportPlace, run_discover, run_job
 from maxent_core.errors import MaxentError, printable_lines
 from maxent_core.findings.options import (
+    CategoryOptions,
     ChangeOptions,
     DigestTraceOptions,
     FindingOptions,
@@ -52,7 +53,7 @@ COMMANDS = {
     "discover": Command(
         "go from baskets to a digest on one screen, and a report",
         _INPUT,
-        (*OPTIONS["discover"], DigestTraceOptions, ReportPlace, LaunchOptions),
+        (*OPTIONS["discover"], DigestTraceOptions, CategoryOptions, ReportPlace, LaunchOptions),
         run_discover,
     ),
     "preview": Command(

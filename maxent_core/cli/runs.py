@@ -12,20 +12,21 @@ from typing import TYPE_CHECKING, Any
 
 from maxent_core.api.discover import check_trace_options, open_run, report_place, save_page, sum_up
 from maxent_core.api.questions import list_findings
-from maxent_core.api.results import open_results
+from maxent_core.api.results import open_results, with_category_map
 from maxent_core.api.runs import run_on_engine
 from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
 from maxent_core.base.options import build, names_of, option, redeclared, switch, text
 from maxent_core.errors import MaxentError, shell_word
-from maxent_core.findings.options import DigestTraceOptions, FindingOptions
+from maxent_core.findings.options import CategoryOptions, DigestTraceOptions, FindingOptions
 from maxent_core.formats.options import ReadOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.options import EMBEDDED, EngineOptions, OutputOptions
 from maxent_core.pipeline.read.sources import prepare
 from maxent_core.progress import log
 from maxent_core.report.summary import summarize
-from maxent_core.report.text.digest import WIDTH, digest_text, worded
+from maxent_core.report.text.digest import worded
+from maxent_core.report.text.digest_layout import WIDTH, digest_text
 from maxent_core.results.record import RunRecord, read_record
 from maxent_core.spark.session import job_session
 
@@ -124,9 +125,10 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     page = report_place(job, values.get("input"), asked)
     check_trace_options(job, values.get("input"), tracing := build(DigestTraceOptions, values))
     with ExitStack() as sessions:
+        categories = with_category_map(build(CategoryOptions, values))
         read, record = run_as_command(job, values, sessions)
         results = open_run(job, read)
-        digest = sum_up(results, tracing, tracer_of(values, record.engine, sessions))
+        digest = sum_up(results, categories, tracing, tracer_of(values, record.engine, sessions))
         lines = [f"Results: {place_of(job)}"]
         if saved := save_page(results, digest, page or f"{name}.html", job, is_asked=asked is not None):
             lines.append(f"Report: {_near(saved)}")

@@ -8,9 +8,20 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from maxent_core.findings.categories import NO_CATEGORY, Categories
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.shortlist import has_strength
-from maxent_core.findings.themes.pairs import ALONE, APART, LEAST_BASKETS, TOGETHER, NoPairs, Theme, Themes, read_pairs
+from maxent_core.findings.themes.pairs import (
+    ALONE,
+    APART,
+    LEAST_BASKETS,
+    TOGETHER,
+    NoPairs,
+    Pairs,
+    Theme,
+    Themes,
+    read_pairs,
+)
 from maxent_core.findings.top import CustomerCounts, Finding, select_findings
 from maxent_core.findings.trace import TracedDigest
 from maxent_core.findings.yardstick import CUSTOMER_COUNTS, Yardstick, choose_yardstick
@@ -58,7 +69,8 @@ class Digest:
 
     `themes` are all of them. `pairs` are discoveries that no theme accounts for, and `larger` those of 3 or more.
     `discoveries` is None without q-values. `remarks` say what the themes could not use. `traced` is what
-    the baskets say of the lines, if they were asked.
+    the baskets say of the themes and the lines, if they were asked. With `categories`, the `inside` themes and
+    discoveries that lie in one of them are left out of the lines and of their totals.
     """
 
     record: RunRecord | None
@@ -73,6 +85,47 @@ class Digest:
     larger: Chosen[Finding] = Chosen()
     remarks: list[str] = field(default_factory=list)
     traced: TracedDigest | None = None
+    categories: Categories | None = None
+    inside: int = 0
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The findings that have a line."""
+        return [*self.pairs.rows, *self.larger.rows]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The run's, and why its categories leave nothing out, if that is so."""
+        fault = self.categories.fault if self.categories else ""
+        return [*(self.record.warnings if self.record else []), *filter(None, [fault])]
+
+    @property
+    def is_by_worth(self) -> bool:
+        return self.traced is not None and bool(self.traced.options.worth)
+
+    def themes_of(self, kind: str) -> list[Theme]:
+        """Return the themes of a kind that may have a line, the most surprising first."""
+        themes = [theme for theme in (self.themes.rows if self.themes else []) if theme.kind == kind]
+        return [theme for theme in themes if not (self.is_one_column(theme.items) or self.is_inside(theme))]
+
+    def is_inside(self, theme: Theme) -> bool:
+        """Whether a theme lies in one category. Items that are bought alone say nothing of each other, and stay."""
+        return self.categories is not None and theme.kind != ALONE and self.categories.are_one(theme.items)
+
+    def members_of(self, theme: Theme) -> list[Any]:
+        """Return a theme's items, the most typical first. With categories, the first two show that it crosses them."""
+        if self.categories is None or theme.kind == ALONE:
+            return theme.items
+        first, *others = theme.items
+        second = [item for item in others if not self.categories.are_one([first, item])][:1]
+        return [first, *second, *(item for item in others if item not in second)]
+
+    def with_traces(self, traced: TracedDigest) -> "Digest":
+        """Add what the baskets say. With a worth, the lines of what goes together go to the themes worth most."""
+        if not traced.options.worth:
+            return replace(self, traced=traced)
+        by_worth = sorted(self.themes_of(TOGETHER), key=lambda theme: -traced.trace_of(theme).worth)
+        return replace(self, traced=traced, together=replace(self.together, rows=by_worth[: len(self.together.rows)]))
 
     def is_sure(self, finding: Finding) -> bool:
         effect = finding.customers.design_effect if finding.customers else None
@@ -106,11 +159,14 @@ class Digest:
         return self.is_of_categories and len(items) > 1 and len({str(item).partition("=")[0] for item in items}) == 1
 
 
-def digest_of(results: Results, controlled: bool = True, max_q: float = RISK) -> Digest:
+def digest_of(
+    results: Results, controlled: bool = True, max_q: float = RISK, categories: Categories | None = None
+) -> Digest:
     """Choose the digest's lines. What the results lack the rows or the columns for is left empty."""
     if not results.models:
         return Digest(results.record, Yardstick("", "", "", None), max_q)
-    digest = _with_themes(Digest(results.record, choose_yardstick(results, None, controlled), max_q), results)
+    yardstick = choose_yardstick(results, None, controlled)
+    digest = _with_themes(Digest(results.record, yardstick, max_q, categories=categories), results)
     return _with_findings(digest, results) if digest.yardstick.q else digest
 
 
@@ -121,16 +177,16 @@ def _with_themes(digest: Digest, results: Results) -> Digest:
         themes = find_themes(read_pairs(results, bool(digest.yardstick.controls)), digest.max_q)
     except NoPairs as refusal:
         return replace(digest, remarks=[str(refusal)])
-    told = [theme for theme in themes.rows if not digest.is_one_column(theme.items)]
-    together, apart, alone = ([theme for theme in told if theme.kind == kind] for kind in (TOGETHER, APART, ALONE))
+    digest = replace(digest, themes=themes)
+    together, apart, alone = map(digest.themes_of, (TOGETHER, APART, ALONE))
     first_apart = apart[: max(APART_LINES, THEME_LINES - len(together))]
     return replace(
         digest,
-        themes=themes,
         together=Chosen(together[: THEME_LINES - len(first_apart)], len(together)),
         apart=Chosen(first_apart, len(apart)),
         alone=Chosen(alone, len(alone)),
         remarks=themes.pairs.remarks,
+        inside=sum(map(digest.is_inside, themes.rows)),
     )
 
 
@@ -138,10 +194,15 @@ def _with_findings(digest: Digest, results: Results) -> Digest:
     themes, yardstick, max_q = digest.themes, digest.yardstick, digest.max_q
     discoveries = results.where(Formula(lambda q: q < max_q, str(yardstick.q)))
     by_size = discoveries.sizes()
-    larger = _larger_itemsets(discoveries, bool(yardstick.controls)) if max(by_size, default=0) > 2 else []
+    all_larger = sum(count for size, count in by_size.items() if size > 2)
+    candidates = _larger_itemsets(discoveries, digest) if all_larger else Chosen()
+    larger, inside = candidates.rows, digest.inside + all_larger - candidates.total
     pairs: Chosen[Finding] = Chosen()
     if themes:
-        pairs, larger = _other_pairs(themes, max_q), _without_echoes(larger, themes, max_q)
+        are_other = themes.pairs.discovered(max_q) & (themes.of_pair == 0)
+        pairs = _strongest_pairs(themes.pairs, np.flatnonzero(are_other & _across(themes.pairs, digest.categories)))
+        larger = _without_echoes(larger, themes, max_q)
+        inside += int(are_other.sum()) - pairs.total
     shown = [*digest.together.rows, *digest.apart.rows, *digest.alone.rows]
     screen = _Screen(themes, shown)
     larger = screen.choose(_worth_a_line(larger, digest, bool(shown)), LARGER_LINES, avoided=set())
@@ -150,7 +211,8 @@ def _with_findings(digest: Digest, results: Results) -> Digest:
         digest,
         discoveries=sum(by_size.values()) + _not_stored(results.record, yardstick, max_q),
         pairs=Chosen(first_pairs, pairs.total),
-        larger=Chosen(larger, sum(count for size, count in by_size.items() if size > 2)),
+        larger=Chosen(larger, candidates.total),
+        inside=inside,
     )
 
 
@@ -171,10 +233,15 @@ def _not_stored(record: RunRecord | None, yardstick: Yardstick, max_q: float) ->
     return (record.rare_pairs_left_out or 0) if bool(yardstick.controls) == bool(record.controlled_for) else 0
 
 
-def _other_pairs(themes: Themes, max_q: float) -> Chosen[Finding]:
-    """Return the candidates among the discoveries that no theme accounts for, the strongest first."""
-    pairs, yardstick = themes.pairs, themes.pairs.yardstick
-    places = np.flatnonzero(pairs.discovered(max_q) & (themes.of_pair == 0))
+def _across(pairs: Pairs, categories: Categories | None) -> np.ndarray:
+    """Mark the pairs that do not lie in one category."""
+    codes = categories.codes_of(pairs.items) if categories else np.full(len(pairs.items), NO_CATEGORY)
+    return (codes[pairs.a] != codes[pairs.b]) | (codes[pairs.a] == NO_CATEGORY)
+
+
+def _strongest_pairs(pairs: Pairs, places: np.ndarray) -> Chosen[Finding]:
+    """Return the candidates among these pairs, the strongest first."""
+    yardstick = pairs.yardstick
     are_few = np.maximum(pairs.observed[places], pairs.expected[places]) < FEW_BASKETS
     chosen = places[np.lexsort((pairs.log_p[places], -pairs.strength[places], are_few))[:CANDIDATES]]
     names = ["support", *INTERVAL, *yardstick.columns]
@@ -187,12 +254,16 @@ def _other_pairs(themes: Themes, max_q: float) -> Chosen[Finding]:
     return Chosen(findings, len(places))
 
 
-def _larger_itemsets(discoveries: Results, controlled: bool) -> list[Finding]:
+def _larger_itemsets(discoveries: Results, digest: Digest) -> Chosen[Finding]:
     """Return the candidates among the discoveries of three or more items, the strongest first."""
-    order = "strength" if has_strength(discoveries) else "surprise"
-    options = FindingOptions(order=order, top=CANDIDATES, controlled=controlled)
-    findings = select_findings(discoveries.where(Formula(lambda size: size > 2, "size")), options).rows
-    return [finding._replace(items=list(map(hashable, finding.items))) for finding in findings]
+    options = FindingOptions(
+        order="strength" if has_strength(discoveries) else "surprise",
+        top=CANDIDATES,
+        controlled=bool(digest.yardstick.controls),
+        exclude_within=digest.categories,
+    )
+    found = select_findings(discoveries.where(Formula(lambda size: size > 2, "size")), options)
+    return Chosen([row._replace(items=list(map(hashable, row.items))) for row in found.rows], found.matching)
 
 
 def _without_echoes(findings: list[Finding], themes: Themes, max_q: float) -> list[Finding]:

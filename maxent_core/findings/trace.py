@@ -1,26 +1,24 @@
-"""Findings and the digest's lines with what their baskets say of them, and one itemset's groups in order."""
+"""Findings and themes with what their baskets say of them, and one itemset's groups in order."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.findings.options import BY_WORTH, DigestTraceOptions, FindingOptions, TraceOptions
-from maxent_core.findings.themes.pairs import Theme
-from maxent_core.findings.top import COLUMNS, Finding, Findings, select_findings
-from maxent_core.results.table import Results, hashable
-from maxent_core.results.trace import Breakdown, Trace, Traces
+from maxent_core.findings.options import BY_WORTH, DigestTraceOptions, TraceOptions
+from maxent_core.findings.themes.pairs import ALONE, Theme, Themes
+from maxent_core.findings.top import COLUMNS, Finding, Findings
+from maxent_core.results.table import hashable
+from maxent_core.results.trace import Breakdown, GroupShare, Target, Trace, Traces
 
 FEW_GROUPS = 2
 OUT_OF_PROPORTION = 2
 
-TYPICAL = 4
-"""A theme is traced by the surest pair among this many of its most typical members."""
-MOST_PERIODS = 400
-"""For the digest's charts."""
+CHARTED_GROUPS, CHARTED_PERIODS = 12, 400
 LISTED_GROUPS, LISTED_PERIODS = 20, 60
 
 
@@ -32,17 +30,13 @@ class TracedFinding(NamedTuple):
     is_concentrated: bool
 
     @property
-    def top_share(self) -> float:
-        return self.trace.largest[0].support / self.trace.support if self.trace.largest else math.nan
-
-    @property
     def extra_worth(self) -> float:
         support = self.finding.support
         return self.trace.worth * (1 - self.finding.expected / support) if support else math.nan
 
     def values(self) -> dict[str, Any]:
-        own = {"top_share": self.top_share, "extra_worth": self.extra_worth, "concentrated": self.is_concentrated}
-        return self.finding._asdict() | self.trace._asdict() | own
+        own = {"extra_worth": self.extra_worth, "concentrated": self.is_concentrated}
+        return self.finding._asdict() | self.trace._asdict() | {"top_share": self.trace.top_share} | own
 
 
 @dataclass(frozen=True)
@@ -56,7 +50,10 @@ class TracedFindings:
 
     @classmethod
     def of(cls, findings: Findings, traces: Traces, options: TraceOptions) -> "TracedFindings":
-        rows = traced_rows(findings.rows, traces)
+        rows = [
+            TracedFinding(finding, trace, bool(_rests_on(trace, finding.expected, traces.whole.support)))
+            for finding, trace in zip(findings.rows, traces.targets, strict=True)
+        ]
         if options.order == BY_WORTH:
             rows.sort(key=lambda row: -row.extra_worth if row.finding.support else math.inf)
         return cls(findings, traces, rows, options)
@@ -68,25 +65,18 @@ class TracedFindings:
         return [*COLUMNS, "examples", *added]
 
 
-def traced_rows(findings: list[Finding], traces: Traces) -> list[TracedFinding]:
-    pairs = zip(findings, traces.itemsets, strict=True)
-    return [
-        TracedFinding(finding, trace, _is_concentrated(finding, trace, traces.whole.support))
-        for finding, trace in pairs
-    ]
-
-
-def _is_concentrated(finding: Finding, trace: Trace, baskets: int) -> bool:
-    """Whether one or two groups have over half as many of its baskets as there are beyond the expected.
+def _rests_on(trace: Trace, expected: float, baskets: int) -> list[GroupShare]:
+    """Return the one or two groups that have over half as many of its baskets as there are beyond the expected, if any.
 
     A group that has most of all baskets has most of any itemset's, so theirs must also be twice their due.
     """
     for count in range(1, FEW_GROUPS + 1):
-        held = sum(share.support for share in trace.largest[:count])
-        due = finding.support * sum(share.baskets for share in trace.largest[:count]) / baskets
-        if 2 * held > finding.support - finding.expected > 0 and held >= OUT_OF_PROPORTION * due:
-            return True
-    return False
+        largest = trace.largest[:count]
+        held = sum(share.support for share in largest)
+        due = trace.support * sum(share.baskets for share in largest) / baskets
+        if 2 * held > trace.support - expected > 0 and held >= OUT_OF_PROPORTION * due:
+            return largest
+    return []
 
 
 def in_order(breakdown: Breakdown) -> pa.Table:
@@ -130,42 +120,74 @@ def chief_groups(table: pa.Table, by_period: bool) -> ChiefGroups:
     return ChiefGroups(named.take(np.sort(order[:most])), named.take(order[most:]), table.filter(pa.array(~is_named)))
 
 
-def key_of(row: Theme | Finding) -> Hashable:
-    return row.theme if isinstance(row, Theme) else tuple(map(hashable, row.items))
+def targets_of(findings: Iterable[Finding]) -> list[Target]:
+    return [Target(finding.items, len(finding.items), finding.support) for finding in findings]
 
 
-def findings_to_trace(results: Results, themes: list[Theme], findings: list[Finding]) -> dict[Hashable, Finding]:
-    """Return the finding to trace for each line of the digest.
-
-    A theme is no itemset, and few baskets hold all of it. So one of its pairs stands for it.
-    """
-    chosen = {key_of(finding): finding for finding in findings}
-    if items := [item for theme in themes for item in theme.items[:TYPICAL]]:
-        options = FindingOptions(size=2, direction="more", top=len(items) ** 2)
-        for pair in select_findings(results.within(items), options, intervals=False).rows:
-            for theme in themes:
-                if all(item in theme.items[:TYPICAL] for item in pair.items):
-                    chosen.setdefault(key_of(theme), pair)
-    return chosen
+def theme_targets(themes: Themes) -> list[Target]:
+    """Return a target for each theme: the baskets with two or more members, or with any that is bought alone."""
+    pairs, targets = themes.pairs, []
+    for theme in themes.rows:
+        least = 1 if theme.kind == ALONE else 2
+        occurrences = int(pairs.supports[[pairs.numbers[item] for item in theme.items]].sum())
+        is_pair = least == theme.size == 2
+        support = theme.observed if is_pair else min(occurrences // least, pairs.baskets)
+        targets.append(Target(theme.items, least, support))
+    return targets
 
 
 @dataclass(frozen=True)
 class TracedDigest:
-    """The traces of the digest's lines. `rows` go by the `key_of` their line."""
+    """The traces of every theme, and of the findings that have a line in the digest."""
 
     options: DigestTraceOptions
     traces: Traces
-    rows: dict[Hashable, TracedFinding]
+    _by_key: dict[Hashable, Trace]
 
     @classmethod
-    def of(cls, findings: dict[Hashable, Finding], traces: Traces, options: DigestTraceOptions) -> "TracedDigest":
-        return cls(options, traces, dict(zip(findings, traced_rows(list(findings.values()), traces), strict=True)))
+    def of(cls, rows: Iterable[Theme | Finding], traces: Traces, options: DigestTraceOptions) -> "TracedDigest":
+        return cls(options, traces, dict(zip(map(_key_of, rows), traces.targets, strict=True)))
+
+    def trace_of(self, row: Theme | Finding) -> Trace:
+        return self._by_key[_key_of(row)]
+
+    def rests_on(self, row: Theme | Finding) -> list[GroupShare]:
+        """Return the one or two groups that a row rests on, if any.
+
+        A theme has no expected number of baskets, so they are taken to exceed it by the factor that its pairs do.
+        """
+        trace = self.trace_of(row)
+        if isinstance(row, Finding):
+            return _rests_on(trace, row.expected, self.traces.whole.support)
+        return _rests_on(trace, trace.support / row.ratio, self.traces.whole.support) if row.ratio > 1 else []
+
+    def theme_columns(self, themes: list[Theme]) -> dict[str, list[Any]]:
+        """Return the figures of the themes' baskets that the options asked for, in columns as `trace` names them."""
+        traces = list(map(self.trace_of, themes))
+        names = ["groups", "top_share", "ungrouped"] * bool(self.options.by) + ["worth"] * bool(self.options.worth)
+        columns = {name: [getattr(trace, name) for trace in traces] for name in names}
+        if self.options.by:
+            columns["concentrated"] = [bool(self.rests_on(theme)) for theme in themes]
+        return {"baskets": [trace.support for trace in traces], **columns}
+
+    @cached_property
+    def largest_worth(self) -> float:
+        return max((abs(trace.worth) for trace in self.traces.targets), default=0)
+
+    @property
+    def names_groups(self) -> bool:
+        """Whether groups may be named. The digest gets passed around, so only periods are named unasked."""
+        return self.options.show_ids or self.traces.by_period
 
     @property
     def has_every_period(self) -> bool:
         return self.traces.by_period and self.traces.whole.groups == len(self.traces.whole.largest)
 
-    def by_period(self, row: TracedFinding) -> list[tuple[str, int, int]]:
-        """Return each period in order, with the itemset's support there and its baskets."""
-        supports = {share.group: share.support for share in row.trace.largest}
-        return [(own.group, supports.get(own.group, 0), own.baskets) for own in sorted(self.traces.whole.largest)]
+    def by_period(self, trace: Trace) -> list[GroupShare]:
+        """Return each period in order, also those in which the trace has no basket."""
+        supports = {share.group: share.support for share in trace.largest}
+        return [own._replace(support=supports.get(own.group, 0)) for own in sorted(self.traces.whole.largest)]
+
+
+def _key_of(row: Theme | Finding) -> Hashable:
+    return row.theme if isinstance(row, Theme) else tuple(map(hashable, row.items))

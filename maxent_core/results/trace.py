@@ -1,9 +1,22 @@
-"""What a second pass over a run's baskets tells of some itemsets. None of it is stored."""
+"""What a second pass over a run's baskets tells of some itemsets and themes. None of it is stored."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+
+
+class Target(NamedTuple):
+    """What to trace: the baskets that hold `least` of the `items` or more.
+
+    `support` is their number by the run's results, or only an upper bound where a basket need not hold all the items.
+    """
+
+    items: Sequence[Any]
+    least: int
+    support: int
 
 
 class GroupShare(NamedTuple):
@@ -15,7 +28,7 @@ class GroupShare(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """One itemset. `ungrouped` of its baskets have no group, and `largest` are the groups that have most of them."""
+    """One target. `ungrouped` of its baskets have no group, and `largest` are the groups that have most of them."""
 
     support: int
     examples: list[Any]
@@ -24,15 +37,19 @@ class Trace(NamedTuple):
     ungrouped: int
     largest: list[GroupShare]
 
+    @property
+    def top_share(self) -> float:
+        return self.largest[0].support / self.support if self.largest else math.nan
+
 
 @dataclass(frozen=True)
 class Traces:
-    """A trace for each of the `itemsets`, and in `whole` that of the empty one, which every basket holds.
+    """A trace for each of the `targets`, and in `whole` that of the empty itemset, which every basket holds.
 
     Without `has_keys`, examples are the numbers of baskets. `unvalued` lines had no worth.
     """
 
-    itemsets: list[Trace]
+    targets: list[Trace]
     whole: Trace
     has_keys: bool
     by_period: bool

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maxent_core import mine
+from maxent_core import MaxentError, discover, mine
 from maxent_core.api.results import open_results
 from maxent_core.findings.digest import digest_of
 from maxent_core.generate import ACROSS_OCCASIONS, ALTERNATIVES, BOUGHT_ALONE, OCCASIONS, THREE_WAY, draw_baskets
-from maxent_core.report.text.digest import digest_text, worded
+from maxent_core.report.text.digest import worded
+from maxent_core.report.text.digest_layout import digest_text
 from tests.conftest import CHECKOUT
 
 BEST = {"control_for": "basket-size", "all_pairs": True, "correction": "by-size", "models": "all_subsets"}
@@ -111,6 +112,30 @@ def test_results_that_lack_columns_give_what_they_can(market, dropped):
         assert digest.themes is None and "cells" in digest.remarks[0] and frozenset(THREE_WAY) in sets_of(digest.larger)
     else:
         assert digest.discoveries is None and digest.together.rows and digest.larger.rows == []
+
+
+def test_no_line_lies_inside_one_category():
+    barbecue, curry, *_ = OCCASIONS
+    inside = {"curry": [*curry, *ACROSS_OCCASIONS], "baking": THREE_WAY, "milks": ALTERNATIVES[0]}
+    categories = {item: name for name, items in inside.items() for item in items}
+    categories |= dict.fromkeys(barbecue, "barbecue") | {"ketchup": "sauces", BOUGHT_ALONE: "fuel"}
+    baskets, options = list(draw_baskets("market")), {"engine": "embedded", "max_size": 3}
+    found, whole = discover(baskets, exclude_within=categories, **options), discover(baskets, **options)
+    lines, _, run = str(found).partition("The run")
+    for items in (curry[:1], ACROSS_OCCASIONS[:1], THREE_WAY, ALTERNATIVES[0]):
+        assert all(item in str(whole) and item not in lines for item in items)
+    assert BOUGHT_ALONE in lines and "burger buns, ketchup, " in lines and "inside one category are left out" in lines
+    assert "left out 4 findings" in " ".join(run.split()) and found.themes.equals(whole.themes)
+
+
+def test_a_map_is_checked_before_the_run_and_one_that_does_not_fit_loses_nothing(tmp_path):
+    baskets, options = list(draw_baskets("market", rows=1000)), {"engine": "embedded", "output": tmp_path / "out"}
+    with pytest.raises(MaxentError, match=r"missing\.csv"):
+        discover(baskets, exclude_within=str(tmp_path / "missing.csv"), **options)
+    assert not list(tmp_path.iterdir())
+    found = discover(baskets, exclude_within={"nails": "tools", "saws": "tools"}, max_size=2, **options)
+    assert "Note: `exclude_within`" in str(found) and "What goes together" in str(found)
+    assert "has none of these results" in (tmp_path / "out.html").read_text("utf-8")
 
 
 def test_results_of_the_first_release_have_a_digest():

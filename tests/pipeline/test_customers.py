@@ -154,8 +154,8 @@ def test_the_digest_drops_one_customers_list_and_says_what_each_line_is(shop):
     assert "given size bands and repeat customers" in " ".join(digest.split()) and "list a" not in digest
     assert "list a" in printed("themes", folder / "out", controlled=False)
     themes = digest.partition("The strongest pairs")[0]
-    notes = dict(re.findall(r"  (\w+), \w+\n +\d+ customers in one basket.*: (.*)", themes))
-    assert {item: note.split(",")[0] for item, note in notes.items()} == {
+    notes = dict(re.findall(r"  (\w+), \w+\n +(.*\d+ customers.*)", themes))
+    assert {item: re.split(r",|:| by| buy", note)[0] for item, note in notes.items()} == {
         "gin": "bought together",
         "bib": "the same customers",
         "butter": "substitutes",
@@ -183,8 +183,8 @@ def test_every_list_and_the_page_go_by_the_customers_test_and_say_so(shop):
         assert "size bands and repeat customers" in printed(command[0], folder, *command[1:])
     page = folder.with_suffix(".html").read_text("utf-8")
     discoveries = sum((row["customer_q_value"] or 1) < 0.05 or row["customer_q_value"] == 0 for row in rows.values())
-    assert "Controlling for size bands and repeat customers" in page and "bought together" in page
-    assert f"{discoveries} discoveries at" in shop[1].replace("\n ", "")
+    assert "Controlling for size bands and repeat customers" in page and "Bought together" in page
+    assert f"{discoveries} discoveries at" in " ".join(shop[1].split())
 
 
 def test_no_customers_id_is_stored(shop):

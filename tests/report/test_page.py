@@ -126,7 +126,9 @@ def test_the_page_gives_the_warnings_the_engine_and_the_advice(store, tmp_path):
     results = store(ROWS, warnings=["Some <b>lines</b> repeat."], engine="embedded", pair_excess=1.46, discoveries=1)
     page = report(results, tmp_path).read_text("utf-8")
     assert "Some &lt;b&gt;lines&lt;/b&gt; repeat." in page and "<dt>Engine</dt><dd>embedded</dd>" in page
-    assert "1.46 times the pairs" in page and "--control-for basket-size" in page and "<dt>discovery at q" in page
+    assert "1.46 times the pairs" in page and "--control-for basket-size" in page and "0.05</dt><dd>1</dd>" in page
+    top, _, run = page.partition("<main")[2].partition('id="run"')
+    assert "1.46 times the pairs" in top and "--control-for" not in top and "baskets.csv" in run
 
 
 def test_the_shop_page_is_self_contained(shop, tmp_path):

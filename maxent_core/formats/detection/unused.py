@@ -43,9 +43,14 @@ def unused_columns(table: Columns, reading: Reading) -> dict[str, str]:
     return {kind: name for kind, name in found.items() if name}
 
 
+def names_customers(name: str) -> bool:
+    """Tell whether a column's name says that it holds customers."""
+    return bool(_CUSTOMER.fullmatch(folded(name)))
+
+
 def _is_customer(table: Columns, name: str) -> bool:
     with contextlib.suppress(MaxentError):  # a column that nobody asked for may hold anything
-        return bool(_CUSTOMER.fullmatch(folded(name))) and not pa.types.is_nested(table.type_of(table.find(name)))
+        return names_customers(name) and not pa.types.is_nested(table.type_of(table.find(name)))
     return False
 
 

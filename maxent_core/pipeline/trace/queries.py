@@ -29,7 +29,7 @@ from maxent_core.pipeline.trace.baskets import (
     trace_baskets,
 )
 from maxent_core.results.record import RunRecord
-from maxent_core.results.trace import Breakdown, GroupShare, Trace, Traces
+from maxent_core.results.trace import Breakdown, GroupShare, Target, Trace, Traces
 
 EXAMPLES = 5
 SUPPORT, WORTH, GROUPS, UNGROUPED, UNVALUED = range(5)
@@ -121,13 +121,15 @@ class _Summary:
 class _ItemsetsQuery(TraceQuery):
     """The query for examples, groups and worth.
 
-    Itemset i has the items `members[edges[i]:edges[i + 1]]`. `shares` of its groups are kept.
+    Itemset i has the items `members[edges[i]:edges[i + 1]]`, of which a basket needs `least[i]`. `shares` of its groups
+    are kept.
     """
 
     items: pa.Array
     entries: int
     edges: np.ndarray
     members: np.ndarray
+    least: np.ndarray
     shares: int
 
     def nothing(self) -> _Summary:
@@ -153,7 +155,7 @@ class _ItemsetsQuery(TraceQuery):
             if traced.groups is not None:
                 names, groups = traced.groups.dictionary, to_numpy(traced.groups.indices)
                 yield GroupCounts.of(names, groups, np.full(len(groups), width - 1))
-            for places, itemsets, worth in matches(spans, traced.slots, worths, self.edges, self.members):
+            for places, itemsets, worth in matches(spans, traced.slots, worths, self.edges, self.members, self.least):
                 rows = order[places]
                 chosen = _first_matches(itemsets, sums[SUPPORT])
                 examples.append(_example_rows(itemsets[chosen], keys.take(rows[chosen]), traced.first + rows[chosen]))
@@ -196,30 +198,31 @@ def _key(key: bytes, reading: Reading) -> Any:
     return values[0] if len(values) == 1 else tuple(values)
 
 
-def trace_itemsets(
-    engine: Engine,
-    source: Source,
-    record: RunRecord,
-    itemsets: Sequence[Sequence[Any]],
-    supports: Sequence[int],
-    shares: int,
+def trace_targets(
+    engine: Engine, source: Source, record: RunRecord, targets: Sequence[Target], shares: int, periods: int
 ) -> Traces:
-    """Find the examples, groups and worth of each itemset.
+    """Find the examples, groups and worth of each target.
 
-    `supports` are those that the run found. Each trace gets its `shares` largest groups.
+    Each trace gets its `shares` largest groups or, where the groups are periods, its `periods` largest.
     """
     slots: dict[Any, int] = {}
-    members = np.array([slots.setdefault(item, len(slots)) for items in itemsets for item in items], np.int64)
-    items = pa.array(list(slots), None if slots else source.item_type)
-    query = _ItemsetsQuery(items, record.baskets + sum(supports), np.cumsum([0, *map(len, itemsets)]), members, shares)
+    members = [slots.setdefault(item, len(slots)) for target in targets for item in target.items]
+    query = _ItemsetsQuery(
+        items=pa.array(list(slots), None if slots else source.item_type),
+        entries=record.baskets + sum(target.support for target in targets),
+        edges=np.cumsum([0, *(len(target.items) for target in targets)]),
+        members=np.array(members, np.int64),
+        least=np.array([target.least for target in targets], np.int64),
+        shares=periods if source.reading.by_period else shares,
+    )
     answers, starts = trace_baskets(engine, source, record, query)
     whole, reading = reduce(query.merged, map(_Summary.unpack, answers)), source.reading
     traces = [
         Trace(int(support), [], worth, int(groups), int(ungrouped), [])
         for support, worth, groups, ungrouped, _ in whole.sums.T.tolist()
     ]
-    for trace, support in zip(traces, supports, strict=False):
-        if trace.support != support:
+    for trace, (items, least, support) in zip(traces, targets, strict=False):
+        if least == len(items) and trace.support != support:
             raise not_the_runs(source, f"an itemset with a support of {support:,} is in {trace.support:,} of them")
     has_keys = isinstance(reading.layout, OrderLines)
     for itemset, _, key, partition, row in zip(*whole.examples.to_pydict().values(), strict=True):

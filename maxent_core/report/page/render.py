@@ -2,16 +2,18 @@
 
 import base64
 import hashlib
+from functools import partial
 from typing import Any, NamedTuple
 
-from maxent_core.errors import noun_for, printable
+from maxent_core.errors import printable
 from maxent_core.findings.page import Page
 from maxent_core.findings.top import MAPPED_FINDINGS, Findings
 from maxent_core.report.page.explorer import explorer_of, fitted
 from maxent_core.report.page.templating import Chart, chart_of, page_templates
 from maxent_core.report.plots.network import Network, network_of
 from maxent_core.report.summary import basket_size_advice, source_name
-from maxent_core.report.text.digest import worded
+from maxent_core.report.text.digest import AGAINST_CHANCE, OF_A_THEME, worded
+from maxent_core.report.text.digest_lines import columns_of, line_of
 from maxent_core.results.record import RISK, RunRecord
 
 LONGEST_VALUE = 300
@@ -25,33 +27,33 @@ def title_of(record: RunRecord | None, given: str | None) -> str:
     return printable(given or f"Surprising itemsets{f' in {source}' if source else ''}", LONGEST_VALUE)
 
 
-def figures_of(page: Page) -> list[tuple[int, str, bool]]:
-    """Return the header's numbers, each with its label and whether it is the one that matters."""
-    record, yardstick = page.record, page.surest.yardstick
-    figures: list[tuple[int | None, str, str, bool]] = []
-    if record:
-        figures += [(record.baskets, "basket", "", False), (record.distinct_items, "item", "", False)]
-    if record and record.options.get("all_pairs") and record.hypotheses:  # most pairs were tested and not written
-        figures.append((record.hypotheses, "itemset", " tested", False))
-    else:
-        figures.append((page.itemsets, "itemset", " ranked", False))
-    for column, count in page.discoveries.items():
-        words = f" at q < {page.level:g}"
-        if column != "q_value":
-            words += f", controlled for {yardstick.controls}"
-        elif yardstick.controls or (record and (record.controlled_for or record.customers is not None)):
-            words = " without the control"
-        figures.append((count, "discovery", words, column == yardstick.q))
-    return [
-        (count, noun_for(count, noun) + label, is_key) for count, noun, label, is_key in figures if count is not None
-    ]
-
-
-def notices_of(record: RunRecord, level: float) -> list[str]:
-    notices = [*record.warnings, basket_size_advice(record)]
-    if level > RISK and record.options.get("all_pairs"):
-        notices.append(f"--all-pairs stores a rare pair only if its q is below {RISK}, so this page has no others.")
+def notices_of(page: Page) -> list[str]:
+    notices = [*page.digest.warnings, basket_size_advice(page.record) if page.record else None]
     return [printable(notice, LONGEST_NOTICE) for notice in notices if notice]
+
+
+def level_remarks(page: Page) -> list[str]:
+    if page.level > RISK and page.record and page.record.options.get("all_pairs"):
+        return [f"--all-pairs stores a rare pair only if its q is below {RISK}, so this page has no others."]
+    return []
+
+
+def counts_of(page: Page) -> dict[str, str]:
+    """Count the itemsets, and the discoveries by each test."""
+    record, yardstick = page.record, page.surest.yardstick
+    counts = {"Itemsets": f"{page.itemsets:,}"}
+    is_controlled = yardstick.controls or (record and (record.controlled_for or record.customers is not None))
+    discoveries = []
+    for column, count in page.discoveries.items():
+        if count is None:
+            continue
+        if column != "q_value":
+            discoveries.append(f"{count:,} controlled for {yardstick.controls}")
+        else:
+            discoveries.append(f"{count:,} without the control" if is_controlled else f"{count:,}")
+    if discoveries:
+        counts[f"Discoveries at q < {page.level:g}"] = "; ".join(discoveries)
+    return counts
 
 
 def details_of(record: RunRecord) -> dict[str, str]:
@@ -103,16 +105,21 @@ def page_html(page: Page, title: str | None) -> str:
         views["strongest"] = _view(strongest, strongest)
     templates = page_templates()
     script = templates.get_template("report.js").render()
-    explorer, numbers = None, {}
+    digest, explorer, numbers = worded(page.digest, with_key=False), None, {}
     if page.explorable:
-        explorer = explorer_of(page.explorable, templates.get_template("theme_list.html"))
+        of_themes = {
+            "theme_effect": AGAINST_CHANCE,
+            "theme_columns": columns_of(page.digest, OF_A_THEME),
+            "theme_line": partial(line_of, digest=page.digest),
+        }
+        explorer = explorer_of(page.explorable, templates.get_template("theme_list.html", globals=of_themes))
         numbers = dict(page.explorable.themes.pairs.numbers)
     context = {
         "title": title_of(record, title),
-        "figures": figures_of(page),
-        "notices": notices_of(record, page.level) if record else [],
+        "notices": notices_of(page),
         "level": f"{page.level:g}",
-        "digest": worded(page.digest, with_key=False),
+        "digest": digest,
+        "run": [*digest.run, *level_remarks(page)],
         "explorer": explorer,
         "distinct_items": record.distinct_items if record else None,
         "has_rare_pairs": page.has_rare_pairs,
@@ -122,7 +129,7 @@ def page_html(page: Page, title: str | None) -> str:
         "rules": rules,
         "shares": page.shares,
         "pictures": _model_pictures(page),
-        "details": details_of(record) if record else {},
+        "details": counts_of(page) | (details_of(record) if record else {}),
         "number": lambda item: numbers.setdefault(item, len(numbers)),  # names may be cut, so they cannot be matched
         "script": script,
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

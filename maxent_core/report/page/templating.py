@@ -14,7 +14,7 @@ from maxent_core.report import wording
 from maxent_core.report.plots import network
 from maxent_core.report.plots.style import tone_of
 from maxent_core.report.summary import survival_text
-from maxent_core.report.text.digest import line_of
+from maxent_core.report.text.digest import first_sentence
 from maxent_core.report.wording import PREDICTORS, heading, prediction
 from maxent_core.results.record import RISK
 
@@ -47,7 +47,8 @@ def page_templates() -> jinja2.Environment:
         number_of=number_of,
         key=_sort_key,
         leading=_leading,
-        line=line_of,
+        capitalized=_capitalized,
+        first_sentence=first_sentence,
         factor=wording.factor_text,
         percent=wording.percent_text,
         prediction=prediction,
@@ -60,6 +61,11 @@ def page_templates() -> jinja2.Environment:
         q=wording.q_text,
     )
     return templates
+
+
+def _capitalized(text: str) -> str:
+    """Start with a capital, and leave the rest as it is, as it may hold a user's names."""
+    return text[:1].upper() + text[1:]
 
 
 def _leading(items: list[Any]) -> list[Any]:

@@ -1,31 +1,25 @@
-"""What tracing found, in words: for `trace`, for `explain --by` and for the digest."""
+"""What tracing found, in words: for `trace` and for `explain --by`."""
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 
 from maxent_core.errors import agreeing, noun_for, number_of
 from maxent_core.findings.naming import item_label, itemset_label
-from maxent_core.findings.trace import (
-    ChiefGroups,
-    TracedDigest,
-    TracedFinding,
-    TracedFindings,
-)
+from maxent_core.findings.trace import ChiefGroups, TracedFinding, TracedFindings
 from maxent_core.formats.baskets.items import PLACEHOLDERS
 from maxent_core.report.listing import Listing, cut_of
 from maxent_core.report.wording import expected_text, heading, p_text, q_text, shown_columns, text_table
 from maxent_core.results.trace import Traces
 
-NO_FORECAST = "It is no forecast of what a promotion would earn."
 
-LARGEST_GROUPS = 12
-
-
-def worth_text(worth: float) -> str:
-    return "-" if math.isnan(worth) else f"{worth:,.2f}" if abs(worth) < 100 else f"{worth:,.0f}"
+def worth_text(worth: float, beside: float = 0) -> str:
+    """Write a worth, with cents only where it is small and stands `beside` no large one."""
+    if math.isnan(worth):
+        return "-"
+    return f"{worth:,.2f}" if abs(worth) < 100 and beside < 10_000 else f"{worth:,.0f}"
 
 
 def share_text(share: float) -> str:
@@ -37,11 +31,11 @@ def remarks_on(traces: Traces, by: str | None) -> list[str]:
     remarks, whole = [], traces.whole
     if whole.ungrouped:
         some = f"{whole.ungrouped:,} of {number_of(whole.support, 'basket')} {agreeing(whole.ungrouped, 'have')}"
-        remarks.append(f"{some} no {item_label(by)}, and so no group.")
+        remarks.append(f"{some} no {item_label(by)}.")
     if odd := [share.group for share in whole.largest if share.group in PLACEHOLDERS]:
         remarks.append(f"{odd[0]!r} counts as a group. If it stands for a missing value, leave those cells empty.")
     if traces.unvalued:
-        remarks.append(f"--worth has no value for {number_of(traces.unvalued, 'line')} of these items, which add 0.")
+        remarks.append(f"There is no worth for {number_of(traces.unvalued, 'line')} of these items, which add 0.")
     return remarks
 
 
@@ -83,7 +77,7 @@ def _table(traced: TracedFindings) -> list[str]:
 def _cells(row: TracedFinding) -> list[str]:
     finding, trace = row.finding, row.trace
     counts = f"{finding.support:,}", expected_text(finding.expected), finding.direction, q_text(finding.q_value)
-    groups = f"{trace.groups:,}", share_text(row.top_share), f"{trace.ungrouped:,}"
+    groups = f"{trace.groups:,}", share_text(trace.top_share), f"{trace.ungrouped:,}"
     return [itemset_label(finding.items), *counts, *groups, worth_text(trace.worth), worth_text(row.extra_worth)]
 
 
@@ -103,7 +97,10 @@ def _legend(traced: TracedFindings) -> list[str]:
         )
     if worth:
         lines.append(f"worth is {item_label(worth)} over the itemset's own lines, in the baskets that hold all of it.")
-        lines.append(f"extra worth is the part of that beyond the expected number of baskets. {NO_FORECAST}")
+        lines.append(
+            "extra worth is the part of that beyond the expected number of baskets. It is no forecast of what a "
+            "promotion would earn."
+        )
     return lines
 
 
@@ -128,58 +125,3 @@ def _sums(table: pa.Table) -> dict[str, Any]:
 
 def _counts(row: dict[str, Any]) -> list[str]:
     return [f"{row['baskets']:,}", f"{row['support']:,}", expected_text(row["expected"])]
-
-
-class Bars(NamedTuple):
-    """A small chart. Each bar has a height from 0 to 1, and its words."""
-
-    caption: str
-    bars: list[tuple[float, str]]
-
-
-def notes_of(row: TracedFinding, traced: TracedDigest, is_theme: bool) -> tuple[str, ...]:
-    options, trace, parts = traced.options, row.trace, []
-    noun = "period" if traced.traces.by_period else "group"
-    if options.by and trace.groups:
-        name = f" ({item_label(trace.largest[0].group)})" * (options.show_ids or traced.traces.by_period)
-        parts.append(f"{number_of(trace.groups, noun)}, {share_text(row.top_share)} in the largest{name}")
-        parts += ["RESTS ON ONE OR TWO"] * row.is_concentrated
-    if options.by and trace.ungrouped:  # the share is of these too
-        parts.append(f"{number_of(trace.ungrouped, 'basket')} in no {noun}")
-    if options.worth and trace.support:
-        parts.append(f"worth {worth_text(trace.worth)}, extra {worth_text(row.extra_worth)}")
-    if options.show_ids and trace.examples:
-        parts.append(examples_text(trace.examples, traced.traces))
-    lead = f"{itemset_label(row.finding.items)}: " * is_theme
-    return (lead + "; ".join(parts),) if parts else ()
-
-
-def bars_of(row: TracedFinding, traced: TracedDigest) -> Bars | None:
-    if not row.trace.largest:
-        return None
-    if traced.has_every_period:
-        periods = traced.by_period(row)
-        caption = f"Its share of the baskets, {periods[0][0]} to {periods[-1][0]}"
-        bars = [(held / among, f"{name}: {held:,} of {number_of(among, 'basket')}") for name, held, among in periods]
-    else:
-        shares, is_named = row.trace.largest[:LARGEST_GROUPS], traced.options.show_ids or traced.traces.by_period
-        caption = f"Its baskets in the {'largest group' if len(shares) == 1 else f'{len(shares)} largest groups'}"
-        bars = [
-            (own.support, f"{item_label(own.group)}: " * is_named + number_of(own.support, "basket")) for own in shares
-        ]
-    highest = max(height for height, _ in bars)
-    return Bars(caption, [(round(height / highest, 3), words) for height, words in bars])
-
-
-def legend_of(traced: TracedDigest, has_themes: bool) -> list[str]:
-    by, worth, sentences = traced.options.by, traced.options.worth, []
-    if has_themes:
-        sentences.append("A theme is traced by the surest pair of its most typical members.")
-    if by:
-        sentences.append(
-            f"The groups are those of {item_label(by)}, of which there are {traced.traces.whole.groups:,}."
-        )
-    if worth:
-        sentences.append(f"Worth is {item_label(worth)} over the items' own lines, in the baskets that hold them all.")
-        sentences.append(f"Extra is the part of that beyond the expected. {NO_FORECAST}")
-    return [*sentences, *remarks_on(traced.traces, by)]
