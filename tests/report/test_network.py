@@ -65,6 +65,14 @@ def test_a_map_with_too_many_lines_says_how_many_findings_it_holds(store, monkey
     assert len(drawn.links) == 6 and drawn.caption.startswith("Top 6 of 9") and "do not fit" in drawn.caption
 
 
+@pytest.mark.parametrize("start", ["red", "a name that is long enough to lose its middle"])
+def test_names_that_differ_only_by_white_space_get_different_boxes(start, store):
+    end = "and then goes on for a while"
+    names = [f"{start}{space}{end}" for space in (" ", "  ", "\N{NO-BREAK SPACE}")] + [f"{start} {end} "]
+    drawn = network(store([(names, 9, 2.0, -9.0, 0.01)]))
+    assert len({" ".join(" ".join(node.lines).split()) for node in drawn.nodes}) == 4
+
+
 def test_only_discoveries_are_drawn_and_less_is_dashed(store):
     results = store(
         [(list("ab"), 9, 2.0, -9.0, 0.01), (list("bcd"), 1, 8.0, -8.0, 0.01), (list("ef"), 3, 2.0, -1.0, 0.9)]

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maxent_core.findings.naming import item_label
 from maxent_core.findings.top import Finding, Findings
 from maxent_core.report.plots.layout import lay_out
 from maxent_core.report.plots.style import text_width, tone_of
+from maxent_core.report.spaces import marked_label, marks_in
 from maxent_core.report.wording import display_width, heading
 
 MOST_LINES = 200
 # Lengths are in pixels of the page.
 WIDTH, FONT_SIZE, LINE_HEIGHT, JOINT = 1030, 12, 14, 16
-LABEL_LINES, LABEL_COLUMNS = 3, 17
+LABEL_LINES, LABEL_COLUMNS, MOST_MARKS = 3, 17, 4
 
 Point = tuple[float, float]
 
@@ -108,11 +108,13 @@ def _rounded(points: np.ndarray) -> list[Point]:
 def _wrapped(item: Any) -> list[str]:
     """Break an item's name into the lines of its box.
 
-    A long name loses its middle, since products often differ only in how their names end.
+    A long name loses its middle, since products often differ only in how their names end. It keeps its marks.
     """
-    label = item_label(item)
+    label = marked_label(item)
     columns = LABEL_COLUMNS * max(1, len(label)) // max(1, display_width(label))
     lines = textwrap.wrap(label, columns) or [f'"{label}"']
     if len(lines) > LABEL_LINES:
-        lines[LABEL_LINES - 1 :] = [f"…{label[1 - columns :]}"]
+        kept, end = lines[: LABEL_LINES - 1], label[1 - columns :]
+        marks = marks_in(label[: -len(end)])[len(marks_in("".join(kept))) :]
+        lines = [*kept, f"{marks[:MOST_MARKS]}…{end}"]
     return lines
