@@ -1,5 +1,6 @@
 """All that the report shows of a run. The page may still cut the ends of its lists to fit."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from maxent_core.findings.overviews import (
 )
 from maxent_core.findings.rules import Rule, select_rules
 from maxent_core.findings.shortlist import has_strength
-from maxent_core.findings.themes.pairs import Theme, Themes
+from maxent_core.findings.themes.pairs import Pairs, Theme, Themes
 from maxent_core.findings.top import MAPPED_FINDINGS, Findings, Top, discoveries_at, discovery_counts, findings_at
 from maxent_core.findings.yardstick import CONTROLLED, CUSTOMER, Yardstick, without_rare_pairs
 from maxent_core.results.record import RISK, RunRecord
@@ -40,12 +41,16 @@ class ThemeDetail(NamedTuple):
 
 
 class Explorable(NamedTuple):
-    """What a reader can open: the first themes in detail, and the commonest `items` with their companions."""
+    """What a reader can open: the first themes in detail, and the commonest `items` with their companions.
+
+    `left_out` says why there may be discoveries beyond these pairs. It is empty where there can be none.
+    """
 
     themes: Themes
     details: list[ThemeDetail]
     items: np.ndarray
     companions: Companions
+    left_out: str
 
 
 @dataclass(frozen=True)
@@ -98,7 +103,7 @@ def select_page(results: Results, options: PageOptions, digest: Digest | None = 
         discoveries=_discoveries(results, yardstick, level),
         has_rare_pairs=common is not results and common.count() < itemsets,
         digest=digest,
-        explorable=_explorable(digest.themes, level) if digest.themes else None,
+        explorable=_explorable(digest.themes, record, level) if digest.themes else None,
         surest=surest,
         mapped=mapped,
         strongest=strongest,
@@ -122,7 +127,7 @@ def _discoveries(results: Results, yardstick: Yardstick, level: float) -> dict[s
     return dict(zip(columns, discovery_counts(results, columns, level), strict=True))
 
 
-def _explorable(themes: Themes, level: float) -> Explorable:
+def _explorable(themes: Themes, record: RunRecord | None, level: float) -> Explorable:
     pairs = themes.pairs
     strongest = strongest_pairs(pairs, level)
     closest = closest_pairs(themes, strongest, CLOSEST_PAIRS)
@@ -131,4 +136,24 @@ def _explorable(themes: Themes, level: float) -> Explorable:
         for theme in themes.rows[:MOST_THEMES]
     ]
     items = commonest(pairs, np.arange(len(pairs.items)), MOST_ITEMS)
-    return Explorable(themes, details, items, companions_of(pairs, strongest))
+    return Explorable(themes, details, items, companions_of(pairs, strongest), _left_out(pairs, record, level))
+
+
+def _left_out(pairs: Pairs, record: RunRecord | None, level: float) -> str:
+    if len(pairs.a) == math.comb(record.distinct_items if record else len(pairs.items), 2):
+        return ""
+    if record is None:
+        return "without the run's record, it is not known which pairs were left out"
+    options = record.options
+    has_rare = options.get("all_pairs")
+    is_limited = options.get("top_items") or options.get("min_item_support")
+    lacks_items = is_limited and len(pairs.items) < record.distinct_items
+    declines_control = record.controlled_for and not pairs.yardstick.controls
+    reasons = {
+        "some items or their pairs were left out": pairs.remarks or lacks_items,
+        "the width threshold left out the rarer pairs": record.width_threshold and not has_rare,
+        "the rare pairs past --max-rare-pairs were not stored": record.rare_pairs_left_out,
+        f"a rare pair was stored only if its q is below {RISK}": has_rare and level > RISK,
+        "a rare pair was stored only if it is a discovery with the control": has_rare and declines_control,
+    }
+    return "; ".join(reason for reason, applies in reasons.items() if applies)

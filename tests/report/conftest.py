@@ -1,6 +1,7 @@
 import os
 import shutil
 from collections import Counter
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -11,7 +12,7 @@ from maxent_core.base.locations import locate
 from maxent_core.generate import GenerateOptions, generate
 from maxent_core.results.record import RunRecord, write_record
 from tests.conftest import unavailable
-from tests.report import planted
+from tests.report import gift_shop, planted
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,7 @@ def shop(tmp_path_factory):
     return folder / "results"
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def store(tmp_path_factory):
     """Write made-up results, in two files of small row groups.
 
@@ -83,3 +84,11 @@ def themed(tmp_path_factory):
     options = {"max_size": 2, "width_threshold": 1, "models": "all_subsets"}
     maxent_core.mine(planted.baskets(), engine="embedded", output=str(folder), **options)
     return folder
+
+
+@pytest.fixture(scope="session")
+def gift_page(store, tmp_path_factory):
+    """The address of the page of the shop in gift_shop.py."""
+    rows, columns = gift_shop.results()
+    results = store(rows, columns=columns, baskets=gift_shop.BASKETS, controlled_for=["store"])
+    return Path(maxent_core.write_report(results, tmp_path_factory.mktemp("gifts") / "page.html")).as_uri()

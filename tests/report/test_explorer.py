@@ -19,44 +19,13 @@ from maxent_core.findings.options import ReportOptions
 from maxent_core.report.summary import coverage
 from maxent_core.report.text.digest import worded
 from tests.report import planted
+from tests.report.browsing import Page
 from tests.report.planted import FRUIT, HOSTILE, TOMATOES
-
-
-class Page:
-    def __init__(self, browser, results, folder, **options):
-        self.browser = browser
-        browser.get(Path(write_report(results, folder / "page.html", top=5, **options)).as_uri())
-
-    def find(self, selector, within=None):
-        return (within or self.browser).find_elements("css selector", selector)
-
-    def texts(self, selector, within=None):
-        return [found.text for found in self.find(selector, within)]
-
-    def wait_for(self, selector, within=None):
-        from selenium.webdriver.support.wait import WebDriverWait
-
-        return WebDriverWait(self.browser, 30, 0.05).until(lambda _: self.find(selector, within))[0]
-
-    def open(self, selector):
-        theme = self.find(selector)[0]
-        self.find("summary", theme)[0].click()
-        return self.wait_for(".opened", theme)
-
-    def look_up(self, text):
-        (search,) = self.find("#lookup-search")
-        search.clear()
-        search.send_keys(text)
-        return self.texts("#item h3 bdi")[0]
-
-    def lines(self, selector, within=None):
-        lines = self.find(f"{selector} .line:not(.columns)", within)
-        return [(self.texts("bdi", line), *self.texts(".observed, .expected, b", line)) for line in lines]
 
 
 @pytest.fixture
 def page(browser, themed, tmp_path):
-    yield Page(browser, themed, tmp_path)
+    yield Page.of(browser, themed, tmp_path)
     assert browser.title != "run" and browser.get_log("browser") == []
 
 
@@ -81,8 +50,8 @@ def test_a_theme_opens_to_its_members_its_closest_pairs_and_a_heat_map(page):
     assert page.find(".opened") == []
     theme = page.open("#together .theme")
     assert sorted(page.texts(".members bdi", theme)) == sorted(FRUIT)
-    closest = page.lines(".pairs", theme)
-    assert len(closest) == 8 and "8 of 10 discoveries" in theme.text
+    closest = page.pairs(".pairs", theme)
+    assert len(closest) == 8 and "8 of 10 discoveries" in page.texts("h4 small", theme)
     for line in closest:
         check_counts(*line)
 
@@ -91,7 +60,7 @@ def test_a_theme_opens_to_its_members_its_closest_pairs_and_a_heat_map(page):
     assert [page.texts("td", row) for row in rows] == [["+" * (row != column) for column in names] for row in names]
     page.find("td", rows[3])[1].click()
     seen, due = planted.counts(names[3], names[1])
-    assert page.texts(".reading", theme)[0].startswith(f"{names[3]} {names[1]} {seen} observed, {due:.1f} expected")
+    assert page.texts(".reading", theme)[0].startswith(f"{names[3]} {names[1]} {seen} baskets, {due:.1f} expected")
 
     assert set(page.texts(".heat td.less", page.open("#apart .theme"))) == {"\N{MINUS SIGN}"}
     alone = page.open("#alone .theme")
@@ -101,7 +70,7 @@ def test_a_theme_opens_to_its_members_its_closest_pairs_and_a_heat_map(page):
 def test_any_item_is_looked_up(page):
     assert page.look_up("TOMATOES") == "tomatoes" and sorted(page.texts("#matches bdi")) == TOMATOES[:2]
     assert sorted(page.texts(".members bdi", page.open("#item .theme[data-theme]"))) == sorted(TOMATOES)
-    avoided = page.lines("#item-less")
+    avoided = page.pairs("#item-less")
     assert sorted(name for (name,), *_ in avoided) == ["fuel", *TOMATOES[:2]]
     for names, *numbers in avoided:
         check_counts(["tomatoes", *names], *numbers)
@@ -110,10 +79,27 @@ def test_any_item_is_looked_up(page):
     assert page.texts("#item h3 small") == [f"in {planted.held()[:, 2].sum()} baskets"]
     assert {*page.texts("#item-more bdi")[:4], "pêches"} == set(FRUIT)
     assert page.look_up("<script") == HOSTILE
-    assert page.look_up("fuel") == "fuel" and "8 of 32 discoveries" in page.texts("#item-less h4")[0]
+    assert page.look_up("fuel") == "fuel" and page.texts("#item-less h4 small") == [
+        "10 of 32 discoveries among the stored pairs"
+    ]
     assert page.look_up("saffron") == "saffron" and "hold no pair with it" in page.texts("#item")[0]
     assert page.look_up("caviar") == "" and "No item" in page.texts("#matches")[0]
     assert "all 34 items" in page.texts("#lookup-extent")[0]
+
+
+def test_the_card_counts_the_customers_who_never_bought_a_companion(browser, tmp_path):
+    held = pd.DataFrame(planted.held(), columns=planted.NAMES)
+    who = np.arange(len(held)) // 3
+    baskets = pd.DataFrame({"who": who, "items": planted.baskets()[:-1]})
+    options = {"max_size": 2, "width_threshold": 1, "models": "all_subsets", "customer_col": "who"}
+    page = Page.of(browser, maxent_core.mine(baskets, engine="embedded", **options), tmp_path)
+    bought, own = held.groupby(who).any(), held[held["plums"]]
+    page.look_up("plums")
+    assert page.texts("#item h3 small") == [f"in {len(own)} baskets, bought by {bought['plums'].sum()} customers"]
+    rows = page.pairs("#item-more", columns=".share, .never")
+    assert len(rows) >= 4
+    for (name,), share, never in rows:
+        assert (share, never) == (f"{own[name].mean():.0%}", str((bought["plums"] & ~bought[name]).sum()))
 
 
 def test_a_name_anywhere_leads_to_its_item(page):
@@ -134,22 +120,18 @@ def test_the_list_of_themes_is_narrowed_to_a_kind(page, themed):
 
 
 def test_a_phone_needs_no_scrolling_sideways(page):
-    phone = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
-    page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-    try:
+    with page.emulating(360):
         page.open("#together .theme")
         page.open("#alone .theme")
         page.look_up("<script")
         widths = "return [document.documentElement.scrollWidth, document.documentElement.clientWidth]"
         needed, given = page.browser.execute_script(widths)
         assert needed == given <= 360
-    finally:
-        page.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
 def test_results_without_pairs_say_why_they_have_no_themes(browser, tmp_path):
     results = maxent_core.rank(planted.baskets(), [FRUIT[:3]], engine="embedded", models="all_subsets")
-    page = Page(browser, results, tmp_path)
+    page = Page.of(browser, results, tmp_path)
     assert "ranked only the itemsets that it was given" in page.texts("#digest")[0]
     assert page.find("#lookup, #themes") == [] and len(page.find("#findings tbody tr")) == 1
     assert browser.get_log("browser") == []
@@ -169,6 +151,28 @@ def test_a_dataframe_gives_the_same_themes_and_lookup(kind, themed, tmp_path, re
     texts = text_of(frame, tmp_path), text_of(themed, tmp_path)
     for name in ("theme", "lookup"):
         assert data_of(texts[0], name) == data_of(texts[1], name) != []
+
+
+RARE = {"width_threshold": 800, "all_pairs": True}
+
+
+@pytest.mark.parametrize(
+    ("mined", "shown", "reason"),
+    [
+        ({"width_threshold": 0}, {}, None),
+        (RARE, {}, None),
+        ({"width_threshold": 800}, {}, "the width threshold"),
+        (RARE | {"max_rare_pairs": 3}, {}, "past --max-rare-pairs"),
+        (RARE | {"top_items": 30}, {}, "some items"),
+        (RARE | {"min_support": 20}, {}, "some items"),
+        (RARE, {"max_q": 0.2}, "only if its q is below 0.05"),
+        (RARE | {"control_for": "basket-size"}, {"controlled": False}, "a discovery with the control"),
+    ],
+)
+def test_the_page_says_why_there_may_be_more_discoveries_than_it_counts(mined, shown, reason, tmp_path):
+    results = maxent_core.mine(planted.baskets(), engine="embedded", max_size=2, models="all_subsets", **mined)
+    said = re.findall('id="pairs-left-out">(.*?)<', text_of(results, tmp_path, **shown))
+    assert [reason in own for own in said] == [True] if reason else said == []
 
 
 def test_a_given_digest_is_not_worked_out_again(themed, tmp_path, monkeypatch):
@@ -219,7 +223,7 @@ def test_companions_are_cut_before_items_and_the_page_says_what_was_cut(browser,
 
     whole = re.search('id="lookup-data">(.*?)</script>', text_of(themed, tmp_path))[1]
     lookup, text = cut_to(len(whole) - 20)
-    assert len(lookup["names"]) == 34 and lookup["each"] < 8 and f"at most {lookup['each']} companions" in text
+    assert len(lookup["names"]) == 34 and lookup["each"] < 10 and f"at most {lookup['each']} companions" in text
     monkeypatch.setattr("maxent_core.report.page.explorer.THEME_BYTES", 3500)
     lookup, text = cut_to(700)
     kept, listed = len(lookup["names"]), len(data_of(text, "theme"))
@@ -227,7 +231,7 @@ def test_companions_are_cut_before_items_and_the_page_says_what_was_cut(browser,
     assert f"Only the {kept} commonest of the 34 items fit the page, each in {min(lookup['supports'])} baskets" in text
     assert f"Only the first {listed} of the {len(maxent_core.themes(themed))} themes" in text
 
-    page = Page(browser, themed, tmp_path, overwrite=True)
+    page = Page.of(browser, themed, tmp_path, overwrite=True)
     assert len(page.find("#digest .theme")) == listed and len(page.lines("#together, #apart, #alone")) >= 3
     assert page.look_up(lookup["names"][0]) == lookup["names"][0] and page.look_up("plums") == ""
     assert browser.get_log("browser") == []

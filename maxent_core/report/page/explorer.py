@@ -1,6 +1,7 @@
 """The data from which the page's script opens a theme and looks up an item. Each part has its share of the page."""
 
 import json
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,13 +11,13 @@ from jinja2.utils import htmlsafe_json_dumps
 
 from maxent_core.findings.companions import Companions
 from maxent_core.findings.grid import Grid
-from maxent_core.findings.naming import item_label
 from maxent_core.findings.page import Explorable, ThemeDetail
 from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs
+from maxent_core.report.spaces import marked_label, marks_in
 
 THEME_BYTES, LOOKUP_BYTES = 1_000_000, 2_300_000
 NAMED_MEMBERS = 2000
-COMPANIONS, FEWEST_COMPANIONS = 8, 2
+COMPANIONS, FEWEST_COMPANIONS = 10, 2
 
 
 def fitted(write: Callable[[int], str], most: int, room: int, fewest: int = 0) -> tuple[str, int]:
@@ -43,6 +44,7 @@ class Explorer(NamedTuple):
 
     `kinds` are those of the listed themes.
     The `lookup` has up to so many `companions` for an item, and as many that it avoids. Its rarest has `least_support`.
+    `left_out` says why there may be discoveries beyond the stored pairs, if there may.
     """
 
     themes: Packed
@@ -50,7 +52,9 @@ class Explorer(NamedTuple):
     lookup: Packed
     companions: int
     least_support: int
-    has_strength: bool
+    has_customers: bool
+    has_marked_names: bool
+    left_out: str
 
 
 def explorer_of(found: Explorable, listing: Template) -> Explorer:
@@ -62,17 +66,24 @@ def explorer_of(found: Explorable, listing: Template) -> Explorer:
         lambda count: listing.render(rows=first[:count], data=_json(opened[:count])), len(first), THEME_BYTES
     )
 
-    lookup = _lookup(pairs, found.companions, items)
+    names = [marked_label(pairs.items[number]) for number in items.tolist()]
+    lookup = _lookup(pairs, found.companions, items, names)
     # Every item with a few companions serves better than some items with many.
     text, each = fitted(lambda each: lookup(len(items), each), COMPANIONS, LOOKUP_BYTES, FEWEST_COMPANIONS)
     count = len(items)
     if len(text.encode()) > LOOKUP_BYTES:
         text, count = fitted(lambda count: lookup(count, each), count, LOOKUP_BYTES, 1)
-    has_strength = not np.isnan(pairs.strength).all()
     least = int(pairs.supports[items[count - 1]])
     kinds = [kind for kind in (TOGETHER, APART, ALONE) if any(theme.kind == kind for theme in first[: listed[1]])]
     return Explorer(
-        Packed(*listed, len(themes.rows)), kinds, Packed(text, count, len(pairs.items)), each, least, has_strength
+        themes=Packed(*listed, len(themes.rows)),
+        kinds=kinds,
+        lookup=Packed(text, count, len(pairs.items)),
+        companions=each,
+        least_support=least,
+        has_customers=_has_customers(pairs),
+        has_marked_names=any(map(marks_in, names)),
+        left_out=found.left_out,
     )
 
 
@@ -85,7 +96,7 @@ def _opened(pairs: Pairs, detail: ThemeDetail) -> dict[str, Any]:
         "size": theme.size,
         "discoveries": theme.discoveries,
         "members": members,
-        "names": {number: item_label(pairs.items[number]) for number in named},
+        "names": {number: marked_label(pairs.items[number]) for number in named},
         "closest": _columns(pairs, np.array(closest, int)),
         "map": {"items": grid.numbers.tolist(), "reach": grid.reach, "cells": _cells(grid)},
     }
@@ -99,20 +110,29 @@ def _cells(grid: Grid) -> list[tuple[Any, ...]]:
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
-def _lookup(pairs: Pairs, companions: Companions, items: np.ndarray) -> Callable[[int, int], str]:
+def _lookup(pairs: Pairs, companions: Companions, items: np.ndarray, names: list[str]) -> Callable[[int, int], str]:
     """Return what writes the first so many of these items, with so many companions of each kind."""
-    names = [item_label(pairs.items[number]) for number in items.tolist()]
     counts = {"supports": pairs.supports, "more": companions.more, "less": companions.less, "stored": companions.stored}
 
     def write(count: int, each: int) -> str:
         kept, places = items[:count], companions.places[companions.ranks < each]
         places = places[np.isin(pairs.a[places], kept) & np.isin(pairs.b[places], kept)]
         known = {name: values[kept].tolist() for name, values in counts.items()}
-        return _json(
-            {"numbers": kept.tolist(), "names": names[:count], **known, "each": each, "pairs": _columns(pairs, places)}
-        )
+        columns = _columns(pairs, places)
+        if _has_customers(pairs):
+            known["customers"] = _whole(pairs.singles["customers"][kept])
+            columns.append(_whole(pairs.counts["shared_customers"][places]))
+        return _json({"numbers": kept.tolist(), "names": names[:count], **known, "each": each, "pairs": columns})
 
     return write
+
+
+def _has_customers(pairs: Pairs) -> bool:
+    return "customers" in pairs.singles and "shared_customers" in pairs.counts
+
+
+def _whole(counts: np.ndarray) -> list[int | None]:
+    return [None if math.isnan(count) else int(count) for count in counts.tolist()]
 
 
 def _columns(pairs: Pairs, places: np.ndarray) -> list[list[Any]]:

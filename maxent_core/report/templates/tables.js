@@ -10,8 +10,9 @@ function compare(one, other, sign) {
 function listing(table) {
   const headings = [...table.tHead.rows[0].cells];
   const rows = [...table.tBodies[0].rows];
-  const names = rows.map((row) => folded(all("bdi", row).map((item) => item.textContent).join(" ")));
+  const names = rows.map((row) => searchable(all("bdi", row).map((item) => item.textContent).join(" ")));
   const search = document.getElementById(`${table.id}-search`);
+  const whole = document.getElementById(`${table.id}-whole`);
 
   function sort(name, order) {
     const heading = headings.find((found) => found.dataset.name === name);
@@ -27,13 +28,14 @@ function listing(table) {
   }
 
   function filter() {
-    const words = wordsOf(search);
+    const fitOf = searchFor(search.value);
+    const least = whole.checked ? FIT.wholeWords : FIT.inside;
     rows.forEach((row, at) => {
       const hasItem = chosen === null || row.querySelector(`[data-item="${chosen}"]`);
-      row.hidden = !hasItem || !words.every((word) => names[at].includes(word));
+      row.hidden = !hasItem || fitOf(names[at]) < least;
     });
     const shown = rows.filter((row) => !row.hidden).length;
-    document.getElementById(`${table.id}-shown`).textContent = shown.toLocaleString("en");
+    document.getElementById(`${table.id}-shown`).textContent = count(shown);
   }
 
   const opposite = { ascending: "descending", descending: "ascending" };
@@ -41,6 +43,7 @@ function listing(table) {
     heading.addEventListener("click", () => sort(heading.dataset.name, opposite[heading.getAttribute("aria-sort")]));
   }
   search.addEventListener("input", filter);
+  whole.addEventListener("change", filter);
   return { sort, filter };
 }
 

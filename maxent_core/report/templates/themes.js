@@ -1,96 +1,81 @@
 const themes = dataOf("theme-data") ?? [];
 const FIRST_THEMES = 10;
+const PRINTED_THEMES = 100;
 const FIRST_MEMBERS = 30;
-const COMPANY = "The theme's expected count also allows for how much company each item keeps, so it is not the sum of its pairs' own.";
-const HINT = "Point at a square, or tap it, to read it. Colour adds a basket to both counts, so rare pairs are paler.";
-
-function heatMap({ items, reach, cells }, names) {
-  const reading = element("p", { class: "caption reading", role: "status" }, HINT);
-  const squares = items.map((_, row) => items.map((_, column) => element("td", { class: row === column ? "self" : "unknown" })));
-  const texts = new Map();
-  for (const [row, column, observed, expected, doublings, isDiscovery] of cells) {
-    const pair = { observed, expected };
-    const depth = Math.abs(doublings) / reach;
-    const verdict = isDiscovery ? effectText(pair) : "which could be chance";
-    for (const square of [squares[row][column], squares[column][row]]) {
-      square.className = `${directionOf(pair)}${depth > 0.65 ? " deep" : ""}`;
-      square.style.setProperty("--depth", depth);
-      if (isDiscovery) square.textContent = observed > expected ? "+" : "−";
-      texts.set(square, `${count(observed)} observed, ${expectedText(expected)} expected, ${verdict}`);
-    }
-  }
-  const rows = items.map((number, row) => {
-    squares[row].forEach((square, column) => {
-      if (row === column) return;
-      const pair = [number, items[column]].flatMap((own) => [element("bdi", {}, names[own]), " "]);
-      const read = () => reading.replaceChildren(...pair, texts.get(square) ?? "is not in the results");
-      square.addEventListener("pointerenter", read);
-      square.addEventListener("click", read);
-    });
-    const name = element("th", { scope: "row" }, chip(number, names[number]));
-    return element("tr", {}, name, element("th", {}, row + 1), squares[row]);
-  });
-  const numbers = ["", "", ...items.map((_, column) => column + 1)].map((text) => element("th", {}, text));
-  const factor = `${count(2 ** reach)}×`;
-  const key = element(
-    "p",
-    { class: "caption legend" },
-    element("span", {}, `${factor} less `, element("i", { class: "scale" }), `${factor} more`),
-    element("span", {}, "+ and − are discoveries"),
-    2 * cells.length < items.length * (items.length - 1)
-      ? element("span", {}, element("i", { class: "unknown" }), "not in the results")
-      : [],
-  );
-  const head = element("thead", {}, element("tr", {}, numbers));
-  return [element("table", { class: "heat", style: `--items:${items.length}` }, head, element("tbody", {}, rows)), key, reading];
-}
 
 function memberList({ members, names, size }) {
-  const chips = (numbers) => numbers.flatMap((number) => chip(number, names[number]));
-  const list = element("p", { class: "members" }, chips(members.slice(0, FIRST_MEMBERS)));
-  if (members.length > FIRST_MEMBERS) {
-    const rest = element("button", { class: "rest" }, `Show ${count(members.length - FIRST_MEMBERS)} more`);
-    rest.addEventListener("click", () => rest.replaceWith(...chips(members.slice(FIRST_MEMBERS))));
-    list.append(rest);
-  }
-  const extent = members.length < size ? `the ${count(members.length)} most typical of ${count(size)}` : "most typical first";
-  return [subheading(numberOf(size, "item"), size > 2 ? extent : ""), list];
+  const chips = firstChips(members, (number) => chip(number, names[number]), FIRST_MEMBERS);
+  const extent = members.length < size ? `only the ${count(members.length)} most typical are named` : "most typical first";
+  return [subheading(numberOf(size, "item"), size > 2 ? extent : ""), element("p", { class: "members" }, chips)];
 }
 
-function themeBody(theme) {
-  const { kind, names, size, map } = theme;
-  const closest = pairsOf(theme.closest);
-  const title = kind === "together" ? "Closest pairs" : "Pairs furthest apart";
-  const extent = closest.length < theme.discoveries ? `${closest.length} of ${count(theme.discoveries)} discoveries` : "";
-  const pairs = closest.length
-    ? pairLines(closest, ({ a, b }) => [chip(a, names[a]), chip(b, names[b])])
-    : element("p", { class: "caption" }, "None of its pairs is a discovery by itself.");
-  const mapped = kind === "alone" ? "with the commonest items" : map.items.length < size ? `of the ${map.items.length} most typical` : "";
-  const halves = [
-    element("div", {}, subheading(title, extent), pairs, element("p", { class: "caption aside" }, COMPANY)),
-    element("div", {}, subheading("Heat map", mapped), heatMap(map, names)),
+function closestPairs({ kind, names, size, map, closest, discoveries }) {
+  const pairs = pairsOf(closest);
+  const hasEveryPair = kind !== "alone" && 2 * map.cells.length === size * (size - 1);
+  const extent = extentOf(pairs.length, discoveries, hasEveryDiscovery || hasEveryPair);
+  const named = ({ a, b }) => [chip(a, names[a]), chip(b, names[b])];
+  return [
+    subheading(kind === "together" ? "Closest pairs" : "Pairs furthest apart", extent),
+    pairs.length ? pairTable(pairs, named, [BASKETS, EXPECTED, EFFECT]) : caption("None of its pairs is a discovery by itself."),
   ];
-  return element("div", { class: "opened" }, memberList(theme), element("div", { class: "halves" }, halves));
+}
+
+function themeBody(number) {
+  const theme = themes[number - 1];
+  const { kind, names, size, map } = theme;
+  const typical = map.items.length < size ? `of the ${map.items.length} most typical items` : "";
+  const halves = [
+    element("div", {}, closestPairs(theme)),
+    element("div", {}, subheading("Heat map", kind === "alone" ? "with the commonest items" : typical), heatMap(map, names)),
+  ];
+  const link = linkTo(`#theme-${number}`, `Link to theme ${number}`);
+  return element("div", { class: "opened" }, link, memberList(theme), element("div", { class: "halves" }, halves));
+}
+
+function fill(details) {
+  if (!details.querySelector(".opened")) details.append(themeBody(details.dataset.theme));
 }
 
 function fillOnOpening(details) {
-  details.addEventListener("toggle", () => details.append(themeBody(themes[details.dataset.theme - 1])), { once: true });
+  details.addEventListener("toggle", () => fill(details));
   return details;
 }
 
-all(".theme").forEach(fillOnOpening);
-
+// List the first so many themes of a kind, and any others of it that are open. A print has room for more.
 function listThemes(kind, most) {
   const listed = all("#theme-list .theme");
   const matching = listed.filter((details) => !kind || details.dataset.kind === kind);
-  const shown = new Set(matching.slice(0, most));
-  listed.forEach((details) => (details.hidden = !shown.has(details)));
+  const first = (limit) => new Set(matching.filter((details, at) => at < limit || details.open));
+  const shown = first(most);
+  const printed = first(Math.max(most, PRINTED_THEMES));
+  for (const details of listed) {
+    details.hidden = !printed.has(details);
+    details.classList.toggle("print-only", !shown.has(details));
+  }
   const rest = document.getElementById("more-themes");
   rest.hidden = shown.size === matching.length;
   rest.textContent = `Show all ${count(matching.length)}`;
   rest.onclick = () => listThemes(kind, Infinity);
+  const note = document.getElementById("printed-themes");
+  note.hidden = printed.size === listed.length;
+  note.textContent = `This print has ${count(printed.size)} of the page's ${count(listed.length)} themes${kind && `, all of the kind “${kind}”`}.`;
+  if (printed.size < matching.length) note.append(` To print the rest, press “${rest.textContent}” first.`);
 }
 
+// Open a theme of the list, wherever it is in it. Return it, or null if the page has no such theme.
+function openTheme(number) {
+  const details = all("#theme-list .theme").find((own) => own.dataset.theme === number);
+  if (!details) return null;
+  fill(details);
+  details.open = true;
+  if (details.matches("[hidden], .print-only")) {
+    document.querySelector('#themes .switch [data-kind=""]')?.click();
+    listThemes("", FIRST_THEMES);
+  }
+  return details;
+}
+
+all(".theme").forEach(fillOnOpening);
 if (themes.length) {
   onSwitch("#themes .switch button", ({ kind }) => listThemes(kind, FIRST_THEMES));
   listThemes("", FIRST_THEMES);
