@@ -76,3 +76,9 @@ def test_the_lookup_and_an_opened_theme_tell_names_apart_by_their_white_space(pa
     for part in (".members", ".pairs", ".heat"):
         assert set(page.visible(f"#item .opened {part} bdi")) == set(MARKED)
     assert "␣ is an extra space" in page.texts("#lookup-extent")[0]
+
+
+def test_the_tables_and_a_themes_line_tell_names_apart_by_their_white_space(page):
+    assert {name for row in filtered(page, "mug") for name in row} == set(MARKED)
+    page.look_up("red mug")
+    assert set(page.visible("#item summary bdi")) == set(MARKED)
