@@ -53,7 +53,7 @@ class Page:
 
     def lines(self, selector, within=None):
         lines = self.find(f"{selector} .line:not(.columns)", within)
-        return [(self.texts("bdi", line), *self.texts(".observed, .expected, b", line)) for line in lines]
+        return [(self.texts("bdi", line), *self.texts("b", line)) for line in lines]
 
     def pairs(self, selector, within=None, columns=".baskets, .expected, .effect"):
         rows = self.find(f"{selector} tbody tr", within)

@@ -44,7 +44,7 @@ def test_the_page_says_what_survives(fates, tmp_path):
     check_survival(fates)
     write_report(fates, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "<dt>discoveries at q &lt; 0.05, controlled for &lt;i&gt;</dt><dd>3</dd>" in page and "1 survives it" in page
+    assert "<dt>Discoveries at q &lt; 0.05</dt><dd>3 controlled for &lt;i&gt;;" in page and "1 survives it" in page
     assert re.findall(r">(\w)</bdi>", page.partition('id="explained"')[2]) == list("aead")
     write_report(fates, tmp_path / "page.html", controlled=False, overwrite=True)
     assert "controlled for" not in (tmp_path / "page.html").read_text("utf-8")

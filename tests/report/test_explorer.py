@@ -39,11 +39,11 @@ def check_counts(items, observed, expected, effect):
 def test_the_page_opens_with_the_digest(page, themed):
     digest = worded(digest_of(open_results(themed)))
     assert page.find("section")[0].get_attribute("id") == "digest"
-    assert page.texts("#digest > p")[0] == " ".join(digest.opening)
+    assert page.texts("header p") == digest.opening and page.texts("#run > p")[-1] == " ".join(digest.run)
     assert {"together", "apart", "alone"} <= {section.key for section in digest.sections}
     for section in digest.sections:
         for shown, line in zip(page.lines(f"#{section.key}"), section.lines, strict=True):
-            assert shown == (line.items[: max(1, len(shown[0]))], line.observed, line.expected, line.effect)
+            assert shown == (line.items[: max(1, len(shown[0]))], line.effect, *line.figures)
 
 
 def test_a_theme_opens_to_its_members_its_closest_pairs_and_a_heat_map(page):

@@ -10,6 +10,7 @@ from tests.report.browsing import Page
 from tests.report.gift_shop import THEMES
 
 MOST_PAGES = 20
+LAPTOP_HEIGHT = 650  # what a browser leaves of a screen of 1366 by 768
 # Each word that is set on more than one line, in the first names of each table, chart and line.
 BROKEN_WORDS = """
 const firstNames = (part) => [...part.querySelectorAll("bdi")].slice(0, 40);
@@ -61,9 +62,31 @@ def test_a_page_without_themes_prints_its_chart(browser, store, tmp_path):
         assert page.visible("#top bdi") == page.visible(".chart bdi") == ["gin", "lime", "tonic"]
 
 
-def test_online_retail_prints_on_at_most_20_pages(browser, shared, tmp_path):
-    path, reading = shared / "data/wild/online_retail.csv.gz", {"basket_cols": "InvoiceNo", "item_col": "Description"}
-    maxent_core.discover(path, **reading, engine="embedded", max_size=2, report=tmp_path / "page.html")
-    page = Page(browser, (tmp_path / "page.html").as_uri())
+@pytest.fixture(scope="module")
+def online_retail(shared, tmp_path_factory):
+    """The address of a real shop's page, with a warning and every column of figures."""
+    page = tmp_path_factory.mktemp("online-retail") / "page.html"
+    options = {"basket_cols": "InvoiceNo", "item_col": "Description", "where": "Quantity > 0", "max_size": 2}
+    traced = {"by": "CustomerID", "worth": "Quantity * UnitPrice"}
+    maxent_core.discover(shared / "data/wild/online_retail.csv.gz", **options, **traced, engine="embedded", report=page)
+    return page.as_uri()
+
+
+def test_online_retail_prints_on_at_most_20_pages(browser, online_retail):
+    page = Page(browser, online_retail)
     assert len(page.find("#theme-list .theme")) > 400
     assert 3 <= printed_pages(browser) <= MOST_PAGES
+
+
+def test_the_first_screen_has_three_findings_and_each_number_has_its_words(browser, online_retail):
+    page = Page(browser, online_retail)
+    with page.emulating(1366):
+        third = page.find("#together .theme")[2].rect
+        assert len(page.find(".notice")) == 1 and third["y"] + third["height"] <= LAPTOP_HEIGHT
+        headings = [text.split("\n")[0] for text in page.visible("#together .columns :is(.factor, .figure)")]
+        assert headings == ["In one basket", "Baskets", "Customers", "Top customer", "Worth"]
+        assert not re.search(r"--\w|Tested|q <", " ".join(page.visible("header, .notice, #digest")))
+    with page.emulating(360):
+        first = " ".join(page.visible("#together .theme summary")[0].split())
+        assert re.search(r"than expected Baskets [\d,]+ Customers [\d,]+ Top customer \d+% Worth [\d,]+", first)
+        assert browser.execute_script(TOO_WIDE) == []

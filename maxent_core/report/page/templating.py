@@ -13,6 +13,7 @@ from maxent_core.findings.yardstick import TINY
 from maxent_core.report import wording
 from maxent_core.report.plots import network
 from maxent_core.report.plots.style import tone_of
+from maxent_core.report.spaces import marked_label
 from maxent_core.report.summary import survival_text
 from maxent_core.report.text.digest import first_sentence
 from maxent_core.report.wording import PREDICTORS, heading, prediction
@@ -55,7 +56,7 @@ def page_templates() -> jinja2.Environment:
         fates=survival_text,
         tone=tone_of,
         itemset=itemset_label,
-        item=item_label,
+        item=marked_label,
         expected=wording.expected_text,
         p=wording.p_text,
         q=wording.q_text,
