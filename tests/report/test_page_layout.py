@@ -88,5 +88,6 @@ def test_the_first_screen_has_three_findings_and_each_number_has_its_words(brows
         assert not re.search(r"--\w|Tested|q <", " ".join(page.visible("header, .notice, #digest")))
     with page.emulating(360):
         first = " ".join(page.visible("#together .theme summary")[0].split())
-        assert re.search(r"than expected Baskets [\d,]+ Customers [\d,]+ Top customer \d+% Worth [\d,]+", first)
+        assert "more often in one basket than expected" in first
+        assert re.search(r"Baskets [\d,]+ Customers [\d,]+ Top customer \d+% Worth [\d,]+", first)
         assert browser.execute_script(TOO_WIDE) == []

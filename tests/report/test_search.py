@@ -2,7 +2,7 @@
 
 import pytest
 
-from maxent_core.report.spaces import marked_label
+from maxent_core.report.spaces import labeller_for
 from tests.report.browsing import Page
 from tests.report.gift_shop import MEAT, PLAYHOUSE, THEMES, TWINS
 
@@ -65,8 +65,10 @@ def test_whole_words_leave_out_hamburger_meat(page):
 
 
 def test_all_white_space_but_a_space_between_words_is_marked():
-    assert list(map(marked_label, TWINS)) == MARKED
-    assert list(map(marked_label, ["  a   b  ", " ", "a\u200bb", "a\tb"])) == ["␣␣a ␣␣b␣␣", "␣", "a⍽b", r"a\tb"]
+    assert list(map(labeller_for(TWINS), TWINS)) == MARKED
+    odd = ["  a   b  ", " ", "a\u200bb", "a\tb", "no  twin"]
+    label_of = labeller_for([*odd, *odd, "a b", "", "ab"])
+    assert list(map(label_of, odd)) == ["␣␣a ␣␣b␣␣", "␣", "a⍽b", r"a\tb", "no  twin"]
 
 
 def test_the_lookup_and_an_opened_theme_tell_names_apart_by_their_white_space(page):

@@ -13,7 +13,7 @@ from maxent_core.findings.companions import Companions
 from maxent_core.findings.grid import Grid
 from maxent_core.findings.page import Explorable, ThemeDetail
 from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Pairs
-from maxent_core.report.spaces import marked_label, marks_in
+from maxent_core.report.spaces import Labeller, marks_in
 
 THEME_BYTES, LOOKUP_BYTES = 1_000_000, 2_300_000
 NAMED_MEMBERS = 2000
@@ -57,16 +57,16 @@ class Explorer(NamedTuple):
     left_out: str
 
 
-def explorer_of(found: Explorable, listing: Template) -> Explorer:
+def explorer_of(found: Explorable, listing: Template, label_of: Labeller) -> Explorer:
     """Pack as much as fits. `listing` writes the list of themes, given `rows` and their `data`."""
     themes, pairs, items = found.themes, found.themes.pairs, found.items
     first = [detail.theme for detail in found.details]
-    opened = [_opened(pairs, detail) for detail in found.details]
+    opened = [_opened(pairs, detail, label_of) for detail in found.details]
     listed = fitted(
         lambda count: listing.render(rows=first[:count], data=_json(opened[:count])), len(first), THEME_BYTES
     )
 
-    names = [marked_label(pairs.items[number]) for number in items.tolist()]
+    names = [label_of(pairs.items[number]) for number in items.tolist()]
     lookup = _lookup(pairs, found.companions, items, names)
     # Every item with a few companions serves better than some items with many.
     text, each = fitted(lambda each: lookup(len(items), each), COMPANIONS, LOOKUP_BYTES, FEWEST_COMPANIONS)
@@ -87,7 +87,7 @@ def explorer_of(found: Explorable, listing: Template) -> Explorer:
     )
 
 
-def _opened(pairs: Pairs, detail: ThemeDetail) -> dict[str, Any]:
+def _opened(pairs: Pairs, detail: ThemeDetail, label_of: Labeller) -> dict[str, Any]:
     theme, closest, grid = detail
     members = [pairs.numbers[item] for item in theme.items[:NAMED_MEMBERS]]
     named = {*members, *grid.numbers.tolist(), *pairs.a[closest].tolist(), *pairs.b[closest].tolist()}
@@ -96,7 +96,7 @@ def _opened(pairs: Pairs, detail: ThemeDetail) -> dict[str, Any]:
         "size": theme.size,
         "discoveries": theme.discoveries,
         "members": members,
-        "names": {number: marked_label(pairs.items[number]) for number in named},
+        "names": {number: label_of(pairs.items[number]) for number in named},
         "closest": _columns(pairs, np.array(closest, int)),
         "map": {"items": grid.numbers.tolist(), "reach": grid.reach, "cells": _cells(grid)},
     }

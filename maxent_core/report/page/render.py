@@ -11,6 +11,7 @@ from maxent_core.findings.top import MAPPED_FINDINGS, Findings
 from maxent_core.report.page.explorer import explorer_of, fitted
 from maxent_core.report.page.templating import Chart, chart_of, page_templates
 from maxent_core.report.plots.network import Network, network_of
+from maxent_core.report.spaces import Labeller, labeller_for
 from maxent_core.report.summary import basket_size_advice, source_name
 from maxent_core.report.text.digest import AGAINST_CHANCE, OF_A_THEME, worded
 from maxent_core.report.text.digest_lines import columns_of, line_of
@@ -98,12 +99,12 @@ class View(NamedTuple):
 def page_html(page: Page, title: str | None) -> str:
     """Fill the templates, with as many findings and rules as keep the page within PAGE_BYTES."""
     record, surest, strongest, rules = page.record, page.surest, page.strongest, page.rules
-    views = {}
+    label_of, views = _labeller(page), {}
     if page.mapped:
-        views["surest"] = _view(surest, page.mapped)
+        views["surest"] = _view(surest, page.mapped, label_of)
     if strongest.rows:
-        views["strongest"] = _view(strongest, strongest)
-    templates = page_templates()
+        views["strongest"] = _view(strongest, strongest, label_of)
+    templates = page_templates(label_of)
     script = templates.get_template("report.js").render()
     digest, explorer, numbers = worded(page.digest, with_key=False), None, {}
     if page.explorable:
@@ -112,7 +113,8 @@ def page_html(page: Page, title: str | None) -> str:
             "theme_columns": columns_of(page.digest, OF_A_THEME),
             "theme_line": partial(line_of, digest=page.digest),
         }
-        explorer = explorer_of(page.explorable, templates.get_template("theme_list.html", globals=of_themes))
+        listing = templates.get_template("theme_list.html", globals=of_themes)
+        explorer = explorer_of(page.explorable, listing, label_of)
         numbers = dict(page.explorable.themes.pairs.numbers)
     context = {
         "title": title_of(record, title),
@@ -145,8 +147,13 @@ def page_html(page: Page, title: str | None) -> str:
     return fitted(with_rows, longest, PAGE_BYTES)[0]
 
 
-def _view(charted: Findings, mapped: Findings) -> View:
-    return View(chart_of(charted), network_of(mapped.first(MAPPED_FINDINGS)) if mapped.rows else None)
+def _labeller(page: Page) -> Labeller:
+    listed = [item for row in (*page.surest.rows, *page.strongest.rows) for item in row.items]
+    return labeller_for([*listed, *(page.explorable.themes.pairs.items if page.explorable else [])])
+
+
+def _view(charted: Findings, mapped: Findings, label_of: Labeller) -> View:
+    return View(chart_of(charted), network_of(mapped.first(MAPPED_FINDINGS), label_of) if mapped.rows else None)
 
 
 def _model_pictures(page: Page) -> dict[str, str]:

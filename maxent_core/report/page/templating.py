@@ -13,7 +13,7 @@ from maxent_core.findings.yardstick import TINY
 from maxent_core.report import wording
 from maxent_core.report.plots import network
 from maxent_core.report.plots.style import tone_of
-from maxent_core.report.spaces import marked_label
+from maxent_core.report.spaces import Labeller
 from maxent_core.report.summary import survival_text
 from maxent_core.report.text.digest import first_sentence
 from maxent_core.report.wording import PREDICTORS, heading, prediction
@@ -25,7 +25,7 @@ PLOTTED_FINDINGS = 10
 MOST_TICKS = 5
 
 
-def page_templates() -> jinja2.Environment:
+def page_templates(label_of: Labeller) -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("maxent_core.report"),
         autoescape=True,
@@ -56,7 +56,7 @@ def page_templates() -> jinja2.Environment:
         fates=survival_text,
         tone=tone_of,
         itemset=itemset_label,
-        item=marked_label,
+        item=label_of,
         expected=wording.expected_text,
         p=wording.p_text,
         q=wording.q_text,

@@ -11,7 +11,7 @@ import numpy as np
 from maxent_core.findings.top import Finding, Findings
 from maxent_core.report.plots.layout import lay_out
 from maxent_core.report.plots.style import text_width, tone_of
-from maxent_core.report.spaces import marked_label, marks_in
+from maxent_core.report.spaces import Labeller, labeller_for, marks_in
 from maxent_core.report.wording import display_width, heading
 
 MOST_LINES = 200
@@ -64,12 +64,13 @@ class Network:
     width: float = WIDTH
 
 
-def network_of(findings: Findings) -> Network:
+def network_of(findings: Findings, label_of: Labeller | None = None) -> Network:
+    """Lay out as many of the findings as fit. Without `label_of`, names are told apart among these alone."""
     lines = np.cumsum(list(map(_lines_of, findings.rows)))
     rows = findings.rows[: max(1, int((lines <= MOST_LINES).sum()))]
     caption = heading(findings.first(len(rows))) + ("; more do not fit" if len(rows) < len(findings.rows) else "")
     places = {item: at for at, item in enumerate(dict.fromkeys(item for row in rows for item in row.items))}
-    labels = list(map(_wrapped, places))
+    labels = list(map(_wrapped, map(label_of or labeller_for(places), places)))
     boxes = [(max(map(text_width, label)) * FONT_SIZE + 14, len(label) * LINE_HEIGHT + 8) for label in labels]
     edges: list[tuple[int, int]] = []
     joints: list[int | None] = []
@@ -105,12 +106,11 @@ def _rounded(points: np.ndarray) -> list[Point]:
     return [(round(x, 1), round(y, 1)) for x, y in points.tolist()]
 
 
-def _wrapped(item: Any) -> list[str]:
+def _wrapped(label: str) -> list[str]:
     """Break an item's name into the lines of its box.
 
     A long name loses its middle, since products often differ only in how their names end. It keeps its marks.
     """
-    label = marked_label(item)
     columns = LABEL_COLUMNS * max(1, len(label)) // max(1, display_width(label))
     lines = textwrap.wrap(label, columns) or [f'"{label}"']
     if len(lines) > LABEL_LINES:
