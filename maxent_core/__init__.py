@@ -9,7 +9,7 @@ from maxent_core.errors import MaxentError
 if TYPE_CHECKING:
     from maxent_core.api.discover import discover
     from maxent_core.api.plots import plot
-    from maxent_core.api.questions import compare, explain, rules, themes, top_findings, write_report
+    from maxent_core.api.questions import companions, compare, explain, rules, themes, top_findings, write_report
     from maxent_core.api.results import run_record
     from maxent_core.api.runs import mine, rank
     from maxent_core.api.suggestions import apply_rules
@@ -24,6 +24,7 @@ __all__ = [
     "MaxentError",
     "apply_rules",
     "breakdown",
+    "companions",
     "compare",
     "discover",
     "explain",
@@ -54,6 +55,7 @@ _HOMES = {
     "trace": "api.trace",
     "breakdown": "api.trace",
     "plot": "api.plots",
+    "companions": "api.questions",
     "rules": "api.questions",
     "apply_rules": "api.suggestions",
     "compare": "api.questions",

@@ -10,12 +10,14 @@ from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.base.saving import free_target, save
+from maxent_core.findings.companions import select_companions
 from maxent_core.findings.comparison.changes import Comparison, compare_runs
 from maxent_core.findings.comparison.streamed import join_streamed
 from maxent_core.findings.digest import Digest
 from maxent_core.findings.explain import look_up
 from maxent_core.findings.options import (
     ChangeOptions,
+    CompanionOptions,
     FindingOptions,
     PageOptions,
     ReportOptions,
@@ -31,7 +33,7 @@ from maxent_core.progress import log
 from maxent_core.report.listing import Listing
 from maxent_core.report.text.changes import changes_listing
 from maxent_core.report.text.explain import explanation_text
-from maxent_core.report.text.lists import findings_listing, rules_listing, themes_listing
+from maxent_core.report.text.lists import companions_listing, findings_listing, rules_listing, themes_listing
 from maxent_core.results.table import Results
 from maxent_core.spark.comparison import join_distributed
 
@@ -39,7 +41,14 @@ if TYPE_CHECKING:
     import pandas as pd
     from typing_extensions import Unpack
 
-    from maxent_core.base.keywords import ChangeKeywords, FindingKeywords, ReportKeywords, RuleKeywords, ThemeKeywords
+    from maxent_core.base.keywords import (
+        ChangeKeywords,
+        CompanionKeywords,
+        FindingKeywords,
+        ReportKeywords,
+        RuleKeywords,
+        ThemeKeywords,
+    )
 
 
 def list_findings(results: Results, options: FindingOptions, as_data: bool) -> Listing:
@@ -83,6 +92,26 @@ def rules(results: ResultsSource, **options: "Unpack[RuleKeywords]") -> "pd.Data
     """
     listing = list_rules(open_results(results), build(RuleOptions, options), as_data=True)
     warn_about(listing, options.get("top"))
+    return as_frame(listing).infer_objects()
+
+
+def list_companions(results: Results, options: CompanionOptions, as_data: bool) -> Listing:
+    """Answer `companions`."""
+    return companions_listing(select_companions(results, with_category_map(options)), options)
+
+
+@takes_options(CompanionOptions)
+def companions(results: ResultsSource, **options: "Unpack[CompanionKeywords]") -> "pd.DataFrame":
+    """Return what is bought with each item of a results folder, or of a pandas or Spark DataFrame, or its substitutes.
+
+    Every item that has any is listed, the best-seller first. The columns are item, companion, place, direction,
+    support, expected, confidence, lift, strength and q_value. A run with customers adds customers, customer_overlap
+    and missing_customers, who bought the item and never its companion. `apply_rules` takes the rows as they are.
+    Why a result is empty, or which pairs the run left out, is logged as a warning.
+    """
+    chosen = build(CompanionOptions, options)
+    listing = list_companions(open_results(results), chosen, as_data=True)
+    warn_about(listing, chosen.top)
     return as_frame(listing).infer_objects()
 
 

@@ -26,9 +26,11 @@ if TYPE_CHECKING:
 ResultsSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | DataFrame"
 
 _TYPES = {
-    **dict.fromkeys(("items", "antecedent", "consequent", "direction", "examples", "kind"), "object"),
-    **dict.fromkeys(("size", "support", "old_support", "new_support", "observed"), "int64"),
-    **dict.fromkeys(("theme", "discoveries", "groups", "ungrouped", "baskets"), "int64"),
+    **dict.fromkeys(("items", "antecedent", "consequent", "item", "companion"), "object"),
+    **dict.fromkeys(("direction", "examples", "kind"), "object"),
+    **dict.fromkeys(("size", "support", "old_support", "new_support", "observed", "baskets"), "int64"),
+    **dict.fromkeys(("theme", "place", "discoveries", "groups", "ungrouped"), "int64"),
+    **dict.fromkeys(("customers", "missing_customers"), "Int64"),
     "concentrated": "bool",
 }
 """Every other column holds doubles."""

@@ -36,8 +36,9 @@ def apply_rules(
 ) -> "pd.DataFrame | DataFrame":
     """Return the baskets with a column `suggestions`: up to `top` items that each basket lacks, best first.
 
-    `rules` is what `rules` returned, or some of its rows. `baskets` is a pandas or Spark DataFrame with a list of items
-    in `items_col`, or a list of lists. Spark gives Spark, lazily; anything else gives pandas.
+    `rules` is what `companions` or `rules` returned, or some of its rows, or the association rules of FPGrowth or
+    mlxtend. `baskets` is a pandas or Spark DataFrame with a list of items in `items_col`, or a list of lists. Spark
+    gives Spark, lazily; anything else gives pandas.
 
     A rule applies where the basket has its whole antecedent, and the best is that with the largest value in the column
     `by`. A "less" rule suggests nothing. Each suggestion has its rule's consequent, antecedent and measures.
@@ -60,4 +61,6 @@ def _rule_values(rules: Any, by: str) -> dict[str, Any]:
         return collect_rules(rules, rule_columns(rules.columns, by))
     if is_pandas(rules) and rules.ndim == 2:
         return {name: rules[name] for name in rule_columns(list(rules.columns), by)}
-    raise MaxentError(f"Give the DataFrame that maxent_core.rules returned; got a {type(rules).__name__}.")
+    raise MaxentError(
+        f"Give the DataFrame that maxent_core.companions or maxent_core.rules returned; got a {type(rules).__name__}."
+    )

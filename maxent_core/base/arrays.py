@@ -118,6 +118,14 @@ def places_of(lists: pa.Array) -> np.ndarray:
     return np.arange(offsets[-1], dtype=np.int32) - np.repeat(offsets[:-1], lengths)
 
 
+def places_in_groups(groups: np.ndarray) -> np.ndarray:
+    """Count, for each entry, the earlier entries of the same group. Groups are numbered from 0."""
+    order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
+    places = np.empty(len(groups), np.int64)
+    places[order] = np.arange(len(groups)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    return places
+
+
 def value_at(lists: pa.Array, place: int) -> pa.Array:
     """Return each list's value at `place`, or null where it is shorter."""
     lengths = lengths_of(lists)

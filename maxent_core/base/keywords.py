@@ -20,6 +20,13 @@ class ReportKeywords(TypedDict, total=False):
     controlled: bool
 
 
+class CompanionKeywords(ThemeKeywords, total=False):
+    exclude_within: Any
+    category_cols: str | Sequence[str] | None
+    per_item: int | None
+    direction: Literal["more", "less"]
+
+
 class ChangeKeywords(ThemeKeywords, total=False):
     model: str | None
     size: int | None

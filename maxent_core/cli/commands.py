@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from maxent_core import progress
-from maxent_core.api.questions import list_findings, list_rules, list_themes
+from maxent_core.api.questions import list_companions, list_findings, list_rules, list_themes
 from maxent_core.base.options import build
 from maxent_core.cli.arguments import Command, parse
 from maxent_core.cli.preview import TableLaunchOptions, run_preview
@@ -30,6 +30,7 @@ from maxent_core.errors import MaxentError, printable_lines
 from maxent_core.findings.options import (
     CategoryOptions,
     ChangeOptions,
+    CompanionOptions,
     DigestTraceOptions,
     FindingOptions,
     ReportOptions,
@@ -77,6 +78,7 @@ COMMANDS = {
         (TraceOptions, ListOptions, InputPlace, EngineOptions),
         run_trace,
     ),
+    "companions": question("list what is bought with each item, or instead of it", CompanionOptions, list_companions),
     "rules": question("list association rules", RuleOptions, list_rules),
     "compare": Command(
         "list what changed between two runs", _RUNS, (ChangeOptions, ListOptions, TableOptions), run_compare

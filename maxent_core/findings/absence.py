@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from maxent_core.base.options import flag
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import item_text, itemset_label
 from maxent_core.results.record import RunRecord
@@ -60,6 +61,33 @@ def items_left_out(results: Results, items: list[Any]) -> list[str]:
                 f"{lead}the width threshold of {record.width_threshold:,} leaves it out of every pair. "
                 f"Mine with {way_to_rare_pairs(record)} to test its pairs."
             )
+    return lines
+
+
+def pairs_left_out(record: RunRecord | None) -> list[str]:
+    """Say which pairs the run did not test or did not keep, for a list that is meant to cover every item."""
+    if record is None:
+        return []
+    if record.command == "rank":
+        return ["This run ranked only the itemsets that it was given, so no other pair is listed."]
+    options, lines = record.options, []
+    if record.rare_pairs_left_out:
+        lines.append(
+            f"The run left out {number_of(record.rare_pairs_left_out, 'discovery')} among rare pairs, so lists may be "
+            "short. Mine with a higher --max-rare-pairs."
+        )
+    # A record that does not count the unpaired items may have had some.
+    if record.width_threshold and record.unpaired_items != 0 and not options.get("all_pairs"):
+        items = number_of(record.unpaired_items, "rare item") if record.unpaired_items else "any rare items"
+        lines.append(
+            f"The width threshold of {record.width_threshold:,} left {items} out of every pair. "
+            f"Mine with {way_to_rare_pairs(record)} to test those pairs."
+        )
+    limits = [
+        flag(name) for name in ("min_support", "min_item_support", "top_items", "must_contain") if options.get(name)
+    ]
+    if limits:
+        lines.append(f"The run had {' and '.join(limits)}, so some pairs are not in these results.")
     return lines
 
 

@@ -138,7 +138,10 @@ def choose_grid(results: Results, options: GridOptions) -> ChosenGrid:
         raise NoPairs(f"No pair with {itemset_label(items)} is at hand. {cure}.")
     circle, total = circle_of(pairs, strongest_pairs(pairs, level), number, options.top or CIRCLE)
     if total == 1:
-        raise MaxentError(f"No pair with {itemset_label(items)} is a discovery. Name the items to set it against.")
+        raise MaxentError(
+            f"No pair with {itemset_label(items)} is a discovery that makes a companion or a substitute. "
+            "Name the items to set it against."
+        )
     return ChosenGrid(pairs, grid_of(pairs, circle, level), level, total, centre=items[0])
 
 

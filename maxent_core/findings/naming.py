@@ -20,6 +20,11 @@ def item_text(item: Any) -> str:
     return item.hex() if isinstance(item, bytes | bytearray) else str(item)
 
 
+def looks_like_formula(text: str) -> bool:
+    """Whether a CSV cell needs an apostrophe in front, for a spreadsheet to show it as it is."""
+    return text.lstrip().startswith(("=", "+", "-", "@", "'"))
+
+
 def item_label(item: Any) -> str:
     return printable(item_text(item), LONGEST_NAME)
 

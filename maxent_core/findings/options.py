@@ -14,6 +14,7 @@ from maxent_core.results.record import RISK
 ORDERS = ("surprise", "effect", "strength")
 BY_WORTH = "worth"
 ON_SCREEN, AS_DATA = 20, 10_000
+PER_ITEM, PER_ITEM_ON_SCREEN, ITEMS_ON_SCREEN = 10, 3, 10
 
 DIRECTIONS = {"up": 1, "down": -1, "more": 1, "less": -1}
 
@@ -163,6 +164,24 @@ class RuleOptions(FindingOptions):
         "C",
         "only rules with a confidence of at least C",
     )
+
+
+@dataclass(frozen=True)
+class CompanionOptions(CategoryOptions):
+    """Whose companions to list, and how many."""
+
+    item: tuple[Any, ...] = reworded("item", "only the companions of each of these items", ())
+    per_item: int | None = option(
+        None,
+        whole(1),
+        "N",
+        f"at most N for each item (otherwise {PER_ITEM}, of which the overview on screen has {PER_ITEM_ON_SCREEN})",
+    )
+    direction: str = reworded("direction", "more gives what is bought with an item, and less its substitutes", "more")
+    top: int | None = reworded(
+        "top", f"the first N rows (otherwise all, and on screen an overview of the {ITEMS_ON_SCREEN} best-sellers)"
+    )
+    controlled: bool = reworded("controlled", default=True)
 
 
 @dataclass(frozen=True)

@@ -146,6 +146,7 @@ def select_rules(results: Results, options: RuleOptions) -> Top[Rule]:
     max_q = options.max_q or (RISK if yardstick.q else None)
     shortlist = _findings(results, replace(options, max_q=max_q))
     found.remarks += shortlist.remarks
+    found.few_are_last = shortlist.few_are_last
     if not shortlist.matching:
         return found
 

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from operator import neg
 from typing import Any
 
 import pyarrow as pa
@@ -15,7 +14,7 @@ from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.yardstick import ROUNDING, Yardstick, choose_yardstick, controls_of
 from maxent_core.results.schema import INTERVAL, interval_columns, intervals_of
-from maxent_core.results.table import Formula, Results, Row, every, hashable, known
+from maxent_core.results.table import Formula, Indicator, Results, Row, every, hashable, known
 
 LEAST_PAGE = 1000
 NO_ITEMSETS = "These results hold no itemsets. Check the input, and loosen --min-support, --min-size or --must-contain."
@@ -55,13 +54,19 @@ class Shortlist:
     order: str
     matching: int = 0
     remarks: list[str] = field(default_factory=list)
+    few_are_last: bool = False
+    """Whether the order is by strength, and there are findings on few baskets to put after the others."""
 
     @property
     def keys(self) -> list[Formula]:
         """The keys to sort by, the smallest first."""
         surprise = Formula(lambda log_p: log_p, self.yardstick.log_p)
         effect = Formula(lambda seen, due: -ratio(seen, due) - ratio(due, seen), "support", self.yardstick.expected)
-        leading = {"effect": effect, "strength": Formula(neg, self.yardstick.strength)}.get(self.order)
+        # A strength is at least 1, so those on few baskets get keys above 0 and all others keys below it. It is one
+        # key, since the first alone decides which row groups are read.
+        few = Indicator(lambda is_few: is_few, self.yardstick.rests_on_few)
+        strength = Formula(lambda own, few: few / own - (1 - few) * own, self.yardstick.strength, few)
+        leading = {"effect": effect, "strength": strength}.get(self.order)
         return [leading, surprise] if leading else [surprise]
 
     def first(self, count: int, columns: Sequence[str] = (), intervals: bool = True) -> list[Row]:
@@ -145,11 +150,12 @@ def shortlist_of(results: Results, options: FindingOptions, columns: Sequence[st
     needs = {"a rank": known(yardstick.log_p)}
     if options.order == "strength" or options.min_effect is not None:
         needs["a strength"] = known(INTERVAL[0])
-        if not _has_intervals(sized):
-            sized = _derive_intervals(sized, ["items", "size", "support", *yardstick.columns, *columns])
+        sized = with_interval_columns(sized, ["items", "size", "support", *yardstick.columns, *columns])
     tests = {f"have {need}": test for need, test in needs.items()} | _filters(options, yardstick)
     stages = [needs["a rank"], every(needs.values()), every(tests.values())]
-    total, ranked, usable, shortlist.matching = sized.totals(stages)
+    stages.append(every([stages[-1], yardstick.rests_on_few]))
+    total, ranked, usable, shortlist.matching, few = sized.totals(stages)
+    shortlist.few_are_last = options.order == "strength" and few > 0
     shortlist.results = sized.where(every(tests.values()))
 
     if not shortlist.matching:
@@ -188,7 +194,10 @@ def has_strength(results: Results) -> bool:
     return _has_intervals(results) or "cells" in results.columns
 
 
-def _derive_intervals(results: Results, columns: list[str]) -> Results:
+def with_interval_columns(results: Results, columns: list[str]) -> Results:
+    """Work the intervals out from the cells, where they are not stored. Then only `columns` are sure to stay."""
+    if _has_intervals(results):
+        return results
     if not has_strength(results):
         raise MaxentError(
             "Strength needs the columns support_low and support_high, or else cells, and these results have neither. "

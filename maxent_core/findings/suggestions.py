@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from maxent_core.base import arrays
-from maxent_core.errors import MaxentError, near_match
-from maxent_core.findings.naming import item_text
+from maxent_core.errors import MaxentError, agreeing, near_match, number_of
+from maxent_core.findings.naming import item_text, looks_like_formula
 from maxent_core.findings.options import SuggestionOptions
 from maxent_core.formats.baskets.items import tidy_text
 from maxent_core.formats.readers.python_tables import to_array
@@ -24,6 +24,9 @@ MOST_PAIRS = 1 << 22  # of a basket and a rule, looked at in one step
 
 ADDED = "suggestions"
 MEASURES = ("confidence", "lift", "strength")
+COMPANION_SIDES = ("item", "companion")
+SIDES = (("antecedent", "consequent"), COMPANION_SIDES, ("antecedents", "consequents"))
+"""The columns with a rule's two sides: in our rules and FPGrowth's, in companions, and in mlxtend's rules."""
 
 
 @dataclass(frozen=True)
@@ -114,28 +117,38 @@ def suggest_in_pandas(ranked: pa.StructArray, baskets: Any, options: SuggestionO
 
 
 def rule_columns(present: Sequence[Any], by: str) -> list[str]:
-    """Return those of the rules' columns that are needed to rank them."""
-    if missing := [name for name in ("antecedent", "consequent") if name not in present]:
-        raise MaxentError(f"The rules have no column {' or '.join(missing)}. Give what maxent_core.rules returned.")
+    """Return those of the rules' columns that are needed to rank them, the antecedent and the consequent first."""
+    sides = max(SIDES, key=lambda names: sum(name in present for name in names))
+    if missing := [name for name in sides if name not in present]:
+        raise MaxentError(
+            f"The rules have no column {' or '.join(missing)}. Give what maxent_core.companions or maxent_core.rules "
+            "returned."
+        )
     if by not in present:
         raise MaxentError(f"The rules have no column {by!r}.{near_match(by, map(str, present))} Give another `by`.")
-    wanted = dict.fromkeys(["consequent", "antecedent", *MEASURES, by, "direction"])
+    wanted = dict.fromkeys([*sides, *MEASURES, by, "direction"])
     return [name for name in wanted if name in present]
 
 
 def ranked_rules(values: Mapping[str, Any], by: str) -> pa.StructArray:
     """Return the rules that may suggest, in an order that does not depend on that of the rows.
 
-    `values` has the values of each of `rule_columns`.
+    `values` has the values of each of `rule_columns`, in that order.
     """
     columns = {name: arrays.decoded(to_array(column, f"the rules' {name}")) for name, column in values.items()}
+    sides = tuple(columns)[:2]
+    antecedents, consequents = map(columns.pop, sides)
     direction = columns.pop("direction", None)
-    consequents, antecedents = columns.pop("consequent"), columns.pop("antecedent")
     if by not in columns or not all(map(_is_number, columns.values())):
         named = by if by not in columns else next(name for name, found in columns.items() if not _is_number(found))
         raise MaxentError(f"The rules' {named} does not hold numbers, so it cannot say which rule is best.")
     if not len(consequents):
         consequents, antecedents = pa.array([], pa.string()), pa.array([], pa.list_(pa.string()))
+    elif sides == COMPANION_SIDES:
+        antecedents, consequents = _without_apostrophes(antecedents, consequents)
+        antecedents = arrays.lists_of(np.ones(len(antecedents), int), antecedents)
+    if arrays.is_list(consequents.type):
+        consequents = _only_items(consequents, sides[1])
     if not arrays.is_list(antecedents.type) or pa.types.is_nested(consequents.type):
         raise MaxentError(
             "A rule needs a list of items as its antecedent and one item as its consequent; these have "
@@ -144,7 +157,10 @@ def ranked_rules(values: Mapping[str, Any], by: str) -> pa.StructArray:
     items = antecedents.flatten()
     if consequents.null_count or items.null_count or not arrays.lengths_of(antecedents).all():
         raise MaxentError("A rule has a null item or an empty antecedent. Drop it.")
-    kind = pa.int64() if pa.types.is_integer(items.type) else pa.string() if arrays.is_text(items.type) else items.type
+    kind = pa.int64() if pa.types.is_integer(items.type) else items.type
+    # Of a CSV file, one column may be read as numbers and the other as text.
+    if arrays.is_text(items.type) or (sides == COMPANION_SIDES and arrays.is_text(consequents.type)):
+        kind = pa.string()
     try:
         fields = {"consequent": consequents.cast(kind), "antecedent": arrays.with_values(antecedents, items.cast(kind))}
     except pa.ArrowException:
@@ -160,6 +176,30 @@ def ranked_rules(values: Mapping[str, Any], by: str) -> pa.StructArray:
     keys = [pc.negate(rules.field(by)), lengths, rules.field("consequent"), *places]
     order = pa.table({str(at): key for at, key in enumerate(keys)})
     return rules.take(pc.sort_indices(order, [(name, "ascending") for name in order.column_names]))
+
+
+def _without_apostrophes(*columns: pa.Array) -> list[pa.Array]:
+    """Take away the apostrophes that --csv puts before items that look like formulas, if every such item has one."""
+    texts = {
+        text for column in columns if arrays.is_text(column.type) for text in column.unique().drop_null().to_pylist()
+    }
+    marked = [text for text in texts if looks_like_formula(text)]
+    if not marked or not all(text.startswith("'") and looks_like_formula(text[1:]) for text in marked):
+        return list(columns)
+    return [
+        pc.replace_substring_regex(own, "^'", "", max_replacements=1) if arrays.is_text(own.type) else own
+        for own in columns
+    ]
+
+
+def _only_items(consequents: pa.Array, name: str) -> pa.Array:
+    """Return the one item of each list, as other tools write a consequent."""
+    if several := int((arrays.lengths_of(consequents) > 1).sum()):
+        raise MaxentError(
+            f"{number_of(several, 'rule')} {agreeing(several, 'have')} several items as the consequent, and a "
+            f"suggestion is one. Keep the others, as in rules[rules[{name!r}].map(len) == 1]."
+        )
+    return arrays.value_at(consequents, 0)
 
 
 def _is_number(values: pa.Array) -> bool:

@@ -86,6 +86,7 @@ class Top(Generic[Listed]):
     max_per_item: int | None = None
     is_full: bool = False
     """Whether the list has as many rows as were asked for."""
+    few_are_last: bool = False
 
     def first(self, count: int) -> "Self":
         return replace(self, rows=self.rows[:count])
@@ -118,7 +119,9 @@ def select_findings(results: Results, options: FindingOptions, intervals: bool =
             break
         seen.add(items)
     found = Findings(shortlist.yardstick, options.order, rows, shortlist.matching, remarks)
-    return replace(found, max_per_item=quota.most, is_full=len(rows) == options.top)
+    return replace(
+        found, max_per_item=quota.most, is_full=len(rows) == options.top, few_are_last=shortlist.few_are_last
+    )
 
 
 def select_discoveries(results: Results, options: FindingOptions) -> Findings:

@@ -19,6 +19,8 @@ CUSTOMER_COUNTS = ("customers", "shared_customers", "customer_overlap", "design_
 REPEAT_CUSTOMERS = "repeat customers"
 CONTROL_WORDS = {BASKET_SIZE: "basket size", SIZE_BANDS: "size bands"}
 TINY = 1e-200  # stands in for a divisor of 0, which Spark refuses
+INFINITE = TINY**-0.5  # a strength beyond this comes of dividing by TINY
+FEW_BASKETS = 5
 PREFERRED_MODELS = ("all_subsets", "greedy", "pairwise", "tree", "up_to", "family", "independence")
 """The default model is the first of these that the results have."""
 
@@ -62,6 +64,11 @@ class Yardstick:
         more, less = Indicator(_exceeds, low, self.expected), Indicator(_exceeds, self.expected, high)
         return Formula(_strength, low, high, self.expected, more, less)
 
+    @property
+    def rests_on_few(self) -> Formula:
+        """True where both observed and expected baskets are few. A "less" finding rests on the expected ones."""
+        return Formula(lambda seen, due: (seen < FEW_BASKETS) & (due < FEW_BASKETS), "support", self.expected)
+
     def strength_of(self, row: Row) -> float | None:
         """Return a row's strength.
 
@@ -70,7 +77,7 @@ class Yardstick:
         if any(row.get(name) is None for name in self.strength.columns):
             return None
         strength = float(self.strength.of(row.__getitem__, float))
-        return strength if strength < TINY**-0.5 else math.inf
+        return strength if strength < INFINITE else math.inf
 
     def direction_of(self, row: Row) -> str:
         excess = row["support"] - row[self.expected]

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from maxent_core.errors import number_of
-from maxent_core.findings.naming import item_text
+from maxent_core.findings.naming import item_text, looks_like_formula
+
+ITEM_COLUMNS = ("consequent", "item", "companion")
+"""The columns that hold one item."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ def as_csv(listing: Listing) -> bytes:
 def _csv_cell(column: str, value: Any) -> Any:
     if isinstance(value, list):
         return items_cell(value)
-    if column == "consequent":
+    if column in ITEM_COLUMNS:
         return _item_cell(value)
     if column == "log_p":
         return abs(value) / math.log(10)
@@ -92,4 +95,4 @@ def items_cell(items: Iterable[Any]) -> str:
 def _item_cell(item: Any) -> str:
     """Write an item as it is, or behind an apostrophe where a spreadsheet would take it for a formula."""
     text = item_text(item)
-    return f"'{text}" if isinstance(item, str) and text.lstrip().startswith(("=", "+", "-", "@", "'")) else text
+    return f"'{text}" if isinstance(item, str) and looks_like_formula(text) else text

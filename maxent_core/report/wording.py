@@ -6,14 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from maxent_core.errors import agreeing, number_of, printable
+from maxent_core.findings.companions import SUBSTITUTES_OVERLAP
 from maxent_core.findings.top import CustomerCounts, Top
-from maxent_core.findings.yardstick import Yardstick
+from maxent_core.findings.yardstick import FEW_BASKETS, Yardstick
 
 WIDEST_FIRST_COLUMN = 56
 LONGEST_COMMAND = 4000
-FEW_BASKETS = 5
-SUBSTITUTES_OVERLAP = 0.7
-"""Items that stay apart are substitutes if who buys them explains no more of that than this factor."""
 ONE_TRIP_FACTOR = 1.2
 """Items that go together do so on one trip if they exceed by this factor what their customers explain."""
 STRONGER_THAN_RATIO = (
@@ -129,6 +127,7 @@ def display_width(text: str) -> int:
 
 def heading(top: Top[Any]) -> str:
     listed = top_of(len(top.rows), number_of(top.matching, top.noun), top.order)
+    listed += f" but those on under {FEW_BASKETS} baskets last" if top.few_are_last else ""
     listed += f", no item in more than {top.max_per_item:,}" if top.max_per_item else ""
     return f"{listed}, against {prediction(top.yardstick)}"
 

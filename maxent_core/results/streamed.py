@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from maxent_core.base.arrays import to_arrow, to_numpy
+from maxent_core.base.arrays import one_array, places_in_groups, to_arrow, to_numpy
 from maxent_core.base.locations import Location
 from maxent_core.errors import MaxentError
 from maxent_core.results.record import RunRecord, parts_of
-from maxent_core.results.table import Computation, Formula, Results, Row, appended
+from maxent_core.results.table import ITEM, PLACE, Computation, Formula, Results, Row, appended
 
 REQUIRED = ("items", "size", "support")
 BATCH_ROWS = 1 << 16
@@ -86,6 +86,9 @@ class StreamedResults(Results):
     def containing(self, items: Collection[Any]) -> "StreamedResults":
         return self._by_overlap(items, lambda shared, _: shared == len(items))
 
+    def with_any(self, items: Collection[Any]) -> "StreamedResults":
+        return self._by_overlap(items, lambda shared, _: shared > 0)
+
     def without(self, items: Collection[Any]) -> "StreamedResults":
         return self._by_overlap(items, lambda shared, _: shared == 0)
 
@@ -141,6 +144,20 @@ class StreamedResults(Results):
                 rows = pa.Table.from_batches([batch.filter(to_arrow(close))]).select(names)
                 best = [_smallest([*best, rows], count, keys)]
         return best[0].select(columns).to_pylist() if best else []
+
+    def first_of_each_item(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> pa.Table | None:
+        names = list(dict.fromkeys(["items", "size", *columns, *(name for key in keys for name in key.columns)]))
+        held: list[pa.Table] = []
+        for batch in self.narrowed().batches(names):
+            held.append(pa.Table.from_batches([batch]).select(names))
+            # Sorting only when the rows have doubled keeps the work in step with their number.
+            if sum(map(len, held)) > 2 * max(len(held[0]), BATCH_ROWS):
+                table, rows, _, _ = _leading(held, count, keys)
+                held = [table.take(to_arrow(np.unique(rows)))]
+        if not held:
+            return None
+        table, rows, items, places = _leading(held, count, keys)
+        return table.select(columns).take(to_arrow(rows)).append_column(ITEM, items).append_column(PLACE, places)
 
     def _contenders(self, count: int, key: Formula) -> tuple[float, "StreamedResults"]:
         """Read the key alone. Return its value at place `count`, and the row groups that reach it."""
@@ -202,3 +219,14 @@ def _smallest(tables: list[pa.Table], count: int, keys: Sequence[Formula]) -> pa
     names = list(map(str, range(len(order))))
     ordered = pc.sort_indices(pa.Table.from_arrays(order, names), [(name, "ascending") for name in names])
     return table.take(ordered[:count])
+
+
+def _leading(
+    tables: list[pa.Table], count: int, keys: Sequence[Formula]
+) -> tuple[pa.Table, np.ndarray, pa.Array, pa.Array]:
+    """Sort the rows. Return them, and for the first `count` of each item the row's number, the item and the place."""
+    table = _smallest(tables, sum(map(len, tables)), keys)
+    items, sizes = _flatten(one_array(table["items"]))
+    places = 1 + places_in_groups(to_numpy(items.dictionary_encode().indices, int))
+    kept = places <= count
+    return table, np.repeat(np.arange(len(table)), sizes)[kept], items.filter(to_arrow(kept)), to_arrow(places[kept])

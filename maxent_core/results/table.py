@@ -11,6 +11,8 @@ import pyarrow as pa
 from maxent_core.base.locations import Location
 from maxent_core.results.record import RunRecord
 
+ITEM, PLACE = "item", "place"
+
 Row = dict[str, Any]
 Computation = Callable[[pa.RecordBatch], list[pa.Array]]
 
@@ -33,7 +35,7 @@ class Formula:
 
 
 class Indicator(Formula):
-    """A comparison as 1 or 0, since not every engine does arithmetic on true and false."""
+    """A comparison as 1 or 0, since not every engine does arithmetic on true and false. A null gives 0."""
 
     def of(self, column: Callable[[str], Any], as_number: Callable[[Any], Any]) -> Any:
         return as_number(super().of(column, as_number))
@@ -88,6 +90,15 @@ class Results(ABC):
         by_size = self.tally(tests).values()
         return [sum(counts[at] for counts in by_size) for at in range(1 + len(tests))]
 
+    def gathered(self, columns: Sequence[str]) -> pa.Table | None:
+        """Return every row as one table, or None where there is no row. Bound them first."""
+        tables = [pa.Table.from_batches([batch]).select(columns) for batch in self.narrowed().batches(columns)]
+        return pa.concat_tables(tables, promote_options="default") if tables else None
+
+    def narrowed(self) -> "Results":
+        """Return the same rows, ready for wide columns to be read."""
+        return self
+
     @abstractmethod
     def where(self, test: Formula) -> "Results":
         """Keep the rows that pass. A null fails every comparison."""
@@ -95,6 +106,10 @@ class Results(ABC):
     @abstractmethod
     def containing(self, items: Collection[Any]) -> "Results":
         """Keep the itemsets that have all of these, which are values from `distinct_items`."""
+
+    @abstractmethod
+    def with_any(self, items: Collection[Any]) -> "Results":
+        """Keep the itemsets that have any of these, which are one or more values from `distinct_items`."""
 
     @abstractmethod
     def without(self, items: Collection[Any]) -> "Results":
@@ -124,6 +139,13 @@ class Results(ABC):
     @abstractmethod
     def first(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> list[Row]:
         """Return the rows with the smallest keys. Size, then items, break ties."""
+
+    @abstractmethod
+    def first_of_each_item(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> pa.Table | None:
+        """Return, for each item, the rows that `first` gives of the itemsets that have it. None stands for no row.
+
+        They come in no set order, with two more columns: the ITEM, and the row's PLACE in its list, from 1.
+        """
 
     @abstractmethod
     def sample(self, shares: Mapping[int, float], columns: Sequence[str]) -> list[Sequence[Any]]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from maxent_core.mining.packing import pack_batch, unpack_batch
 from maxent_core.results.opening import MOST_RUNS_NAMED, carried_record, run_columns
 from maxent_core.results.record import RunRecord
-from maxent_core.results.table import Computation, Formula, Results, Row, appended, hashable
+from maxent_core.results.table import ITEM, PLACE, Computation, Formula, Results, Row, appended, hashable
 
 # An item enters SQL as hexadecimal digits, which need no quoting and serve every item type.
 SPELLED = "hex(cast(item as string))"
@@ -36,7 +36,7 @@ class DistributedResults(Results):
         self.frame, self.columns, self.record = frame, frame.columns, record
 
     def column(self, formula: Formula) -> Any:
-        return formula.of(lambda name: self.frame[name], lambda passed: passed.cast("double"))
+        return formula.of(lambda name: self.frame[name], lambda passed: passed.eqNullSafe(True).cast("double"))
 
     @cached_property
     def _spellings(self) -> dict[Any, str]:
@@ -55,6 +55,9 @@ class DistributedResults(Results):
     def containing(self, items: Collection[Any]) -> Results:
         tests = (f"exists(items, item -> {SPELLED} = '{self._spellings[item]}')" for item in items)
         return self._filtered(" and ".join(tests))
+
+    def with_any(self, items: Collection[Any]) -> Results:
+        return self._filtered(f"exists(items, {self._is_among(items)})")
 
     def without(self, items: Collection[Any]) -> Results:
         return self._filtered(f"not exists(items, {self._is_among(items)})")
@@ -98,6 +101,15 @@ class DistributedResults(Results):
         limit = count if count <= LARGE_LIMIT else min(count, self.count())
         ordered = self.frame.orderBy(*map(self.column, keys), "size", "items")
         return [row.asDict() for row in ordered.select(*columns).limit(limit).collect()]
+
+    def first_of_each_item(self, count: int, keys: Sequence[Formula], columns: Sequence[str]) -> pa.Table | None:
+        named = {f"key{at}": self.column(key) for at, key in enumerate(keys)}
+        rows = self.frame.select(
+            *dict.fromkeys(["items", "size", *columns]), *(named[name].alias(name) for name in named)
+        )
+        place = f"row_number() over (partition by {ITEM} order by {', '.join(named)}, size, items) as {PLACE}"
+        placed = rows.selectExpr("*", f"explode(items) as {ITEM}").selectExpr("*", place)
+        return DistributedResults(placed.where(f"{PLACE} <= {count}")).gathered([*columns, ITEM, PLACE])
 
     def sample(self, shares: Mapping[int, float], columns: Sequence[str]) -> list[Sequence[Any]]:
         return list(self.frame.sampleBy("size", dict(shares), seed=0).select(*columns).collect())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maxent_core import MaxentError, top_findings
+from maxent_core import MaxentError, rules, top_findings
 from maxent_core.api.results import open_results
 from maxent_core.models.all_subsets import support_interval
 from tests.commands import printed
@@ -104,3 +104,23 @@ def test_refusals(store):
     for least in (0.5, "nan", "much"):
         with pytest.raises(MaxentError, match="at least 1"):
             top_findings(store(ROWS), min_effect=least)
+
+
+@pytest.mark.parametrize("source", ["folder", "pandas", pytest.param("spark", marks=pytest.mark.spark)])
+def test_by_strength_findings_on_few_baskets_come_last(store, source, request):
+    # Each is a support, what is expected, and the interval. They are in the order that is wanted.
+    wanted = [(0, 30.0, 0, 3), (5, 0.5, 2, 9), (4, 12.0, 2, 8), (50, 49.0, 40, 60), (4, 0.001, 1, 8), (0, 4.9, 0, 2)]
+    rows = [([f"a{at}", "b"], seen, due, -9.0 - at, 0.01) for at, (seen, due, *_) in enumerate(wanted)]
+    low, high = ([float(row[at]) for row in wanted] for at in (2, 3))
+    cells = [[800, 100, 100, row[0]] for row in wanted]
+    results = folder = store(rows, columns={"support_low": low, "support_high": high, "cells": cells})
+    if source != "folder":
+        read = pd.read_parquet if source == "pandas" else request.getfixturevalue("spark").read.parquet
+        results = read(str(folder))
+    for top in (2, 5, 6):
+        found = top_findings(results, order="strength", top=top)
+        assert found["items"].tolist() == [row[0] for row in rows[:top]]
+    listed = rules(results)
+    assert listed["support"].tolist()[::2] == [row[0] for row in wanted]
+    assert all("but those on under 5 baskets last" in own.attrs["heading"] for own in (found, listed))
+    assert "baskets last" not in top_findings(results).attrs["heading"]

@@ -5,9 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import maxent_core
 from maxent_core import MaxentError, apply_rules
 from maxent_core.findings import suggestions
 from tests import twins
+from tests.commands import printed
 
 
 def random_rules(seed, count=60):
@@ -85,6 +87,46 @@ def test_baskets_to_which_no_rule_applies_get_a_warning(caplog):
     assert "The best needs ['gin'], and the baskets begin with [True, False]" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "items", [["gin", "tonic", "lime"], [1, 2, 3], ["=1+1", "'tis", "-5 cm"], ["7", "85123A", "8"]], ids=str
+)
+def test_companions_are_rules_also_when_read_back(items, tmp_path):
+    first, second, third = items
+    baskets = [[first, second]] * 40 + [[first]] * 10 + [[third]] * 90 + [[second, third]] * 2
+    maxent_core.mine(baskets, engine="embedded", width_threshold=0, models="all_subsets", output=tmp_path / "out")
+    found = maxent_core.companions(tmp_path / "out")
+    found.to_parquet(tmp_path / "list.parquet")
+    printed("companions", tmp_path / "out", csv=tmp_path / "all.csv")
+    printed("companions", tmp_path / "out", top=1, csv=tmp_path / "one.csv")
+    for rules in (found, pd.read_parquet(tmp_path / "list.parquet"), pd.read_csv(tmp_path / "all.csv")):
+        assert suggested(apply_rules(rules, [[first], [second, third], [first, second]])) == [[second], [first], []]
+    (rule,) = apply_rules(pd.read_csv(tmp_path / "one.csv"), [[first]])["suggestions"][0]
+    assert (rule["antecedent"], rule["consequent"], rule["confidence"]) == ([first], second, 0.8)
+    substitutes = maxent_core.companions(tmp_path / "out", direction="less")
+    assert len(substitutes) and suggested(apply_rules(substitutes, [[first]])) == [[]]
+
+
+def test_rules_in_the_form_of_mlxtend():
+    sides = {"antecedents": [{"gin"}, {"a", "b"}, {"a"}], "consequents": [{"tonic"}, {"c"}, {"b", "c"}]}
+    rules = pd.DataFrame({name: list(map(frozenset, sets)) for name, sets in sides.items()}).assign(confidence=0.5)
+    with pytest.raises(MaxentError, match=r"1 rule has several items.*rules\[rules\['consequents'\].map"):
+        apply_rules(rules, [["gin"]])
+    rules = rules[rules["consequents"].map(len) == 1]
+    assert suggested(apply_rules(rules, [["gin"], ["b", "a"], ["a"]])) == [["tonic"], ["c"], []]
+
+
+@pytest.mark.spark
+def test_the_rules_of_fpgrowth_suggest_what_its_model_predicts(spark):
+    from pyspark.ml.fpm import FPGrowth
+
+    lists = [(sorted(set(basket)),) for basket in twins.random_baskets(1)]
+    baskets = spark.createDataFrame(lists, "items array<int>").repartition(2)
+    model = FPGrowth(minSupport=0.1, minConfidence=0.4).fit(baskets)
+    rows = apply_rules(model.associationRules, model.transform(baskets), top=99).collect()
+    assert [{rule.consequent for rule in row.suggestions} for row in rows] == [set(row.prediction) for row in rows]
+    assert any(row.prediction for row in rows)
+
+
 def test_no_rules_and_no_baskets():
     assert suggested(apply_rules(RULES[:0], [["gin"]])) == [[]]
     assert suggested(apply_rules(RULES[1:2], [["butter"]])) == [[]]
@@ -132,5 +174,7 @@ def test_spark_gives_the_same_and_keeps_the_other_columns(spark):
         [(["gin"], "tonic", 0.5)], "antecedent array<string>, consequent string, lift double"
     )
     assert suggested(apply_rules(stored, [["gin"]], by="lift")) == [["tonic"]]
+    companions = spark.createDataFrame([("gin", "tonic", 0.5)], "item string, companion string, confidence double")
+    assert suggested(apply_rules(companions, [["gin"]])) == [["tonic"]]
     with pytest.raises(MaxentError, match="one list of items"):
         apply_rules(rules, baskets, items_col="a.b")

@@ -16,7 +16,6 @@ from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.yardstick import Yardstick, choose_yardstick
 from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.schema import ALONE_SUPPORT, INTERVAL
-from maxent_core.results.streamed import StreamedResults
 from maxent_core.results.table import Formula, Results, every, known
 
 MOST_PAIRS = 1_000_000
@@ -83,8 +82,13 @@ class Pairs:
 
     @cached_property
     def strength(self) -> np.ndarray:
-        columns = {INTERVAL[0]: self.low, INTERVAL[1]: self.high, self.yardstick.expected: self.expected}
-        return self.yardstick.strength.of(columns.__getitem__, lambda passed: passed.astype(float))
+        return self.evaluate(self.yardstick.strength)
+
+    def evaluate(self, formula: Formula) -> np.ndarray:
+        """Work out a formula of the results' columns for each pair."""
+        columns = {"support": self.observed, INTERVAL[0]: self.low, INTERVAL[1]: self.high, **self.counts}
+        columns |= {self.yardstick.expected: self.expected, self.yardstick.log_p: self.log_p}
+        return formula.of(columns.__getitem__, lambda passed: passed.astype(float))
 
     def discovered(self, max_q: float = RISK) -> np.ndarray:
         """Mark the pairs that are discoveries.
@@ -94,27 +98,30 @@ class Pairs:
         return self.q < max_q if self.yardstick.q else self.log_p < np.log(max_q / len(self.a))
 
 
+def tested_pairs(yardstick: Yardstick) -> Formula:
+    return every([IS_PAIR, known(yardstick.expected), known(yardstick.log_p)])
+
+
 def read_pairs(results: Results, controlled: bool = True, limit: int = MOST_PAIRS) -> Pairs:
     """Read at most `limit` pairs and single items: past it, the commonest items and their pairs."""
     if not results.sizes().get(2):
-        raise NoPairs(f"These results hold no pairs, which themes are made of. {_why_none(results.record)}")
+        raise NoPairs(f"These results hold no pairs, which themes are made of. {why_no_pairs(results.record)}")
     if missing := [name for name in ("cells", "upper_bound") if name not in results.columns]:
         raise NoPairs(f"Themes need the column {missing[0]}. Give the results with all their columns.")
     yardstick = choose_yardstick(results, None, controlled)
-    tested = every([IS_PAIR, known(yardstick.expected), known(yardstick.log_p)])
-    wanted = results.where(Formula(or_, tested, IS_SINGLE))
+    wanted = results.where(Formula(or_, tested_pairs(yardstick), IS_SINGLE))
     stored = wanted.count()
     least = _least_support(wanted, limit) if stored > limit else 0
     common = wanted.where(_has_support(least))
 
     measures = [name for name in (*yardstick.columns, *INTERVAL) if name in results.columns]
-    if (rows := _gathered(common.where(IS_PAIR), ["items", "cells", *measures])) is None:
+    if (rows := common.where(IS_PAIR).gathered(["items", "cells", *measures])) is None:
         if least:
             raise NoPairs(f"Too many items tie for the {limit:,} pairs that themes take. Run mine with --top-items.")
         raise NoPairs(f"No pair in these results has a value in {yardstick.log_p}. Give them as mine wrote them.")
     cells = to_numpy(pc.list_flatten(rows["cells"]), int).reshape(-1, 4)
     of_singles = [name for name in (ALONE_SUPPORT, *yardstick.counts[:1]) if name in results.columns]
-    singles = _gathered(common.where(IS_SINGLE), ["items", "support", *of_singles])
+    singles = common.where(IS_SINGLE).gathered(["items", "support", *of_singles])
     items, supports, numbers = _numbered(rows, cells, singles)
     ends, by_item = numbers[: 2 * len(cells)].reshape(-1, 2), {}
     if singles is not None:
@@ -164,12 +171,6 @@ def _least_support(results: Results, limit: int) -> int:
     return enough
 
 
-def _gathered(results: Results, columns: list[str]) -> pa.Table | None:
-    read = results.narrowed() if isinstance(results, StreamedResults) else results
-    tables = [pa.Table.from_batches([batch]).select(columns) for batch in read.batches(columns)]
-    return pa.concat_tables(tables, promote_options="default") if tables else None
-
-
 def _numbered(pairs: pa.Table, cells: np.ndarray, singles: pa.Table | None) -> tuple[list[Any], np.ndarray, np.ndarray]:
     """Return the items in order, their supports, and as numbers the two items of each pair and then each single."""
     named, counts = pc.list_flatten(pairs["items"]).chunks, [(cells[:, 1:3] + cells[:, 3:]).ravel()]
@@ -184,7 +185,7 @@ def _numbered(pairs: pa.Table, cells: np.ndarray, singles: pa.Table | None) -> t
     return coded.dictionary.take(to_arrow(order)).to_pylist(), supports, numbers
 
 
-def _why_none(record: RunRecord | None) -> str:
+def why_no_pairs(record: RunRecord | None) -> str:
     if record is None:
         return "Give all the rows of a run whose --max-size, --min-size and --must-contain let pairs in."
     if record.command == "rank":

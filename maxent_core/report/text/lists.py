@@ -1,12 +1,16 @@
-"""List findings, rules and themes, with their tables for the terminal."""
+"""List findings, rules, companions and themes, with their tables for the terminal."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from maxent_core.errors import number_of
+import numpy as np
+
+from maxent_core.base.arrays import to_numpy
+from maxent_core.errors import noun_for, number_of
+from maxent_core.findings.companions import NOUNS, SUBSTITUTES_OVERLAP, CompanionLists
 from maxent_core.findings.naming import itemset_label
-from maxent_core.findings.options import FindingOptions
+from maxent_core.findings.options import ITEMS_ON_SCREEN, PER_ITEM_ON_SCREEN, CompanionOptions, FindingOptions
 from maxent_core.findings.rules import Rule
 from maxent_core.findings.themes import MatchingThemes
 from maxent_core.findings.themes.pairs import ALONE, APART, TOGETHER, Theme
@@ -21,6 +25,7 @@ from maxent_core.report.wording import (
     heading,
     p_text,
     percent_text,
+    prediction,
     q_text,
     shown_columns,
     text_table,
@@ -35,6 +40,20 @@ RULES_LEGEND = (
 LESS_RULES = (
     "less: with the antecedent, the consequent is rarer than expected. They may stand in for each other, sell in "
     "different\nseasons or be one product's old and new names, or one may be bought alone, as postage is."
+)
+
+COMPANION_LEGENDS = {
+    "more": "share is of the item's baskets. First come those whose share is surely furthest above the expected one.",
+    "less": (
+        "share is of the item's baskets. First come those that are surely rarest beside it, against what is expected.\n"
+        "They may stand in for it, sell in another season or be its old or new name, or one may be bought alone."
+    ),
+}
+CUSTOMERS_LEGEND = (
+    "customers had both in one basket. never bought counts the item's customers who never bought the other."
+)
+OVERLAP_LEGEND = (
+    f"With an overlap of {SUBSTITUTES_OVERLAP} or more the same customers buy both, and those lead each list."
 )
 
 MEMBERS_WIDTH = 84
@@ -135,6 +154,74 @@ def _rules_table(rules: list[Rule]) -> list[str]:
         factors = factor_text(None if math.isnan(rule.lift) else rule.lift), factor_text(rule.strength)
         rows.append([label, f"{rule.support:,}", *shares, rule.direction, *factors, q_text(rule.q_value)])
     return text_table(rows)
+
+
+def companions_listing(found: CompanionLists, options: CompanionOptions) -> Listing:
+    """List the first `top` companions, or all."""
+    table, noun = found.table[: options.top], NOUNS[found.direction]
+    listed = f"{number_of(len(table), noun)} of {number_of(_items_in(found, len(table)), 'item')}"
+    return Listing(
+        noun,
+        table.column_names,
+        list(map(list, zip(*table.to_pydict().values(), strict=True))),
+        f"{listed}, up to {found.per_item:,} each, against {_companions_prediction(found)}",
+        lambda: _companions_text(found, options),
+        found.remarks,
+        cut_of(len(table), options.top or 0, len(found.table), noun),
+        is_short_on_screen=True,
+    )
+
+
+def _items_in(found: CompanionLists, rows: int | None = None) -> int:
+    """Count the items in the first so many rows, or in all."""
+    return int((to_numpy(found.table["place"][:rows], int) == 1).sum())
+
+
+def _companions_prediction(found: CompanionLists) -> str:
+    return prediction(found.yardstick).replace("all their subsets", "their single items")
+
+
+def _companions_text(found: CompanionLists, options: CompanionOptions) -> list[str]:
+    if not len(found.table):
+        return found.remarks
+    places, noun = to_numpy(found.table["place"], int), NOUNS[found.direction]
+    shown, each = np.arange(len(places))[: options.top], found.per_item
+    if not options.item and not options.top:
+        each = options.per_item or PER_ITEM_ON_SCREEN
+        shown = shown[(np.cumsum(places == 1) <= ITEMS_ON_SCREEN) & (places <= each)]
+    items, total = int((places[shown] == 1).sum()), _items_in(found)
+    whose = (
+        number_of(total, "item") if items == total else f"the {items:,} best-selling of {total:,} items that have any"
+    )
+    title = (
+        f"{noun_for(2, noun).capitalize()} of {whose}, up to {each:,} each, against {_companions_prediction(found)}:"
+    )
+    legend = [COMPANION_LEGENDS[found.direction]]
+    if found.yardstick.counts:
+        legend += [CUSTOMERS_LEGEND, *[OVERLAP_LEGEND] * (found.direction == "less")]
+    if len(shown) < len(places) and not options.top:
+        legend.append(f"--item ITEM lists an item's {noun_for(2, noun)}, and --csv FILE all {len(places):,}.")
+    return [title, "", *_companions_table(found, shown), "", *legend, *found.remarks]
+
+
+def _companions_table(found: CompanionLists, shown: np.ndarray) -> list[str]:
+    """Give each item a line of its own, with its companions indented below it."""
+
+    def count_text(count: int | None) -> str:
+        return "-" if count is None else f"{count:,}"
+
+    rows = [["", "baskets", "share", "expected", "customers", "overlap", "never bought"]]
+    listed = zip(found.table.take(shown).to_pylist(), found.supports[shown].tolist(), strict=True)
+    for row, support in listed:
+        if row["place"] == 1:
+            rows.append([itemset_label([row["item"]]), f"{support:,}", *[""] * 5])
+        shares = map(percent_text, (row["confidence"], row["expected"] / support))
+        customers = count_text(row.get("customers")), factor_text(row.get("customer_overlap"))
+        missing = count_text(row.get("missing_customers"))
+        rows.append([f"  {itemset_label([row['companion']])}", f"{row['support']:,}", *shares, *customers, missing])
+    has_customers = bool(found.yardstick.counts)
+    columns = {"customers": has_customers, "never bought": has_customers}
+    return text_table(shown_columns(rows, columns | {"overlap": has_customers and found.direction == "less"}))
 
 
 def themes_listing(found: MatchingThemes, top: int, on_screen: int, in_full: bool) -> Listing:
