@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -60,7 +61,9 @@ def _read_any_map(options: ReadOptions) -> "ItemMap | None":
         return read_item_map(options)
     from maxent_core.spark.session import job_session
 
-    with job_session(catalog=map_is_table(options)) as spark:
+    given = options.item_map
+    session = nullcontext(given.sparkSession) if is_spark_frame(given) else job_session(catalog=map_is_table(options))
+    with session as spark:
         from maxent_core.spark.read.frames import collect_item_map
 
         return collect_item_map(spark, options)

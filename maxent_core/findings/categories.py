@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from maxent_core.base.arrays import count_in_each, lengths_of, to_arrow, to_numpy
-from maxent_core.errors import MaxentError, agreeing, number_of
+from maxent_core.errors import MaxentError, number_of
 from maxent_core.findings.naming import item_label, item_text
 from maxent_core.findings.options import CategoryOptions
 from maxent_core.formats.baskets.items import as_text, tidy
@@ -138,9 +138,7 @@ class Categories:
         remark = f"--exclude-within left out {number_of(left_out, noun)} inside one category."
         if self.unmapped:
             total = number_of(self.unmapped + len(self.codes), "item")
-            remark += (
-                f" Its map lacks {self.unmapped:,} of the {total}, which {agreeing(self.unmapped, 'are')} in none."
-            )
+            remark += f" Its map has no category for {self.unmapped:,} of the {total}."
         return remark
 
 

@@ -65,7 +65,8 @@ def _texts(values: Iterable[Any]) -> pa.Array:
 
 def map_source(value: Any) -> Any:
     """Parse a map of items. A dict or a Series becomes a table of keys and names."""
-    if isinstance(value, Mapping) or (hasattr(value, "iloc") and value.ndim == 1):
+    # The class is asked, as a DataFrame of Spark Connect answers to any attribute.
+    if isinstance(value, Mapping) or (hasattr(type(value), "iloc") and value.ndim == 1):
         pairs = list(value.items())
         return pa.table({"key": _texts(key for key, _ in pairs), "name": _texts(name for _, name in pairs)})
     if isinstance(value, str | os.PathLike):

@@ -47,7 +47,7 @@ def test_show_lists_the_other_findings_and_counts_those_left_out(shop, caplog, o
     assert listed(top_findings(shop, exclude_within=AISLES, **options)) == wanted[:20] != every[:20]
     items = len({item for own in pd.read_parquet(shop)["items"] for item in own})
     assert f"left out {len(every) - len(wanted)} findings inside one category" in caplog.text
-    assert f"Its map lacks {items - 5} of the {items} items" in caplog.text
+    assert f"Its map has no category for {items - 5} of the {items} items" in caplog.text
 
 
 @pytest.mark.parametrize("options", [{}, {"min_confidence": 0.02}])
