@@ -23,6 +23,7 @@ PARTS = (
     "themes",
     "discover",
     "trace",
+    "companions",
     "rules",
     "calibration",
     "limits",

@@ -1,22 +1,20 @@
-"""Rules against mlxtend's, the hit rate of suggestions, false alarms of `compare`, and the cost of both commands."""
+"""Rules against mlxtend's, false alarms of `compare`, and the cost of both commands."""
 
 import gzip
 import importlib.util
 import logging
 import statistics
 import sys
-from collections import Counter
 
 import numpy as np
 import pandas as pd
 
 import maxent_core
-from maxent_core import apply_rules, compare, rules
+from maxent_core import compare, rules
 from tests.benchmarks.processes import measure
 from tests.conftest import SHARED
 
 GROCERIES = SHARED / "data" / "wild" / "groceries.csv"
-SUGGESTED = 3
 BIG = {"Retail": ("retail.dat.gz", 38), "Accidents": ("accidents-first10k.dat.gz", 13)}
 
 
@@ -65,62 +63,6 @@ def against_mlxtend(baskets):
     yield f"share of Groceries' {len(ours):,} rules whose measures equal mlxtend's", equal / len(ours), "1"
 
 
-def hit_rates(baskets, folds=5):
-    """Hide one item of each held-out basket of two or more, and see whether it is among the suggestions."""
-    random = np.random.default_rng(0)
-    fold_of = random.permutation(len(baskets)) % folds
-    totals, cases = {}, 0
-    for fold in range(folds):
-        known = [basket for basket, own in zip(baskets, fold_of, strict=True) if own != fold]
-        held = [basket for basket, own in zip(baskets, fold_of, strict=True) if own == fold and len(basket) > 1]
-        hidden, shown = zip(
-            *((items[0], items[1:]) for items in (random.permutation(at).tolist() for at in held)), strict=True
-        )
-        sellers = [item for item, _ in Counter(item for basket in known for item in basket).most_common()]
-        best = [[item for item in sellers[:50] if item not in basket][:SUGGESTED] for basket in shown]
-        found, controlled = (rules(mined(known, control_for=control)) for control in (None, "basket-size"))
-        methods = {
-            "plain rules (support 0.1%, confidence 10%)": (_plain_rules(known, 0.001, 0.1), "confidence"),
-            "plain rules (support 1%, confidence 10%)": (_plain_rules(known, 0.01, 0.1), "confidence"),
-            "rules": (found, "confidence"),
-            "rules, by strength": (found, "strength"),
-            "rules, controlled for basket size": (controlled, "confidence"),
-        }
-        offers = {"best-sellers": (0, best)}
-        for name, (chosen, by) in methods.items():
-            lists = apply_rules(chosen, shown, top=SUGGESTED, by=by)["suggestions"]
-            offers[name] = len(chosen), [[rule["consequent"] for rule in own] for own in lists]
-        for name, (count, offered) in offers.items():
-            hits = [item for item, own in zip(hidden, offered, strict=True) if item in own]
-            row = count, len(hits), sum(item not in sellers[:10] for item in hits), sum(map(bool, offered))
-            totals[name] = totals.get(name, 0) + np.array(row)
-        cases += len(held)
-    print(f"| {cases:,} baskets | rules | hit rate | hits outside the ten best-sellers | baskets with a suggestion |")
-    for name, (count, *shares) in totals.items():
-        print("|", " | ".join([name, f"{count / folds:,.0f}", *(f"{share / cases:.1%}" for share in shares)]), "|")
-    for name in list(totals)[:3]:
-        yield f"hit rate of rules / {name}", totals["rules"][1] / totals[name][1], "none"
-
-
-def _plain_rules(baskets, min_support, min_confidence):
-    """Every rule that meets the thresholds. The results would lack the itemsets that their subsets determine."""
-    least, holders = min_support * len(baskets), {}
-    for number, basket in enumerate(baskets):
-        for item in basket:
-            holders[item] = holders.get(item, 0) | 1 << number
-    level, supports = {(): (1 << len(baskets)) - 1}, {}
-    while level:
-        grown = ((*items, item) for items in level for item in holders if not items or item > items[-1])
-        masks = ((items, level[items[:-1]] & holders[items[-1]]) for items in grown)
-        level = {items: mask for items, mask in masks if mask.bit_count() >= least}
-        supports |= {items: mask.bit_count() for items, mask in level.items()}
-    splits = ((items, items[:at] + items[at + 1 :], item) for items in supports for at, item in enumerate(items))
-    found = [(list(rest), item, supports[items] / supports[rest]) for items, rest, item in splits if rest]
-    return pd.DataFrame(found, columns=["antecedent", "consequent", "confidence"]).query(
-        f"confidence >= {min_confidence}"
-    )
-
-
 def false_alarms(baskets, splits=20):
     quiet = first = 0
     for seed in range(splits):
@@ -161,7 +103,6 @@ def run(bench):
         yield from against_mlxtend(baskets)
     else:
         print("mlxtend is not installed, so the rules are not checked against it")
-    yield from hit_rates(baskets)
     yield from false_alarms(baskets)
     for name in BIG:
         yield from cost(bench, name)
