@@ -1,6 +1,6 @@
 # Databricks notebook source
 # MAGIC %md
-# MAGIC # Rules, suggestions, and what changed
+# MAGIC # Rules, companions, suggestions, and what changed
 # MAGIC From a table of order lines to rules, and to a comparison of two periods. First install the package, without its
 # MAGIC `[spark]` extra: `%pip install /Volumes/.../maxent_itemsets-0.1.0-py3-none-any.whl`.
 # MAGIC
@@ -73,12 +73,23 @@ display(rules)
 # COMMAND ----------
 
 # MAGIC %md
-# MAGIC ## Suggestions
-# MAGIC Each basket gets the best items that it lacks, with the rule behind each. This runs on the cluster.
+# MAGIC ## Companions
+# MAGIC "Customers also buy": up to ten for each item. `direction="less"` gives its substitutes.
 
 # COMMAND ----------
 
-suggested = maxent_core.apply_rules(rules, new_baskets, top=3)
+companions = maxent_core.companions(new)
+display(companions)
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## Suggestions
+# MAGIC Each basket gets the best companions that it lacks, with the item behind each. This runs on the cluster.
+
+# COMMAND ----------
+
+suggested = maxent_core.apply_rules(companions, new_baskets, top=3)
 display(suggested.where(F.size("suggestions") > 0))
 
 # COMMAND ----------

@@ -204,7 +204,7 @@ def test_the_screen_is_short_and_the_file_has_every_item(run, tmp_path):
     first = found.iloc[0]
     assert table[2].split()[:3] == [first.companion, str(first.support), f"{first.confidence:.1%}"]
     assert table[0].endswith("never bought") and table[2].endswith(f" {first.missing_customers}")
-    assert f"the 10 best-selling of {found['item'].nunique()} items" in text
+    assert f"the 10 best-sellers among the {found['item'].nunique()} items" in text
     with open(tmp_path / "list.csv", encoding="utf-8-sig") as file:
         assert [(row["item"], row["companion"], int(row["place"])) for row in csv.DictReader(file)] == listed(found)
     assert printed("companions", run, item="i19", direction="less").count("\n  i") == 10

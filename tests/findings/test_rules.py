@@ -65,7 +65,9 @@ def test_each_item_of_each_finding_is_a_consequent(seed):
         own = findings[tuple(sorted([*rule.antecedent, rule.consequent]))]
         assert rule.expected_confidence == pytest.approx(own.expected / twins.cells_of(baskets, rule.antecedent)[-1])
         assert (rule.direction, rule.strength, rule.log_p, rule.q_value) == (own.direction, own.strength, *own[7:9])
-    assert found["strength"].is_monotonic_decreasing
+    expected = found["expected_confidence"] * [twins.cells_of(baskets, own)[-1] for own in found["antecedent"]]
+    keys = list(zip((found["support"] < 5) & (expected < 5 - 1e-9), -found["strength"], strict=True))
+    assert keys == sorted(keys)
 
 
 def test_groceries(shared):

@@ -55,7 +55,7 @@ def test_rerank_fpgrowth(spark, shop):
 
 def test_rules_and_changes(spark):
     names, shown = run_notebook("rules_and_changes", spark)
-    assert shown == ["DataFrame", "list", "DataFrame"]
+    assert shown == ["DataFrame", "DataFrame", "list", "DataFrame"]
     assert ["gin"] in names["rules"].query("consequent == 'tonic water'")["antecedent"].tolist()
     assert names["changes"][["items", "direction"]].to_numpy().tolist() == [[["chicken", "coffee"], "up"]]
 

@@ -190,9 +190,9 @@ def _companions_text(found: CompanionLists, options: CompanionOptions) -> list[s
         each = options.per_item or PER_ITEM_ON_SCREEN
         shown = shown[(np.cumsum(places == 1) <= ITEMS_ON_SCREEN) & (places <= each)]
     items, total = int((places[shown] == 1).sum()), _items_in(found)
-    whose = (
-        number_of(total, "item") if items == total else f"the {items:,} best-selling of {total:,} items that have any"
-    )
+    whose = number_of(total, "item")
+    if items < total:
+        whose = f"the {f'{items:,} best-sellers' if items > 1 else 'best-seller'} among the {whose} that have any"
     title = (
         f"{noun_for(2, noun).capitalize()} of {whose}, up to {each:,} each, against {_companions_prediction(found)}:"
     )
