@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from maxent_core import progress
@@ -97,12 +97,12 @@ def discover(
         tracing = build(DigestTraceOptions, {"by": by, "worth": worth, "show_ids": show_ids})
         check_trace_options(job, baskets, tracing)
         categories = build(CategoryOptions, {"exclude_within": exclude_within, "category_cols": category_cols})
-        categories = with_category_map(categories)
+        tracer = Tracer.in_python(baskets, job.reading.item_map, spark, job.engine)
+        categories = read_categories(job, categories, tracer.session)
         read, record = run_in_python(job, baskets, spark)
         results = read()
         opened = open_run(job, lambda: results)
-        tracer = Tracer.in_python(baskets, job.reading.item_map, spark, record.engine)
-        digest = sum_up(opened, categories, tracing, tracer)
+        digest = sum_up(opened, categories, tracing, replace(tracer, engine=record.engine))
         surest = select_discoveries(opened, wanted := FindingOptions(top=AS_DATA))
         findings = as_frame(findings_listing(surest, wanted, as_data=True))
         saved = page and save_page(opened, digest, page, job, is_asked=report is not None)
@@ -156,6 +156,11 @@ def check_trace_options(job: Job, baskets: Any, tracing: DigestTraceOptions) -> 
     engine = EmbeddedEngine()
     if typed(engine, start_of(planned)).reading.warnings and input_bytes(planned) <= MOST_BYTES_TO_PICK_EMBEDDED:
         typed(engine, planned)
+
+
+def read_categories(job: Job, options: CategoryOptions, session: Callable[[bool], "SparkSession"]) -> CategoryOptions:
+    """Read the map of --exclude-within before the run. If that takes Spark, the session must suit the run too."""
+    return with_category_map(options, lambda catalog: session(catalog or job.uses_catalog))
 
 
 def sum_up(results: Results, options: CategoryOptions, tracing: DigestTraceOptions, tracer: Tracer) -> Digest:

@@ -1,9 +1,10 @@
 """Open results from wherever the caller has them, and give rows back as pandas DataFrames."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from maxent_core.base.frames import is_pandas, is_pandas_on_spark, is_spark_frame
@@ -20,7 +21,7 @@ from maxent_core.results.table import Results
 
 if TYPE_CHECKING:
     import pandas as pd
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
     from maxent_core.formats.baskets.chunks import ItemMap
 
@@ -48,22 +49,24 @@ def open_results(results: ResultsSource) -> Results:
     return open_pandas(_pandas_frame(results))
 
 
-def with_category_map(options: Options) -> Options:
-    """Read the map of --exclude-within, wherever it is, and put it in the option's place. This needs no results."""
-    return replace(options, exclude_within=read_category_map(options, _read_any_map))
+def with_category_map(options: Options, session: Callable[[bool], "SparkSession"] | None = None) -> Options:
+    """Read the map of --exclude-within, and put it in the option's place. This needs no results.
+
+    A table, a Spark DataFrame or a place that only Spark reaches is read with the `session` of the work that follows,
+    which is told whether a catalog is needed. Without one, a session is borrowed for the map alone.
+    """
+    return replace(options, exclude_within=read_category_map(options, partial(_read_any_map, session)))
 
 
-def _read_any_map(options: ReadOptions) -> "ItemMap | None":
-    """Read an item map, with Spark if it is a table, a Spark DataFrame, or in a place that only Spark reaches."""
+def _read_any_map(session: Callable[[bool], "SparkSession"] | None, options: ReadOptions) -> "ItemMap | None":
     from maxent_core.formats.plan import map_is_table, map_needs_spark, read_item_map
 
     if not map_needs_spark(options):
         return read_item_map(options)
     from maxent_core.spark.session import job_session
 
-    given = options.item_map
-    session = nullcontext(given.sparkSession) if is_spark_frame(given) else job_session(catalog=map_is_table(options))
-    with session as spark:
+    catalog = map_is_table(options)
+    with nullcontext(session(catalog)) if session else job_session(catalog=catalog) as spark:
         from maxent_core.spark.read.frames import collect_item_map
 
         return collect_item_map(spark, options)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from maxent_core import progress
-from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about
+from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about, with_category_map
 from maxent_core.api.runs import check_session, on_engine
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
@@ -74,9 +74,8 @@ class Tracer:
         return cls(lambda catalog: given or get_session(None, catalog), baskets, item_map, engine, because)
 
     def findings(self, results: Results, options: TraceOptions) -> TracedFindings:
-        findings = select_findings(
-            results, replace(options, order="surprise") if options.order == BY_WORTH else options
-        )
+        chosen = replace(options, order="surprise") if options.order == BY_WORTH else options
+        findings = select_findings(results, with_category_map(chosen, self.session))
         ask = partial(trace_targets, targets=targets_of(findings.rows), shares=FEW_GROUPS, periods=FEW_GROUPS)
         return TracedFindings.of(findings, self._ask(results, options.by, options.worth, ask), options)
 

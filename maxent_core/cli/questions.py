@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from maxent_core.api.questions import describe, list_changes, save_report
-from maxent_core.api.results import open_results, warn_about, with_category_map
+from maxent_core.api.results import open_results, warn_about
 from maxent_core.base.options import build, listed, option, switch, text
 from maxent_core.base.saving import free_target, save
 from maxent_core.cli.arguments import Command
@@ -95,7 +95,7 @@ def run_compare(values: dict[str, Any], _: str | None) -> str:
 
 
 def run_trace(values: dict[str, Any], default_engine: str | None) -> str:
-    options, results = with_category_map(build(TraceOptions, values)), open_results(values["results"])
+    options, results = build(TraceOptions, values), open_results(values["results"])
     with ExitStack() as sessions:
         tracer = tracer_of(values, default_engine, sessions)
         return _presented(values, lambda _: trace_listing(tracer.findings(results, options)))

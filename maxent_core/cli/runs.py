@@ -10,9 +10,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from maxent_core.api.discover import check_trace_options, open_run, report_place, save_page, sum_up
+from maxent_core.api.discover import check_trace_options, open_run, read_categories, report_place, save_page, sum_up
 from maxent_core.api.questions import list_findings
-from maxent_core.api.results import open_results, with_category_map
+from maxent_core.api.results import open_results
 from maxent_core.api.runs import run_on_engine
 from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
@@ -125,7 +125,9 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     page = report_place(job, values.get("input"), asked)
     check_trace_options(job, values.get("input"), tracing := build(DigestTraceOptions, values))
     with ExitStack() as sessions:
-        categories = with_category_map(build(CategoryOptions, values))
+        categories = read_categories(
+            job, build(CategoryOptions, values), tracer_of(values, job.engine, sessions).session
+        )
         read, record = run_as_command(job, values, sessions)
         results = open_run(job, read)
         digest = sum_up(results, categories, tracing, tracer_of(values, record.engine, sessions))

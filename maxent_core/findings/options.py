@@ -122,7 +122,7 @@ class TraceOptions(FindingOptions):
 class DigestTraceOptions:
     """What to ask of the baskets behind the digest's lines."""
 
-    by: str | None = by_option("say how many groups of this column, such as customers, have each line of the digest")
+    by: str | None = by_option("say how many groups of this column, such as customers, have each theme and each line")
     worth: str | None = worth_option()
     show_ids: bool = option(False, switch, "", "name the groups of --by, and example baskets, in the digest and report")
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from maxent_core.findings.absence import pairs_left_out
 from maxent_core.findings.companions import Companions, closest_pairs, commonest, companions_of, strongest_pairs
 from maxent_core.findings.digest import Digest, digest_of
 from maxent_core.findings.grid import Grid, theme_grid
@@ -43,14 +44,14 @@ class ThemeDetail(NamedTuple):
 class Explorable(NamedTuple):
     """What a reader can open: the first themes in detail, and the commonest `items` with their companions.
 
-    `left_out` says why there may be discoveries beyond these pairs. It is empty where there can be none.
+    `is_partial` says that there may be discoveries beyond these pairs.
     """
 
     themes: Themes
     details: list[ThemeDetail]
     items: np.ndarray
     companions: Companions
-    left_out: str
+    is_partial: bool
 
 
 @dataclass(frozen=True)
@@ -136,24 +137,15 @@ def _explorable(themes: Themes, record: RunRecord | None, level: float) -> Explo
         for theme in themes.rows[:MOST_THEMES]
     ]
     items = commonest(pairs, np.arange(len(pairs.items)), MOST_ITEMS)
-    return Explorable(themes, details, items, companions_of(pairs, strongest), _left_out(pairs, record, level))
+    companions = companions_of(pairs, strongest)
+    return Explorable(themes, details, items, companions, _may_lack_discoveries(pairs, record, level))
 
 
-def _left_out(pairs: Pairs, record: RunRecord | None, level: float) -> str:
+def _may_lack_discoveries(pairs: Pairs, record: RunRecord | None, level: float) -> bool:
     if len(pairs.a) == math.comb(record.distinct_items if record else len(pairs.items), 2):
-        return ""
-    if record is None:
-        return "without the run's record, it is not known which pairs were left out"
-    options = record.options
-    has_rare = options.get("all_pairs")
-    is_limited = options.get("top_items") or options.get("min_item_support")
-    lacks_items = is_limited and len(pairs.items) < record.distinct_items
-    declines_control = record.controlled_for and not pairs.yardstick.controls
-    reasons = {
-        "some items or their pairs were left out": pairs.remarks or lacks_items,
-        "the width threshold left out the rarer pairs": record.width_threshold and not has_rare,
-        "the rare pairs past --max-rare-pairs were not stored": record.rare_pairs_left_out,
-        f"a rare pair was stored only if its q is below {RISK}": has_rare and level > RISK,
-        "a rare pair was stored only if it is a discovery with the control": has_rare and declines_control,
-    }
-    return "; ".join(reason for reason, applies in reasons.items() if applies)
+        return False
+    if record is None or pairs.remarks or pairs_left_out(record):
+        return True
+    # A rare pair is stored only if it is a discovery by the run's own test and level.
+    is_another_test = level > RISK or (record.controlled_for and not pairs.yardstick.controls)
+    return bool(record.options.get("all_pairs") and is_another_test)

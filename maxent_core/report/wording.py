@@ -7,13 +7,15 @@ from typing import Any
 
 from maxent_core.errors import agreeing, number_of, printable
 from maxent_core.findings.companions import SUBSTITUTES_OVERLAP
-from maxent_core.findings.top import CustomerCounts, Top
+from maxent_core.findings.top import Top
 from maxent_core.findings.yardstick import FEW_BASKETS, Yardstick
 
 WIDEST_FIRST_COLUMN = 56
 LONGEST_COMMAND = 4000
 ONE_TRIP_FACTOR = 1.2
 """Items that go together do so on one trip if they exceed by this factor what their customers explain."""
+SUBSTITUTES, DIFFERENT_CUSTOMERS = "substitutes", "different customers"
+ONE_TRIP, SAME_CUSTOMERS = "bought together", "the same customers, on one or on different trips"
 STRONGER_THAN_RATIO = (
     "strength can exceed ratio where the counts are small: only ratio has a basket added to each side, to damp it."
 )
@@ -48,18 +50,10 @@ def overlap_meaning(observed: float, expected: float, overlap: float | None) -> 
     if overlap is None:
         return None
     if observed < expected:
-        return "substitutes" if overlap >= SUBSTITUTES_OVERLAP else "different customers"
+        return SUBSTITUTES if overlap >= SUBSTITUTES_OVERLAP else DIFFERENT_CUSTOMERS
     if observed < ONE_TRIP_FACTOR * expected * overlap:
-        return "the same customers, on one or on different trips"
-    return "bought together"
-
-
-def customers_note(counts: CustomerCounts, observed: float, expected: float, size: int) -> str:
-    """Say how many customers are behind a finding, and what kind of finding that makes a pair."""
-    note = number_of(counts.in_one_basket, "customer")
-    if counts.shared is not None:
-        note += f" in one basket, and {counts.shared:,} with {'both' if size == 2 else 'each item'} in any"
-    return ": ".join(filter(None, [note, overlap_meaning(observed, expected, counts.overlap)]))
+        return SAME_CUSTOMERS
+    return ONE_TRIP
 
 
 def factor_text(factor: float | None) -> str:

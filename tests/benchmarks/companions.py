@@ -15,7 +15,7 @@ from maxent_core import apply_rules
 from tests.benchmarks.habits import WILD, online_retail
 from tests.benchmarks.rules import GROCERIES, read_lines
 
-SUGGESTED, LEARNT_SHARE = 10, 0.8
+SUGGESTED, LEARNT_SHARE, DRAWS = 10, 0.8, 5
 PENALTIES = [(penalty,) for penalty in (3, 10, 30, 100, 300, 1000, 3000, 10_000)]
 NEIGHBOURS = list(product((2, 5, 10, 30, 100), ("held", "suggested")))
 COSINES, NEAREST, COMPANIONS = "Summed cosines", "Nearest cosines", "companions"
@@ -28,19 +28,20 @@ def in_order_of_time(lines):
 
 def data_sets():
     yield "Online Retail", in_order_of_time(online_retail())
+    yield "Online Retail, known customers", in_order_of_time(online_retail().dropna(subset="customer"))
     yield "Groceries", read_lines(GROCERIES)  # It has no dates, so it keeps the file's order.
     yield "Coop", in_order_of_time(pd.read_parquet(WILD / "coop.parquet").rename(columns={"product": "item"}))
 
 
 class Trial:
-    """The earlier baskets, and the later ones of two or more items, each with one item hidden.
+    """The earlier baskets, and the later ones of two or more items, each `draws` times with one item hidden.
 
     An item that no earlier basket has may be the hidden one, and is then a miss for every method.
     """
 
-    def __init__(self, baskets):
+    def __init__(self, baskets, draws=1):
         cut, random = round(LEARNT_SHARE * len(baskets)), np.random.default_rng(0)
-        later = [random.permutation(basket).tolist() for basket in baskets[cut:] if len(basket) > 1]
+        later = [random.permutation(own).tolist() for own in baskets[cut:] if len(own) > 1 for _ in range(draws)]
         self.earlier = baskets[:cut]
         self.hidden, self.shown = [basket[0] for basket in later], [basket[1:] for basket in later]
         self.items = np.array(sorted({item for basket in self.earlier for item in basket}))
@@ -113,16 +114,16 @@ def run(_):
     logging.getLogger("maxent_core").setLevel(logging.ERROR)
     table = {}
     for name, baskets in data_sets():
-        trial = Trial(baskets)
+        trial = Trial(baskets, DRAWS)
         offers = offers_by_method(trial)
         hits = {method: trial.hits(own) for method, own in offers.items()}
         table[name] = {method: f"{own.mean():.1%}" for method, own in hits.items()} | {
-            "later baskets": f"{len(trial.hidden):,}",
+            "later baskets": f"{len(trial.hidden) // DRAWS:,}",
             "suggestions from companions, on average": f"{np.mean(list(map(len, offers[COMPANIONS]))):.1f}",
         }
         for peer in (COSINES, NEAREST):
-            lead = hits[COMPANIONS].astype(int) - hits[peer]
+            lead = (hits[COMPANIONS].astype(int) - hits[peer]).reshape(-1, DRAWS).mean(axis=1)
             table[name][f"lead over {peer.lower()}"] = f"{lead.mean():.1%} ± {lead.std() / len(lead) ** 0.5:.1%}"
-            target = "at least 1" if (name, peer) == ("Online Retail", COSINES) else "none"
+            target = "at least 1" if name.startswith("Online Retail") and peer == COSINES else "none"
             yield f"hits of companions / {peer.lower()}, on {name}", hits[COMPANIONS].sum() / hits[peer].sum(), target
     print(pd.DataFrame(table).to_string())

@@ -11,6 +11,7 @@ from maxent_core.api.results import open_results
 from maxent_core.findings.categories import Categories, read_category_map
 from maxent_core.findings.options import CategoryOptions
 from maxent_core.formats.options import map_source
+from maxent_core.generate import OCCASIONS, THREE_WAY, draw_baskets
 from tests.commands import printed
 
 AISLES = {"gin": "bar", "tonic water": "bar", "flour": "baking", "sugar": "baking", "eggs": "baking", "absent": "bar"}
@@ -121,3 +122,15 @@ def test_spark_gives_the_same_and_may_hold_the_map(spark, shop):
     pd.testing.assert_frame_equal(maxent_core.rules(results, exclude_within=aisles), wanted)
     aisles.createOrReplaceTempView("aisles")
     pd.testing.assert_frame_equal(maxent_core.rules(shop, exclude_within="aisles"), wanted)
+
+
+def test_the_digest_and_trace_on_spark_may_have_a_dataframe_as_the_map(spark):
+    baskets, (_, curry, *_) = list(draw_baskets("market", rows=3000)), OCCASIONS
+    aisles = {**dict.fromkeys(curry, "world"), **dict.fromkeys(THREE_WAY, "baking")}
+    frame, options = spark.createDataFrame(list(aisles.items())), {"max_size": 3, "width_threshold": 60}
+    wanted = str(maxent_core.discover(baskets, exclude_within=aisles, engine="embedded", **options))
+    found = maxent_core.discover(baskets, exclude_within=frame, spark=spark, **options)
+    assert str(found) == wanted and "butter" in wanted and "naan" not in wanted and "flour" not in wanted
+    traced = maxent_core.trace(found.results, baskets=baskets, item="naan", exclude_within=frame, engine="embedded")
+    assert len(traced) and not any(set(items) <= set(curry) for items in traced["items"])
+    maxent_core.release(found.results)

@@ -51,7 +51,7 @@ def test_a_theme_opens_to_its_members_its_closest_pairs_and_a_heat_map(page):
     theme = page.open("#together .theme")
     assert sorted(page.texts(".members bdi", theme)) == sorted(FRUIT)
     closest = page.pairs(".pairs", theme)
-    assert len(closest) == 8 and "8 of 10 discoveries" in page.texts("h4 small", theme)
+    assert len(closest) == 8 and "8 of 10 found" in page.texts("h4 small", theme)
     for line in closest:
         check_counts(*line)
 
@@ -80,7 +80,7 @@ def test_any_item_is_looked_up(page):
     assert {*page.texts("#item-more bdi")[:4], "pêches"} == set(FRUIT)
     assert page.look_up("<script") == HOSTILE
     assert page.look_up("fuel") == "fuel" and page.texts("#item-less h4 small") == [
-        "10 of 32 discoveries among the stored pairs"
+        "10 of 32 found among the stored pairs"
     ]
     assert page.look_up("saffron") == "saffron" and "hold no pair with it" in page.texts("#item")[0]
     assert page.look_up("caviar") == "" and "No item" in page.texts("#matches")[0]
@@ -157,22 +157,21 @@ RARE = {"width_threshold": 800, "all_pairs": True}
 
 
 @pytest.mark.parametrize(
-    ("mined", "shown", "reason"),
+    ("mined", "shown", "is_partial"),
     [
-        ({"width_threshold": 0}, {}, None),
-        (RARE, {}, None),
-        ({"width_threshold": 800}, {}, "the width threshold"),
-        (RARE | {"max_rare_pairs": 3}, {}, "past --max-rare-pairs"),
-        (RARE | {"top_items": 30}, {}, "some items"),
-        (RARE | {"min_support": 20}, {}, "some items"),
-        (RARE, {"max_q": 0.2}, "only if its q is below 0.05"),
-        (RARE | {"control_for": "basket-size"}, {"controlled": False}, "a discovery with the control"),
+        ({"width_threshold": 0}, {}, False),
+        (RARE, {}, False),
+        ({"width_threshold": 800}, {}, True),
+        (RARE | {"max_rare_pairs": 3}, {}, True),
+        (RARE | {"top_items": 30}, {}, True),
+        (RARE | {"min_support": 20}, {}, True),
+        (RARE, {"max_q": 0.2}, True),
+        (RARE | {"control_for": "basket-size"}, {"controlled": False}, True),
     ],
 )
-def test_the_page_says_why_there_may_be_more_discoveries_than_it_counts(mined, shown, reason, tmp_path):
+def test_the_page_says_where_there_may_be_more_discoveries_than_it_counts(mined, shown, is_partial, tmp_path):
     results = maxent_core.mine(planted.baskets(), engine="embedded", max_size=2, models="all_subsets", **mined)
-    said = re.findall('id="pairs-left-out">(.*?)<', text_of(results, tmp_path, **shown))
-    assert [reason in own for own in said] == [True] if reason else said == []
+    assert ("Only the stored pairs are counted" in text_of(results, tmp_path, **shown)) == is_partial
 
 
 def test_a_given_digest_is_not_worked_out_again(themed, tmp_path, monkeypatch):

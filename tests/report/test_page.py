@@ -108,18 +108,19 @@ def test_the_map_filters_the_findings_and_the_rules(browser, tmp_path):
     assert browser.get_log("browser") == []
 
 
-def test_the_page_lists_the_strongest_beyond_the_surest_and_chance_last(browser, store, tmp_path):
+def test_the_page_lists_the_strongest_beyond_the_surest_and_then_few_baskets_and_chance(browser, store, tmp_path):
     rows = [
         (["a", "b"], 500, 400.0, -90.0, 0.0),
         (["c", "d"], 30, 1.0, -20.0, 0.001),
         (["e", "f"], 2, 0.001, -3.0, 0.5),
+        (["g", "h"], 3, 0.001, -10.0, 0.01),
     ]
-    results = store(rows, columns={"support_low": [480.0, 20.0, 1.0], "support_high": [520.0, 40.0, 5.0]})
+    results = store(rows, columns={"support_low": [480.0, 20.0, 1.0, 1.5], "support_high": [520.0, 40.0, 5.0, 6.0]})
     table = report(results, tmp_path, top=1).read_text("utf-8").partition("<tbody>")[2]
     assert re.findall(r">(\w)</bdi>", table) == list("abcd")
     browser.get(report(results, tmp_path, overwrite=True).as_uri())
     browser.find_element("css selector", "[data-view=strongest]").click()
-    assert [item.text for item in browser.find_elements("css selector", "#findings bdi")] == list("cdabef")
+    assert [item.text for item in browser.find_elements("css selector", "#findings bdi")] == list("cdabghef")
 
 
 def test_the_page_gives_the_warnings_the_engine_and_the_advice(store, tmp_path):

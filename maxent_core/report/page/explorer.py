@@ -44,7 +44,7 @@ class Explorer(NamedTuple):
 
     `kinds` are those of the listed themes.
     The `lookup` has up to so many `companions` for an item, and as many that it avoids. Its rarest has `least_support`.
-    `left_out` says why there may be discoveries beyond the stored pairs, if there may.
+    `is_partial` says that there may be discoveries beyond the stored pairs.
     """
 
     themes: Packed
@@ -54,7 +54,7 @@ class Explorer(NamedTuple):
     least_support: int
     has_customers: bool
     has_marked_names: bool
-    left_out: str
+    is_partial: bool
 
 
 def explorer_of(found: Explorable, listing: Template, label_of: Labeller) -> Explorer:
@@ -83,7 +83,7 @@ def explorer_of(found: Explorable, listing: Template, label_of: Labeller) -> Exp
         least_support=least,
         has_customers=_has_customers(pairs),
         has_marked_names=any(map(marks_in, names)),
-        left_out=found.left_out,
+        is_partial=found.is_partial,
     )
 
 

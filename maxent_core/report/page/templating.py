@@ -9,7 +9,7 @@ import jinja2
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import item_label, itemset_label
 from maxent_core.findings.top import Finding, Findings
-from maxent_core.findings.yardstick import TINY
+from maxent_core.findings.yardstick import FEW_BASKETS, TINY
 from maxent_core.report import wording
 from maxent_core.report.plots import network
 from maxent_core.report.plots.style import tone_of
@@ -47,6 +47,7 @@ def page_templates(label_of: Labeller) -> jinja2.Environment:
         effect=_effect,
         number_of=number_of,
         key=_sort_key,
+        strength_key=_strength_key,
         leading=_leading,
         capitalized=_capitalized,
         first_sentence=first_sentence,
@@ -79,6 +80,19 @@ def _leading(items: list[Any]) -> list[Any]:
 def _sort_key(value: float | None) -> str:
     """Write a number that JavaScript reads, or nothing, which sorts last either way."""
     return "" if value is None or math.isnan(value) else repr(float(max(-1e308, min(value, 1e308))))
+
+
+def _strength_key(findings: Findings, finding: Finding) -> float | None:
+    """Return what sorts by strength: discoveries above 1, those on few baskets below it, and the rest below 0.
+
+    Strength is not adjusted for the number of itemsets, so what could be chance comes last.
+    """
+    if finding.strength is None:
+        return None
+    if findings.could_be_chance(finding):
+        return -1 / finding.strength
+    is_few = max(finding.support, finding.expected) < FEW_BASKETS
+    return (1 - 1 / finding.strength) / 2 if is_few else finding.strength
 
 
 def _doublings(finding: Finding) -> float:

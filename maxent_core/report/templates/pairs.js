@@ -25,9 +25,9 @@ function pairTable(pairs, named, columns) {
   return element("table", { class: "pairs" }, head, element("tbody", {}, rows));
 }
 
-// Say how many of the discoveries are listed, and whether the run may have left others out.
+// Say how many are listed of those that were found, and whether the run may have left others out.
 function extentOf(listed, total, isComplete) {
-  const whole = numberOf(total, "discovery", "discoveries");
+  const whole = `${count(total)} found`;
   const part = listed < total ? `${count(listed)} of ${whole}` : "";
   return isComplete ? part : `${part || whole} among the stored pairs`;
 }

@@ -11,7 +11,15 @@ from maxent_core.findings.trace import CHARTED_GROUPS, TracedDigest
 from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.detection.unused import names_customers
 from maxent_core.report.text.trace import examples_text, share_text, worth_text
-from maxent_core.report.wording import expected_text, factor_text, overlap_meaning, percent_text
+from maxent_core.report.wording import (
+    DIFFERENT_CUSTOMERS,
+    ONE_TRIP,
+    SUBSTITUTES,
+    expected_text,
+    factor_text,
+    overlap_meaning,
+    percent_text,
+)
 
 LONGEST_HEADING = 20
 
@@ -138,16 +146,16 @@ def _theme_line(theme: Theme, digest: Digest) -> Line:
 
 def _customers_note(row: Theme | Finding, digest: Digest) -> str | None:
     if isinstance(row, Finding):
-        return row.customers and customers_note(row.customers, row.support, row.expected, row.size)
+        return row.customers and _overlap_note(row.customers, row.support, row.expected, row.size)
     if (customers := digest.customers_of(row)) is None:
         return None
     most, observed, expected = customers
     if row.kind == ALONE:
         return None if digest.traced and digest.traced.options.by else _alone_note(row, most.in_one_basket)
-    return customers_note(most, observed, expected, 2, of_theme=row.size > 2)
+    return _overlap_note(most, observed, expected, 2, of_theme=row.size > 2)
 
 
-def customers_note(counts: CustomerCounts, observed: float, expected: float, size: int, of_theme: bool = False) -> str:
+def _overlap_note(counts: CustomerCounts, observed: float, expected: float, size: int, of_theme: bool = False) -> str:
     """Say how many customers are behind a finding, and what kind of finding that makes a pair.
 
     The counts `of_theme` are those of its commonest pairs, so the theme has at least as many.
@@ -155,15 +163,15 @@ def customers_note(counts: CustomerCounts, observed: float, expected: float, siz
     meaning, least = overlap_meaning(observed, expected, counts.overlap), "at least " * of_theme
     together = least + number_of(counts.in_one_basket, "customer")
     if counts.shared is None:
-        return f"bought together by {together}"
+        return f"{ONE_TRIP} by {together}"
     items = "two of them" if of_theme else "both" if size == 2 else "each of them"
     shared = f"{least}{number_of(counts.shared, 'customer')} {agreeing(counts.shared, 'buy')} {items}"
-    if meaning == "substitutes":
+    if meaning == SUBSTITUTES:
         return f"{meaning}: {shared}, but seldom on one trip"
-    if meaning == "different customers":
+    if meaning == DIFFERENT_CUSTOMERS:
         return f"{meaning} buy them" + f": just {shared}" * (not of_theme)
-    if meaning in ("bought together", None):
-        return f"bought together by {together}" + f", of the {counts.shared:,} who buy {items}" * (not of_theme)
+    if meaning in (ONE_TRIP, None):
+        return f"{ONE_TRIP} by {together}" + f", of the {counts.shared:,} who buy {items}" * (not of_theme)
     return f"{meaning}: {shared}"
 
 

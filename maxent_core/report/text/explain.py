@@ -14,9 +14,9 @@ from maxent_core.report.listing import items_cell
 from maxent_core.report.summary import rank_command
 from maxent_core.report.wording import (
     command_text,
-    customers_note,
     expected_text,
     factor_text,
+    overlap_meaning,
     p_text,
     q_text,
     text_table,
@@ -62,13 +62,21 @@ def _support(found: Explained) -> list[str]:
     lines += [f"{name}: {_verdict(row, test)}." for name, test in tests.items() if row.get(test.log_p) is not None]
     if counts := CustomerCounts.of(row):
         last = found.tests[-1].expected if found.tests else "support"
-        lines.append(f"{customers_note(counts, row['support'], row[last] or 0, row['size'])}.")
+        lines.append(f"{_customers_text(counts, row['support'], row[last] or 0, row['size'])}.")
     if row.get("design_effect") is not None:
         overlap = "" if counts is None or counts.overlap is None else f", and their overlap is {counts.overlap:.2f}"
         lines.append(f"Repeat customers multiply the test's variance by {row['design_effect']:.2f}{overlap}.")
     if row.get(ALONE_SUPPORT) is not None:
         lines.append(f"It is the only item in {number_of(int(row[ALONE_SUPPORT]), 'basket')}.")
     return lines
+
+
+def _customers_text(counts: CustomerCounts, observed: float, expected: float, size: int) -> str:
+    """Say how many customers are behind an itemset, and what kind of finding that makes a pair."""
+    text = number_of(counts.in_one_basket, "customer")
+    if counts.shared is not None:
+        text += f" in one basket, and {counts.shared:,} with {'both' if size == 2 else 'each item'} in any"
+    return ": ".join(filter(None, [text, overlap_meaning(observed, expected, counts.overlap)]))
 
 
 def _verdict(row: Row, test: Yardstick) -> str:
