@@ -149,3 +149,12 @@ def test_a_wrong_column_is_refused_before_the_run(orders, tmp_path):
     with pytest.raises(maxent_core.MaxentError, match="no column 'client'"):
         maxent_core.discover(orders[1], **LINES, by="client", output=tmp_path / "out", engine="embedded")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_theme_has_a_lower_bound_on_its_customers_only_where_they_are_not_counted(orders):
+    def text_by(by):
+        return str(maxent_core.discover(orders[1], **LINES, customer_col="customer", by=by, engine="embedded"))
+
+    assert "bought together by at least" in text_by("day:month")
+    counted = text_by("customer")
+    assert "bought together by at least" not in counted and "bought together\n" in counted

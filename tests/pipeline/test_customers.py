@@ -154,7 +154,7 @@ def test_the_digest_drops_one_customers_list_and_says_what_each_line_is(shop):
     assert "given size bands and repeat customers" in " ".join(digest.split()) and "list a" not in digest
     assert "list a" in printed("themes", folder / "out", controlled=False)
     themes = digest.partition("The strongest pairs")[0]
-    notes = dict(re.findall(r"  (\w+), \w+\n +(.*\d+ customers.*)", themes))
+    notes = dict(re.findall(r"  (\w+), \w+\n +(.*customers.*)", themes))
     assert {item: re.split(r",|:| by| buy", note)[0] for item, note in notes.items()} == {
         "gin": "bought together",
         "bib": "the same customers",

@@ -42,15 +42,10 @@ _LARGEST = pa.schema({"itemset": _NUMBER, "less": _NUMBER, "key": pa.binary(), "
 CELLS_AT_ONCE = 1 << 20
 
 
-def _places(itemsets: np.ndarray) -> np.ndarray:
-    """Number the entries of each itemset from 0, given that they ascend."""
-    return np.arange(len(itemsets)) - np.searchsorted(itemsets, itemsets)
-
-
 def _first_of_each(tables: Iterable[pa.Table], most: int) -> pa.Table:
     table = pa.concat_tables(tables)
     table = table.sort_by([(name, "ascending") for name in table.column_names])
-    return table.filter(pa.array(_places(table["itemset"].to_numpy()) < most))
+    return table.filter(pa.array(arrays.places_in_groups(table["itemset"].to_numpy()) < most))
 
 
 def _keys_of(chunk: Chunk) -> pa.Array:
@@ -77,7 +72,7 @@ def _first_matches(itemsets: np.ndarray, earlier: np.ndarray) -> np.ndarray:
     """Return the places of each itemset's first EXAMPLES matches, unless it had as many `earlier` ones."""
     places = np.flatnonzero(earlier[itemsets] < EXAMPLES)
     places = places[np.argsort(itemsets[places], kind="stable")]
-    return places[_places(itemsets[places]) < EXAMPLES]
+    return places[arrays.places_in_groups(itemsets[places]) < EXAMPLES]
 
 
 def _example_rows(itemsets: np.ndarray, keys: pa.Array, rows: np.ndarray) -> pa.Table:
@@ -179,7 +174,7 @@ class _ItemsetsQuery(TraceQuery):
         baskets = np.bincount(groups, supports * (itemsets == width - 1), len(counts.keys)).astype(np.int64)
         ranks = to_numpy(pc.rank(counts.keys, sort_keys="ascending"))
         order = np.lexsort((ranks[groups], -supports, itemsets))
-        kept = order[_places(itemsets[order]) < self.shares]
+        kept = order[arrays.places_in_groups(itemsets[order]) < self.shares]
         columns = {
             "itemset": itemsets[kept],
             "less": -supports[kept],

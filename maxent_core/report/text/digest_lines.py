@@ -10,6 +10,7 @@ from maxent_core.findings.top import CustomerCounts, Finding
 from maxent_core.findings.trace import CHARTED_GROUPS, TracedDigest
 from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.detection.unused import names_customers
+from maxent_core.formats.options import CUSTOMER
 from maxent_core.report.text.trace import examples_text, share_text, worth_text
 from maxent_core.report.wording import (
     DIFFERENT_CUSTOMERS,
@@ -72,7 +73,7 @@ class GroupWords(NamedTuple):
             unit = str(split_period(by)[1])
             return cls(unit, unit)
         if names_customers(by) or (digest.record and by == digest.record.options.get("customer_col")):
-            return cls("customer", "customer")
+            return cls(CUSTOMER, CUSTOMER)
         name = printable(by, LONGEST_HEADING)
         return cls(name, f"{name} value")
 
@@ -150,8 +151,13 @@ def _customers_note(row: Theme | Finding, digest: Digest) -> str | None:
     if (customers := digest.customers_of(row)) is None:
         return None
     most, observed, expected = customers
+    traced = digest.traced
+    has_column = traced is not None and traced.options.by and GroupWords.of(digest, traced).name == CUSTOMER
     if row.kind == ALONE:
-        return None if digest.traced and digest.traced.options.by else _alone_note(row, most.in_one_basket)
+        return None if has_column else _alone_note(row, most.in_one_basket)
+    # A lower bound would only confuse beside the theme's own count.
+    if has_column and row.size > 2 and overlap_meaning(observed, expected, most.overlap) == ONE_TRIP:
+        return ONE_TRIP
     return _overlap_note(most, observed, expected, 2, of_theme=row.size > 2)
 
 
@@ -169,7 +175,7 @@ def _overlap_note(counts: CustomerCounts, observed: float, expected: float, size
     if meaning == SUBSTITUTES:
         return f"{meaning}: {shared}, but seldom on one trip"
     if meaning == DIFFERENT_CUSTOMERS:
-        return f"{meaning} buy them" + f": just {shared}" * (not of_theme)
+        return f"{meaning} buy them" + f", though {shared}" * bool(counts.shared and not of_theme)
     if meaning in (ONE_TRIP, None):
         return f"{ONE_TRIP} by {together}" + f", of the {counts.shared:,} who buy {items}" * (not of_theme)
     return f"{meaning}: {shared}"
