@@ -8,7 +8,7 @@ from typing import NamedTuple
 from maxent_core.findings.naming import item_label
 from maxent_core.report.text.digest import Section, Worded, first_sentence
 from maxent_core.report.text.digest_lines import Line
-from maxent_core.report.text.lists import members_lines
+from maxent_core.report.text.lists import leading_members, members_lines
 from maxent_core.report.wording import display_width
 
 WIDTH = 100
@@ -95,19 +95,10 @@ def _with_figures(texts: list[str], figures: Sequence[str], room: int) -> list[_
 
 def _names(line: Line, width: int) -> list[str]:
     """Name all of a finding's items. A theme names two at least, and more to fill one row, or two beside figures."""
-
-    def naming(count: int) -> list[str]:
-        *rows, last = members_lines(line.items[:count], width)
-        if count >= len(line.items):
-            return [*rows, last]
-        rest = f"and {len(line.items) - count:,} more"
-        return [*rows, f"{last} {rest}"] if display_width(f"{last} {rest}") <= width else [*rows, last, rest]
-
     if line.theme is None:
-        return naming(len(line.items))
-    most_rows = max(2 if line.figures else 1, len(naming(2)))
-    longest_first = map(naming, range(min(len(line.items), most_rows * width), 2, -1))
-    return next((rows for rows in longest_first if len(rows) <= most_rows), naming(2))
+        return members_lines(line.items, width)
+    most_rows = max(2 if line.figures else 1, len(members_lines(line.items, width, 2)))
+    return leading_members(line.items, width, most_rows)
 
 
 def digest_html(digest: Worded) -> str:

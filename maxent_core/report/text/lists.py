@@ -262,23 +262,29 @@ def themes_heading(found: MatchingThemes, listed: int) -> str:
 
 def members_text(items: Sequence[Any], width: int = MEMBERS_WIDTH) -> str:
     """Name as many as fit the width, and at least two: "a, b, c and 12 more"."""
-
-    def naming(count: int) -> str:
-        return itemset_label(items[:count]) + (f" and {len(items) - count:,} more" if count < len(items) else "")
-
-    fitting = (count for count in range(min(len(items), width), 2, -1) if display_width(naming(count)) <= width)
-    return naming(next(fitting, 2))
+    return " ".join(leading_members(items, width, most_lines=1))
 
 
-def members_lines(items: Sequence[Any], width: int = MEMBERS_WIDTH) -> list[str]:
-    """Name them all, and break lines only between them."""
+def leading_members(items: Sequence[Any], width: int, most_lines: int) -> list[str]:
+    """Name as many as fit so many lines, and at least two."""
+    counts = range(min(len(items), most_lines * width), 2, -1)
+    longest_first = (members_lines(items, width, count) for count in counts)
+    return next((lines for lines in longest_first if len(lines) <= most_lines), members_lines(items, width, 2))
+
+
+def members_lines(items: Sequence[Any], width: int = MEMBERS_WIDTH, count: int | None = None) -> list[str]:
+    """Name them all, or the first `count` and how many more there are. Lines break only between names."""
+    *others, last = (itemset_label([item]) for item in items[:count])
+    parts = [*(f"{label}," for label in others), last]
+    if rest := len(items) - len(parts):
+        parts.append(f"and {rest:,} more")
     lines: list[str] = []
-    for label in (itemset_label([item]) for item in items):
-        if lines and display_width(f"{lines[-1]} {label},") <= width:
-            lines[-1] += f" {label},"
+    for part in parts:
+        if lines and display_width(f"{lines[-1]} {part}") <= width:
+            lines[-1] += f" {part}"
         else:
-            lines.append(f"{label},")
-    return [*lines[:-1], lines[-1].removesuffix(",")]
+            lines.append(part)
+    return lines
 
 
 def _themes_table(themes: Sequence[Theme], in_full: bool) -> list[str]:
