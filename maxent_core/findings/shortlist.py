@@ -153,9 +153,10 @@ def shortlist_of(results: Results, options: FindingOptions, columns: Sequence[st
         sized = with_interval_columns(sized, ["items", "size", "support", *yardstick.columns, *columns])
     tests = {f"have {need}": test for need, test in needs.items()} | _filters(options, yardstick)
     stages = [needs["a rank"], every(needs.values()), every(tests.values())]
-    stages.append(every([stages[-1], yardstick.rests_on_few]))
-    total, ranked, usable, shortlist.matching, few = sized.totals(stages)
-    shortlist.few_are_last = options.order == "strength" and few > 0
+    if options.order == "strength":
+        stages.append(every([stages[-1], yardstick.rests_on_few]))
+    total, ranked, usable, shortlist.matching, *few = sized.totals(stages)
+    shortlist.few_are_last = any(few)
     shortlist.results = sized.where(every(tests.values()))
 
     if not shortlist.matching:
