@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from maxent_core.api.discover import check_trace_options, open_run, read_categories, report_place, save_page, sum_up
@@ -125,12 +125,11 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     page = report_place(job, values.get("input"), asked)
     check_trace_options(job, values.get("input"), tracing := build(DigestTraceOptions, values))
     with ExitStack() as sessions:
-        categories = read_categories(
-            job, build(CategoryOptions, values), tracer_of(values, job.engine, sessions).session
-        )
+        tracer = tracer_of(values, job.engine, sessions)
+        categories = read_categories(job, build(CategoryOptions, values), tracer.session)
         read, record = run_as_command(job, values, sessions)
         results = open_run(job, read)
-        digest = sum_up(results, categories, tracing, tracer_of(values, record.engine, sessions))
+        digest = sum_up(results, categories, tracing, replace(tracer, engine=record.engine))
         lines = [f"Results: {place_of(job)}"]
         if saved := save_page(results, digest, page or f"{name}.html", job, is_asked=asked is not None):
             lines.append(f"Report: {_near(saved)}")

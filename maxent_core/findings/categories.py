@@ -29,24 +29,10 @@ INSIDE = "inside_one_category"
 EXAMPLES = 2
 
 
-def _read_without_spark(options: ReadOptions) -> "ItemMap | None":
-    # The readers are slow to load, and most questions need none.
-    from maxent_core.formats.plan import read_item_map
-
-    return read_item_map(options)
-
-
-def read_category_map(options: CategoryOptions, read: MapReader = _read_without_spark) -> "ItemMap | None":
-    """Read --exclude-within as an item map, whose names are the categories. This needs no results.
-
-    A map that is read already is returned as it is. One that needs Spark needs another `read`.
-    """
+def read_category_map(options: CategoryOptions, read: MapReader) -> "ItemMap | None":
+    """Read --exclude-within as an item map, whose names are the categories. This needs no results."""
     if (given := options.exclude_within) is None:
         return None
-    from maxent_core.formats.baskets.chunks import ItemMap
-
-    if isinstance(given, ItemMap):
-        return given
     with _in_own_terms():
         if options.category_cols or not isinstance(given, str):
             return read(ReadOptions(item_map=given, map_cols=options.category_cols))
@@ -119,6 +105,11 @@ class Categories:
         first, *others = self.codes_of(items).tolist()
         return first != NO_CATEGORY and set(others) == {first}
 
+    def are_across(self, items: Iterable[Any], a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Mark the pairs that are not of one category. Pair k has the items at the places a[k] and b[k]."""
+        codes = self.codes_of(items)
+        return (codes[a] != codes[b]) | (codes[a] == NO_CATEGORY)
+
     def across(self, results: Results, kept: Sequence[str] | None = None) -> Results:
         """Leave out the itemsets whose items `are_one`. Columns other than `kept` may be lost, which spares Spark."""
         items, codes = list(self.codes), np.array([*self.codes.values(), NO_CATEGORY])
@@ -143,12 +134,14 @@ class Categories:
 
 
 def categories_of(results: Results, options: CategoryOptions) -> Categories | None:
-    """Return the categories of the results' items, if the options give any. A map that does not fit is an error."""
-    if isinstance(options.exclude_within, Categories):
-        return options.exclude_within
-    if (item_map := read_category_map(options)) is None:
-        return None
-    categories = Categories.of(item_map, results.distinct_items(), results.record)
+    """Return the categories of the results' items, if the options give any. A map that does not fit is an error.
+
+    The options hold the map as `read_category_map` returned it, or the categories themselves.
+    """
+    given = options.exclude_within
+    if given is None or isinstance(given, Categories):
+        return given
+    categories = Categories.of(given, results.distinct_items(), results.record)
     if categories.fault:
         raise MaxentError(categories.fault)
     return categories

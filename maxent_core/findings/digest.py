@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from maxent_core.findings.categories import NO_CATEGORY, Categories
+from maxent_core.findings.categories import Categories
 from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.shortlist import has_strength
 from maxent_core.findings.themes.pairs import (
@@ -200,9 +200,12 @@ def _with_findings(digest: Digest, results: Results) -> Digest:
     pairs: Chosen[Finding] = Chosen()
     if themes:
         are_other = themes.pairs.discovered(max_q) & (themes.of_pair == 0)
-        pairs = _strongest_pairs(themes.pairs, np.flatnonzero(are_other & _across(themes.pairs, digest.categories)))
+        if digest.categories:
+            are_across = digest.categories.are_across(themes.pairs.items, themes.pairs.a, themes.pairs.b)
+            inside += int((are_other & ~are_across).sum())
+            are_other &= are_across
+        pairs = _strongest_pairs(themes.pairs, np.flatnonzero(are_other))
         larger = _without_echoes(larger, themes, max_q)
-        inside += int(are_other.sum()) - pairs.total
     shown = [*digest.together.rows, *digest.apart.rows, *digest.alone.rows]
     screen = _Screen(themes, shown)
     larger = screen.choose(_worth_a_line(larger, digest, bool(shown)), LARGER_LINES, avoided=set())
@@ -231,12 +234,6 @@ def _not_stored(record: RunRecord | None, yardstick: Yardstick, max_q: float) ->
     if record is None or max_q < RISK or yardstick.is_by_customers:
         return 0
     return (record.rare_pairs_left_out or 0) if bool(yardstick.controls) == bool(record.controlled_for) else 0
-
-
-def _across(pairs: Pairs, categories: Categories | None) -> np.ndarray:
-    """Mark the pairs that do not lie in one category."""
-    codes = categories.codes_of(pairs.items) if categories else np.full(len(pairs.items), NO_CATEGORY)
-    return (codes[pairs.a] != codes[pairs.b]) | (codes[pairs.a] == NO_CATEGORY)
 
 
 def _strongest_pairs(pairs: Pairs, places: np.ndarray) -> Chosen[Finding]:

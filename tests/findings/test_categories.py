@@ -7,8 +7,8 @@ from matplotlib.text import Text
 
 import maxent_core
 from maxent_core import MaxentError, top_findings
-from maxent_core.api.results import open_results
-from maxent_core.findings.categories import Categories, read_category_map
+from maxent_core.api.results import open_results, with_category_map
+from maxent_core.findings.categories import Categories
 from maxent_core.findings.options import CategoryOptions
 from maxent_core.formats.options import map_source
 from maxent_core.generate import OCCASIONS, THREE_WAY, draw_baskets
@@ -35,7 +35,8 @@ def test_the_filter_and_the_test_of_one_itemset_equal_their_twin(seed):
     itemsets = [random.permutation(7)[: random.integers(1, 5)].tolist() for _ in range(200)]
     aisles = {item: random.choice(["a", "b"]) for item in random.permutation(9)[:6].tolist()}
     results = open_results(pd.DataFrame({"items": itemsets, "size": map(len, itemsets), "support": 1}))
-    categories = Categories.of(read_category_map(CategoryOptions(map_source(aisles))), results.distinct_items(), None)
+    item_map = with_category_map(CategoryOptions(map_source(aisles))).exclude_within
+    categories = Categories.of(item_map, results.distinct_items(), None)
     kept = [items for batch in categories.across(results).batches(["items"]) for items in batch["items"].to_pylist()]
     assert kept == [items for items in itemsets if not is_inside(items, aisles)]
     assert list(map(categories.are_one, itemsets)) == [is_inside(items, aisles) for items in itemsets]

@@ -5,7 +5,7 @@ const all = (selector, within = document) => [...within.querySelectorAll(selecto
 const dataOf = (id) => JSON.parse(document.getElementById(id)?.textContent ?? "null");
 const count = (value, digits = 0) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-const numberOf = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
+const numberOf = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
 function element(tag, attributes, ...children) {
   const made = document.createElement(tag);
