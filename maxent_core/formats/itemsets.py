@@ -14,7 +14,8 @@ from maxent_core.formats.baskets.layouts import ListColumn
 from maxent_core.formats.baskets.lists import are_from_r, are_printed, tag_separator
 from maxent_core.formats.bytes.files import DataFile
 from maxent_core.formats.detection.columns import listing, matching, plain_type
-from maxent_core.formats.detection.header import SIGNS, TITLE_ROWS, detect_separator
+from maxent_core.formats.detection.header import TITLE_ROWS
+from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import LINES, ReadOptions
 from maxent_core.formats.plan import format_of, open_texts, plan_text

@@ -36,8 +36,8 @@ from maxent_core.formats.detection.columns import (
     members_of,
     plain_type,
 )
-from maxent_core.formats.detection.header import detect_item_separator
 from maxent_core.formats.detection.profile import Profile, gaps_of, looks_turned, row_labels
+from maxent_core.formats.detection.separators import detect_item_separator
 from maxent_core.formats.detection.unused import unused_columns
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import CATEGORIES, LINES, LIST, ONE_HOT, ReadOptions

@@ -26,7 +26,8 @@ from maxent_core.formats.detection.columns import (
     listing,
     odd_columns,
 )
-from maxent_core.formats.detection.header import SIGNS, Row, detect_separator
+from maxent_core.formats.detection.header import Row
+from maxent_core.formats.detection.separators import SIGNS, detect_separator
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import CATEGORIES, LINES, ReadOptions, separator_name
 from maxent_core.formats.readers.delimited import Delimited
