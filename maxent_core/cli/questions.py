@@ -86,7 +86,7 @@ def run_compare(values: dict[str, Any], _: str | None) -> str:
             old, new = values["old"], values["new"]
             if stored.table is not None:
                 spark = sessions.enter_context(job_session(stored.master, catalog=True))
-                from maxent_core.spark.catalog import read_run
+                from maxent_core.spark.catalog.read import read_run
 
                 old, new = read_run(spark, stored.table, old), read_run(spark, stored.table, new)
             return list_changes(old, new, options, as_data)[1]

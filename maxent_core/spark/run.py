@@ -16,7 +16,7 @@ from maxent_core.pipeline.read.values import with_worth_guessed
 from maxent_core.pipeline.run import Finish, run
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
 from maxent_core.spark import retained
-from maxent_core.spark.catalog import Catalog
+from maxent_core.spark.catalog.write import Catalog
 from maxent_core.spark.engine import SparkEngine
 from maxent_core.spark.failures import plain_errors
 from maxent_core.spark.folders import Destination, SharedFolder, SparkOnlyFolder

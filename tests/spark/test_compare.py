@@ -6,7 +6,7 @@ import pytest
 import maxent_core
 from maxent_core import MaxentError, compare
 from maxent_core.cli import main
-from maxent_core.spark.catalog import read_run
+from maxent_core.spark.catalog.read import read_run
 from tests.findings.test_compare import mined, numbers_and_text, periods
 
 

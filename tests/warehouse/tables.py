@@ -6,7 +6,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from maxent_core import MaxentError, mine
-from maxent_core.spark.catalog import Catalog
+from maxent_core.spark.catalog.write import Catalog
 from tests.results import cells_by_itemset
 
 QUICK = {"models": "independence", "max_size": 1}

@@ -1,0 +1,1 @@
+"""Catalog tables that hold many runs."""
