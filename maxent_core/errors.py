@@ -25,6 +25,14 @@ class NeedsSpark(MaxentError):
         self.cause = cause
 
 
+class NothingToMine(MaxentError):
+    """The baskets lack what the options ask for."""
+
+
+class NoBaskets(NothingToMine):
+    """The input has no item at all, as on a day when the shop was closed."""
+
+
 def is_disk_full(error: OSError) -> bool:
     """Tell whether a write failed for lack of room: on the disk, in a quota, or under a limit on a file's size."""
     return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -3,8 +3,8 @@
 import logging
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
@@ -15,6 +15,11 @@ log = logging.getLogger("maxent_core")
 is_command: ContextVar[bool] = ContextVar("is_command", default=False)
 _draws_bars: ContextVar[bool] = ContextVar("draws_bars", default=False)
 _bar: ContextVar[Any] = ContextVar("bar", default=None)
+_is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
+announce: ContextVar[Callable[[str], AbstractContextManager[None]]] = ContextVar(
+    "announce", default=lambda _: nullcontext()
+)
+"""Is given each stage for as long as it lasts, so that an engine can name its work by it."""
 _advancing = threading.Lock()
 
 
@@ -24,6 +29,7 @@ def _escape_controls(record: logging.LogRecord) -> bool:
     return True
 
 
+log.addFilter(lambda _: not _is_muted.get())
 log.addFilter(_escape_controls)
 
 
@@ -63,11 +69,24 @@ def shown(as_command: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def bar(stage: str, total: int | None, unit: str) -> Iterator[None]:
-    """Draw the stage and its time, and once a task calls `advance`, how many of the `total` are done."""
-    if not _draws_bars.get():
+def muted() -> Iterator[None]:
+    """Show nothing of what happens inside, which is one of many runs that go on side by side."""
+    with ExitStack() as undo:
+        undo.callback(_is_muted.reset, _is_muted.set(True))
+        undo.callback(_draws_bars.reset, _draws_bars.set(False))
+        undo.callback(_bar.reset, _bar.set(None))
         yield
-        return
+
+
+@contextmanager
+def bar(stage: str, total: int | None, unit: str) -> Iterator[None]:
+    """Mark a stage. It is drawn with its time, and once a task calls `advance`, with how much of `total` is done."""
+    with announce.get()(stage), _drawn(stage, total, unit) if _draws_bars.get() else nullcontext():
+        yield
+
+
+@contextmanager
+def _drawn(stage: str, total: int | None, unit: str) -> Iterator[None]:
     from tqdm import tqdm
 
     ended = threading.Event()

@@ -29,11 +29,12 @@ ResultsSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | DataFrame"
 
 _TYPES = {
     **dict.fromkeys(("items", "antecedent", "consequent", "item", "companion"), "object"),
-    **dict.fromkeys(("direction", "examples", "kind"), "object"),
+    **dict.fromkeys(("direction", "examples", "kind", "segment", "first_theme"), "object"),
     **dict.fromkeys(("size", "support", "old_support", "new_support", "observed", "baskets"), "int64"),
     **dict.fromkeys(("theme", "place", "discoveries", "groups", "ungrouped"), "int64"),
     **dict.fromkeys(("customers", "missing_customers"), "Int64"),
     "concentrated": "bool",
+    "too_small": "bool",
 }
 """Every other column holds doubles."""
 

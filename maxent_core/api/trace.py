@@ -6,8 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from maxent_core import progress
+from maxent_core.api.engines import check_session, on_engine
 from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about, with_category_map
-from maxent_core.api.runs import check_session, on_engine
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.embedded.run import trace_embedded
@@ -28,7 +28,7 @@ from maxent_core.findings.trace import (
     theme_targets,
 )
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.trace import TraceReadOptions
+from maxent_core.formats.segments import plain_options
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.read.sources import Source, prepare
@@ -37,7 +37,7 @@ from maxent_core.pipeline.trace.queries import break_down, check_size, trace_tar
 from maxent_core.report.text.trace import trace_listing
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import Results
-from maxent_core.results.trace import Breakdown
+from maxent_core.results.trace import Breakdown, Traces
 from maxent_core.spark.read import prepare_again
 from maxent_core.spark.session import get_session
 
@@ -80,14 +80,7 @@ class Tracer:
         return TracedFindings.of(findings, self._ask(results, options.by, options.worth, ask), options)
 
     def digest(self, results: Results, digest: Digest, options: DigestTraceOptions) -> Digest:
-        """Trace every theme, and the findings that have a line, in one pass."""
-        rows: list[Theme | Finding] = [*digest.findings]
-        targets = targets_of(digest.findings)
-        if digest.themes:
-            rows += digest.themes.rows
-            targets += theme_targets(digest.themes)
-        ask = partial(trace_targets, targets=targets, shares=CHARTED_GROUPS, periods=CHARTED_PERIODS)
-        return digest.with_traces(TracedDigest.of(rows, self._ask(results, options.by, options.worth, ask), options))
+        return traced_digest(digest, options, partial(self._ask, results, options.by, options.worth))
 
     def breakdown(self, results: Results, names: Sequence[Any], by: str) -> Breakdown:
         items, unknown = find_items(names, results.distinct_items())
@@ -107,7 +100,7 @@ class Tracer:
         source, options = origin_of(record, self.baskets, self.item_map, by, worth)
         if is_spark_frame(source):  # it may have come from `read_baskets`
             origin = prepare_again(source, options.of_the_run)
-            source, options = origin.source, TraceReadOptions.of(origin.options, by, worth, record.time_zone)
+            source, options = origin.source, replace(options, **plain_options(origin.options))
         given = build(ReadOptions, {"decimal": self.decimal, "date_order": self.date_order})
         options = replace(
             options, decimal=given.decimal or options.decimal, date_order=given.date_order or options.date_order
@@ -124,6 +117,21 @@ class Tracer:
 
         embedded = partial(trace_embedded, prepared, job, lambda engine, opened: ask(engine, opened, record))
         return on_engine(prepared, job, self.spark_because, embedded, on_spark)
+
+
+def traced_digest(
+    digest: Digest,
+    options: DigestTraceOptions,
+    ask: Callable[[Callable[[Engine, Source, RunRecord], Traces]], Traces],
+) -> Digest:
+    """Trace every theme, and the findings that have a line, in one pass. `ask` puts a query to the run's baskets."""
+    rows: list[Theme | Finding] = [*digest.findings]
+    targets = targets_of(digest.findings)
+    if digest.themes:
+        rows += digest.themes.rows
+        targets += theme_targets(digest.themes)
+    traces = ask(partial(trace_targets, targets=targets, shares=CHARTED_GROUPS, periods=CHARTED_PERIODS))
+    return digest.with_traces(TracedDigest.of(rows, traces, options))
 
 
 @takes_options(TraceOptions)

@@ -1,6 +1,7 @@
 """Operations on Arrow arrays, and between them and NumPy. Work on text is done once for each distinct value."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -190,3 +191,11 @@ def one_array(values: pa.Array | pa.ChunkedArray) -> pa.Array:
     if values.num_chunks == 1:
         return values.chunk(0)
     return pa.concat_arrays(values.chunks) if values.num_chunks else pa.array([], values.type)
+
+
+def in_columns(schema: pa.Schema, batch: pa.RecordBatch, **constants: Any) -> pa.RecordBatch:
+    """Return the batch in these columns. Those that it lacks have their value in `constants`, or else are null."""
+    own = dict(zip(batch.schema.names, batch.columns, strict=True))
+    own |= {name: pa.repeat(pa.scalar(value, schema.field(name).type), len(batch)) for name, value in constants.items()}
+    columns = [own[found.name] if found.name in own else pa.nulls(len(batch), found.type) for found in schema]
+    return pa.RecordBatch.from_arrays(columns, schema=schema)

@@ -150,6 +150,7 @@ class DiscoverKeywords(RankKeywords, total=False):
     top_items: int | None
     min_item_support: int | float | str | None
     max_itemsets: int
+    allow_empty: bool
 
 
 class MineKeywords(RankKeywords, total=False):
@@ -164,3 +165,5 @@ class MineKeywords(RankKeywords, total=False):
     top_items: int | None
     min_item_support: int | float | str | None
     max_itemsets: int
+    for_each: str | None
+    allow_empty: bool

@@ -10,10 +10,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from maxent_core.api.discover import check_trace_options, open_run, read_categories, report_place, save_page, sum_up
+from maxent_core.api.digest import (
+    Digester,
+    check_trace_options,
+    may_replace_report,
+    opened_run,
+    read_categories,
+    report_place,
+    save_page,
+)
+from maxent_core.api.engines import Launch, prepare_for
 from maxent_core.api.questions import list_findings
 from maxent_core.api.results import open_results
-from maxent_core.api.runs import run_on_engine
+from maxent_core.api.segments import SegmentRuns, Wanted, run_segments
 from maxent_core.api.trace import Tracer
 from maxent_core.base.locations import locate, unreachable
 from maxent_core.base.options import build, names_of, option, redeclared, switch, text
@@ -22,12 +31,12 @@ from maxent_core.findings.options import CategoryOptions, DigestTraceOptions, Fi
 from maxent_core.formats.options import ReadOptions
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.pipeline.options import EMBEDDED, EngineOptions, OutputOptions
-from maxent_core.pipeline.read.sources import prepare
 from maxent_core.progress import log
 from maxent_core.report.summary import summarize
 from maxent_core.report.text.digest import worded
 from maxent_core.report.text.digest_layout import WIDTH, digest_text
-from maxent_core.results.record import RunRecord, read_record
+from maxent_core.report.text.segments import segments_text
+from maxent_core.results.record import SEGMENTS_FILE, read_record
 from maxent_core.spark.session import job_session
 
 if TYPE_CHECKING:
@@ -72,7 +81,10 @@ class InputPlace:
 def run_job(command: str, values: dict[str, Any], default_engine: str | None) -> str:
     job = job_of(command, values, default_engine)
     with ExitStack() as sessions:
-        _, record = run_as_command(job, values, sessions)
+        launch = launch_of(job, values, sessions)
+        if job.segmenting.for_each:
+            return _segments_output(run_segments(launch, Wanted()), job, values)
+        _, record = launch.run()
     if build(LaunchOptions, values).json:
         return record.to_json()
     summary = f"{summarize(record)}\nResults: {place_of(job)}"
@@ -87,15 +99,30 @@ def job_of(command: str, values: dict[str, Any], default_engine: str | None) -> 
     return Job.of(command, values.get("input"), options | {"engine": options.get("engine") or default_engine})
 
 
-def run_as_command(job: Job, values: dict[str, Any], sessions: ExitStack) -> tuple[Callable[[], Any], RunRecord]:
-    """Return a function that gives the results, and their record. Spark, if it is started, ends with `sessions`."""
-    master = build(LaunchOptions, values).master
-    session, spark_because = spark_for_command(job.engine, master, sessions)
-    prepared = prepare(values.get("input"), job.reading)
+def launch_of(
+    job: Job, values: dict[str, Any], sessions: ExitStack, tracing: DigestTraceOptions | None = None
+) -> Launch:
+    """Prepare the job's input. Spark, if it is started, ends with `sessions`."""
+    session, spark_because = spark_for_command(job.engine, build(LaunchOptions, values).master, sessions)
+    prepared = prepare_for(job, values.get("input"), tracing)
     if not (job.output.output or job.output.output_table):
         raise MaxentError("The results need a place. Give --output DIR, or --output-table TABLE with --run-id ID.")
+    return Launch(job, prepared, spark_because, lambda: session(job.uses_catalog))
 
-    return run_on_engine(prepared, job, spark_because, lambda: session(job.uses_catalog))
+
+def _segments_output(found: SegmentRuns, job: Job, values: dict[str, Any]) -> str:
+    if build(LaunchOptions, values).json:
+        return "[" + ",\n".join(own.record.to_json() for own in found.outcomes) + "]"
+    lines = [segments_text(found.overview, _width()), "", f"Results: {place_of(job)}"]
+    if found.report:
+        lines.append(f"Report: {_near(found.report)}")
+    if found.outcomes:
+        first = found.outcomes[0].record
+        words = [str(first.run_id), "--table", str(job.output.output_table)]
+        if job.output.output:
+            words = [f"{job.output.output.rstrip('/')}/{found.overview.lines[0].name}"]
+        lines.append(f"Each is a run of its own, as in: maxent-itemsets themes {' '.join(map(shell_word, words))}")
+    return "\n".join(lines)
 
 
 def spark_for_command(
@@ -113,12 +140,13 @@ def spark_for_command(
 
 
 def place_of(job: Job) -> str:
-    return job.output.output or f"table {job.output.output_table}, run {job.output.run_id}"
+    runs = f"runs {job.output.run_id}/..." if job.segmenting.for_each else f"run {job.output.run_id}"
+    return job.output.output or f"table {job.output.output_table}, {runs}"
 
 
 def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     output, asked = build(OutputOptions, values), build(ReportPlace, values).report
-    name = _free_name(values.get("input"), values.get("input_table"), output.overwrite)
+    name = _free_name(values.get("input"), values.get("input_table"), output)
     if not (output.output or output.output_table):
         values = values | {"output": name}
     job = job_of("discover", values, default_engine)
@@ -127,12 +155,16 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     with ExitStack() as sessions:
         tracer = tracer_of(values, job.engine, sessions)
         categories = read_categories(job, build(CategoryOptions, values), tracer.session)
-        read, record = run_as_command(job, values, sessions)
-        results = open_run(job, read)
-        digest = sum_up(results, categories, tracing, replace(tracer, engine=record.engine))
-        lines = [f"Results: {place_of(job)}"]
-        if saved := save_page(results, digest, page or f"{name}.html", job, is_asked=asked is not None):
-            lines.append(f"Report: {_near(saved)}")
+        launch, page = launch_of(job, values, sessions, tracing), page or f"{name}.html"
+        if job.segmenting.for_each:
+            wanted = Wanted(categories, tracing, page, is_page_asked=asked is not None)
+            return _segments_output(run_segments(launch, wanted), job, values)
+        digester = Digester(categories)
+        read, record = launch.run(digester.themes)
+        with opened_run(job, read) as results:
+            digest = digester.traced(results, tracing, replace(tracer, engine=record.engine))
+            saved = save_page(results, digest, page, job, is_asked=asked is not None)
+    lines = [f"Results: {place_of(job)}", *([f"Report: {_near(saved)}"] if saved else [])]
     if build(LaunchOptions, values).json:
         return record.to_json()
     if job.folder and digest.themes and digest.themes.rows:
@@ -150,23 +182,27 @@ def _stem(source: str | None, table: str | None) -> str:
     return re.sub(r"[^\w.]+", "-", name)[:LONGEST_STEM].strip("-._") or "baskets"
 
 
-def _free_name(source: str | None, table: str | None, overwrite: bool) -> str:
+def _free_name(source: str | None, table: str | None, output: OutputOptions) -> str:
     """Return a name in the current folder for the results, and with .html for the report.
 
-    Several inputs can have one stem, so even `overwrite` passes over the results of another.
+    Several inputs can have one stem, so even --overwrite passes over the results of another.
     """
     stem = _stem(source, table)
     for number in itertools.count(1):
         name = f"{stem}-results" if number == 1 else f"{stem}-results-{number}"
         is_taken = os.path.lexists(name) or os.path.lexists(f"{name}.html")
-        if not is_taken or (overwrite and not _holds_another_input(name, source or str(table))):
+        if not is_taken or (
+            may_replace_report(f"{name}.html", output) and not _holds_another_input(name, source or str(table))
+        ):
             break
     return name
 
 
 def _holds_another_input(folder: str, source: str) -> bool:
     try:
-        stored = read_record(locate(folder)).input.get("source")
+        place = locate(folder)
+        of_segments = (own for own in place.children() if "=" in own.name and (place / SEGMENTS_FILE).exists())
+        stored = read_record(next(of_segments, place)).input.get("source")
     except (MaxentError, OSError):  # it has no results that could be read, and the run checks the rest
         return False
     refusal = unreachable(source)

@@ -1,7 +1,7 @@
 """The engine interface on a pool of threads. It keeps everything in memory, and has no retries and no spilling."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,12 +11,16 @@ import psutil
 import pyarrow as pa
 
 from maxent_core.base import arrays, machine
+from maxent_core.base.arrays import in_columns
 from maxent_core.base.zones import machine_zone
 from maxent_core.embedded.threads import run_all, until_stopped
 from maxent_core.errors import MaxentError, NeedsSpark
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import ID_BITS, Engine, Frame, Function, Step, Work
 from maxent_core.pipeline.options import EMBEDDED
+from maxent_core.results.record import RunRecord
+from maxent_core.results.streamed import StreamedResults
+from maxent_core.results.table import Results
 
 RUN_SHARE = 0.5
 """Of the machine's memory, for what a run adds to its process."""
@@ -35,12 +39,13 @@ class TooLarge(NeedsSpark):
 class Allowance:
     """The memory that an embedded run may take.
 
-    It counts the resident memory of the process, so all that Arrow, NumPy and Python hold.
+    It counts the resident memory of the process, so all that Arrow, NumPy and Python hold. `most_added` limits what
+    the run adds to that, where the machine's memory is not all its own.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, most_added: float = math.inf) -> None:
         self._process, memory = psutil.Process(), machine.memory()
-        self._most = min(self._held() + RUN_SHARE * memory, PROCESS_SHARE * memory)
+        self._most = min(self._held() + min(RUN_SHARE * memory, most_added), PROCESS_SHARE * memory)
 
     def _held(self) -> int:
         return int(self._process.memory_info().rss)
@@ -68,6 +73,9 @@ class LocalFrame(Frame):
     def batches(self) -> list[pa.RecordBatch]:
         return [batch for batches in self.compute(self.partitions) for batch in batches]
 
+    def table(self) -> pa.Table:
+        return pa.Table.from_batches(self.batches(), self.schema)
+
     def of_batches(self, partitions: Iterable[list[pa.RecordBatch]]) -> "LocalFrame":
         return replace(self, partitions=[batches.copy for batches in partitions])
 
@@ -86,20 +94,27 @@ class LocalFrame(Frame):
     def select(self, column: str, *others: str) -> "LocalFrame":
         schema = pa.schema(map(self.schema.field, (column, *others)))
         return self.map(
-            lambda batches: (_as(schema, row) for row in _single_rows(batches) if not row[column].null_count), schema
+            lambda batches: (in_columns(schema, row) for row in _single_rows(batches) if not row[column].null_count),
+            schema,
+        )
+
+    def among(self, column: str, numbers: Collection[int]) -> "LocalFrame":
+        wanted = set(numbers)
+        return self.map(
+            lambda batches: (row for row in _single_rows(batches) if row[column][0].as_py() in wanted), self.schema
         )
 
     def union(self, other: Frame) -> "LocalFrame":
         assert isinstance(other, LocalFrame)
         schema = pa.unify_schemas([self.schema, other.schema])
         both = replace(self, partitions=[*self.partitions, *other.partitions])
-        return both if self.schema == other.schema else both.map(partial(map, partial(_as, schema)), schema)
+        return both if self.schema == other.schema else both.map(partial(map, partial(in_columns, schema)), schema)
 
     def numbered(self) -> "LocalFrame":
         schema = self.schema.append(pa.field("id", tasks.NUMBER))
 
         def number(first: int, partition: Partition) -> Iterator[pa.RecordBatch]:
-            return (_as(schema, row, id=place) for place, row in enumerate(_single_rows(partition()), first))
+            return (in_columns(schema, row, id=place) for place, row in enumerate(_single_rows(partition()), first))
 
         partitions = [partial(number, place << ID_BITS, partition) for place, partition in enumerate(self.partitions)]
         return LocalFrame(partitions, schema, self.compute)
@@ -111,7 +126,7 @@ class LocalFrame(Frame):
         def copies(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for row in _single_rows(batches):
                 for task in ways[np.searchsorted(keys, row[column][0].as_py(), "right") - 1]:
-                    yield _as(schema, row, task=task)
+                    yield in_columns(schema, row, task=task)
 
         return self.map(copies, schema)
 
@@ -137,16 +152,8 @@ def _single_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     return (batch.slice(first, 1) for batch in batches for first in range(len(batch)))
 
 
-def _as(schema: pa.Schema, batch: pa.RecordBatch, **values: int) -> pa.RecordBatch:
-    """Return the batch in these columns. `values` are those of a single row; what is still missing is null."""
-    own = dict(zip(batch.schema.names, batch.columns, strict=True))
-    own |= {name: pa.array([value], tasks.NUMBER) for name, value in values.items()}
-    columns = [own[found.name] if found.name in own else pa.nulls(len(batch), found.type) for found in schema]
-    return pa.RecordBatch.from_arrays(columns, schema=schema)
-
-
 def join_order_lines(fragments: LocalFrame, first_rows: int | None, cores: int) -> LocalFrame:
-    table = pa.Table.from_batches(fragments.batches(), fragments.schema)
+    table = fragments.table()
     # Fragments come in the order of the input, so this numbers the baskets as they first appear.
     keys = table["key"].dictionary_encode()
     numbers = np.concatenate([arrays.to_numpy(chunk.indices.fill_null(-1)) for chunk in keys.chunks])
@@ -164,9 +171,9 @@ def join_order_lines(fragments: LocalFrame, first_rows: int | None, cores: int) 
 class EmbeddedEngine(Engine):
     name = EMBEDDED
 
-    def __init__(self) -> None:
-        self._cores = machine.cores()
-        self.allowance = Allowance()
+    def __init__(self, cores: int | None = None, allowance: Allowance | None = None) -> None:
+        self._cores = cores or machine.cores()
+        self.allowance = allowance or Allowance()
 
     @property
     def cores(self) -> int:
@@ -199,6 +206,10 @@ class EmbeddedEngine(Engine):
     def join_order_lines(self, fragments: Frame, readers: int, first_rows: int | None) -> Frame:
         assert isinstance(fragments, LocalFrame)
         return join_order_lines(fragments, first_rows, self._cores)
+
+    def results_in(self, rows: Frame, record: RunRecord) -> Results:
+        assert isinstance(rows, LocalFrame)
+        return StreamedResults.of_arrow(rows.table(), record)
 
     def itemsets_in(self, dataframe: Any) -> tuple[Frame, pa.DataType]:
         raise MaxentError("The embedded engine cannot read a Spark DataFrame. Give --engine spark.")

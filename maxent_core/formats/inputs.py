@@ -20,6 +20,7 @@ from maxent_core.formats.baskets.layouts import FIRST_KEY, Categories, Layout, L
 from maxent_core.formats.baskets.periods import Period
 from maxent_core.formats.detection.columns import Columns, period_in, plain_type
 from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.segments import SEGMENT, SegmentReadOptions, are_among, segments_of
 from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.trace import TraceReadOptions, Worth, words_for_missing
 from maxent_core.formats.values.samples import TextSamples, holds_text
@@ -83,7 +84,10 @@ class Reading:
     types: tuple[pa.DataType, ...] = ()
     """Those of `columns`, where there is a condition or the baskets are traced."""
     periods: Mapping[int, Period] = field(default_factory=dict)
-    """By their places among `label_columns`."""
+    """By their places among `label_columns`, and that of the segments at SEGMENT."""
+    segment: str | None = None
+    """The column of --for-each. With `only_segments`, the rows of all others are passed over."""
+    only_segments: tuple[str | None, ...] | None = None
     total_baskets: int | None = None
     by: str | None = None
     """The column of --by, which is the last of `label_columns`. In it the words `missing_by` are no value."""
@@ -117,17 +121,22 @@ class Reading:
         if traced:
             traced.check(layout)
         by = [traced.by] if traced and traced.by else []
-        asked = [period_in(name, table.names) for name in (*options.label_columns, *by)]
+        labels = (*options.group_columns, *filter(None, [options.customer_col]), *by)
+        asked = [period_in(name, table.names) for name in labels]
         groups = tuple(table.find(column) for column, _ in asked)
         zone = traced.time_zone if traced else None
         periods = {place: Period(groups[place], unit) for place, (_, unit) in enumerate(asked) if unit}
-        if traced:
-            # A run whose record names no zone took the one that the column states, which for Spark's is UTC.
+        if traced and traced.stated_zones:  # which for Spark's columns is UTC
             stated = {place: getattr(table.type_of(own.column), "tz", None) or UTC for place, own in periods.items()}
-            periods = {place: replace(own, zone=zone or stated[place]) for place, own in periods.items()}
+            periods = {place: replace(own, zone=stated[place]) for place, own in periods.items()}
         reading = cls(
             layout, cleaning, untyped, table.placeholders, groups, periods=periods, total_baskets=options.total_baskets
         )
+        if isinstance(options, SegmentReadOptions) and options.for_each:
+            column, unit = period_in(options.for_each, table.names)
+            segment = table.find(column)
+            periods |= {SEGMENT: Period(segment, unit)} if unit else {}
+            reading = replace(reading, periods=periods, segment=segment, only_segments=options.only_segments)
         if options.customer_col:
             words = words_for_missing(table, groups[len(options.group_columns)])
             reading = replace(reading, missing_customer=("", *words))
@@ -164,6 +173,21 @@ class Reading:
         """Return the reading for batches that have already been filtered."""
         return replace(self, condition=None)
 
+    def without_segment(self) -> "Reading":
+        """Return the reading for the batches of one segment, which no longer have its column."""
+        periods = {place: own for place, own in self.periods.items() if place != SEGMENT}
+        return replace(self, segment=None, only_segments=None, periods=periods)
+
+    def without_tracing(self) -> "Reading":
+        """Return the reading of the run itself. Its columns are the first of these, if there is no segment's."""
+        labels = self.label_columns[:-1] if self.by else self.label_columns
+        periods = {place: own for place, own in self.periods.items() if place < len(labels)}
+        return replace(self, label_columns=labels, periods=periods, by=None, missing_by=(), worth=None)
+
+    def segments_in(self, batch: Batch) -> pa.DictionaryArray:
+        """Return the segment of each row of a batch that has been filtered."""
+        return segments_of(batch[-1], self.placeholders, self.periods.get(SEGMENT))
+
     @property
     def labels(self) -> Labels:
         return Labels(self.label_columns, frozenset(self.periods))
@@ -180,10 +204,11 @@ class Reading:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """What a batch holds: the layout's columns and its value, then those of the group, worth and condition."""
+        """What a batch holds: the layout's columns and its value, then the group, worth, segment and condition."""
         tested = self.condition.columns if self.condition else ()
         value = (self.layout.value,) if isinstance(self.layout, OrderLines) and self.layout.value else ()
-        return (*(self.layout.columns or (WHOLE_ROW,)), *value, *self.label_columns, *self._worth_columns, *tested)
+        beside = (*self.label_columns, *self._worth_columns, *([] if self.segment is None else [self.segment]))
+        return (*(self.layout.columns or (WHOLE_ROW,)), *value, *beside, *tested)
 
     @property
     def _worth_columns(self) -> tuple[str, ...]:
@@ -206,6 +231,9 @@ class Reading:
     def _apart(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, pa.Array | None, Batch]]:
         """Yield the layout's columns, the keys of the groups, and a column of worths if there is one."""
         assert self.condition is None, "the rows have not been filtered"
+        if self.segment is not None:
+            yield from self.without_segment()._apart(self._of_only_segments(batches))
+            return
         end = len(self.columns) - len(self._worth_columns)
         width = end - len(self.label_columns)
         for batch in _bounded(batches):
@@ -213,6 +241,12 @@ class Reading:
             if isinstance(self.layout, OrderLines) and self.layout.value:
                 batch = [*batch[: width - 1], with_plain_numbers(batch[width - 1]), *batch[width:]]
             yield batch[:width], group_keys(batch[width:end], self.placeholders, self.periods), worths
+
+    def _of_only_segments(self, batches: Iterable[Batch]) -> Iterator[Batch]:
+        assert self.only_segments is not None, "the rows have not been split into segments"
+        for batch in batches:
+            if arrays.any_true(kept := are_among(self.segments_in(batch), self.only_segments)):
+                yield [column.filter(kept) for column in batch[:-1]]
 
     def chunks(self, batches: Iterable[Batch], skipped: Counter[str], limit: int | None = None) -> Iterator[Chunk]:
         layout = self.layout
@@ -224,7 +258,7 @@ class Reading:
         """Yield what each batch of order lines has of each basket, and last the task's counts."""
         assert isinstance(self.layout, OrderLines)
         position, schema = task << 40, self.fragments_schema
-        for batch, groups, worths in self._apart(_joined(batches)):
+        for batch, groups, worths in self._apart(joined(batches, 4 * BATCH_VALUES)):
             keys, (items, *stated) = self.layout.grouped(batch, [] if groups is None else [groups], skipped, worths)
             if position == task << 40 and len(keys):
                 skipped[f"{FIRST_KEY}{task:09}\0{shown(keys[0].as_py())[:80]}"] = 1
@@ -250,13 +284,13 @@ def gathered(pieces: Iterable[Piece], size_of: Callable[[Piece], int], enough: i
         yield waiting
 
 
-def _joined(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """Join batches as short as Spark's, each of which would cost more than its rows do."""
+def joined(batches: Iterable[Batch], size: int) -> Iterator[Batch]:
+    """Join batches up to so many bytes. One as short as Spark's would cost more than its rows do."""
     for kinds, alike in itertools.groupby(batches, lambda batch: [column.type for column in batch]):
         if any(map(pa.types.is_dictionary, kinds)):
             yield from alike
             continue
-        for run in gathered(alike, lambda batch: sum(column.nbytes for column in batch), 4 * BATCH_VALUES):
+        for run in gathered(alike, lambda batch: sum(column.nbytes for column in batch), size):
             yield list(map(pa.concat_arrays, zip(*run, strict=True)))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.locations import locate
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, NoBaskets
 from maxent_core.formats.baskets.chunks import ItemMap
 from maxent_core.formats.baskets.items import tidy_text
 from maxent_core.formats.baskets.layouts import Lines, ListColumn
@@ -180,9 +180,7 @@ def plan_text(
             break
     else:
         below = f" below line {options.skip_lines}" if options.skip_lines else ""
-        raise MaxentError(
-            f"{described['source']} is empty{below}, or has only blank lines. Give a file with data in it."
-        )
+        raise NoBaskets(f"{described['source']} is empty{below}, or has only blank lines. Give a file with data in it.")
     if (options.skip_lines or 0) >= len(head):
         raise MaxentError(f"--skip-lines {options.skip_lines} is more than a title takes. Remove those lines instead.")
     described = {"source": described["source"], "format": kind, **described}

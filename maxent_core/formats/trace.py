@@ -1,8 +1,7 @@
 """What going back to the baskets reads beside them: the column of --by, and what each line is worth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -14,30 +13,27 @@ from maxent_core.formats.baskets.items import PLACEHOLDERS, as_text, is_missing
 from maxent_core.formats.baskets.layouts import Layout, OrderLines, Transposed
 from maxent_core.formats.detection.columns import Columns, listing, matching, period_in
 from maxent_core.formats.options import ReadOptions
+from maxent_core.formats.segments import SegmentReadOptions, plain_options
 from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.sql.expression import Expression
 from maxent_core.formats.sql.types import Unsupported, is_number
 
 
-def _own(options: ReadOptions) -> dict[str, Any]:
-    return {known.name: getattr(options, known.name) for known in fields(ReadOptions)}
-
-
 @dataclass(frozen=True)
-class TraceReadOptions(ReadOptions):
-    """A run's options for reading, two that have no say in what the baskets are, and the zone that its record names."""
+class TraceReadOptions(SegmentReadOptions):
+    """A run's options for reading, two that have no say in what the baskets are, and the zone that its record names.
+
+    A run whose record names none took the `stated_zones` of its columns.
+    """
 
     by: str | None = None
     worth: str | None = None
     time_zone: str | None = None
-
-    @classmethod
-    def of(cls, options: ReadOptions, by: str | None, worth: str | None, zone: str | None = None) -> "TraceReadOptions":
-        return cls(**_own(options), by=by, worth=worth, time_zone=zone)
+    stated_zones: bool = False
 
     @property
     def of_the_run(self) -> ReadOptions:
-        return ReadOptions(**_own(self))
+        return ReadOptions(**plain_options(self))
 
     def columns_among(self, names: Sequence[str]) -> tuple[str, ...]:
         """Return those of the names that --by or --worth mention."""

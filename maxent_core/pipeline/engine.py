@@ -1,10 +1,13 @@
 """What a run needs of an engine: numbered tasks, and a few ways to move their rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
+
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Results
 
 Work = Callable[[int], Iterator[pa.RecordBatch]]
 """Makes the rows of the task with this number."""
@@ -34,6 +37,10 @@ class Frame(ABC):
     @abstractmethod
     def select(self, column: str, *others: str) -> "Frame":
         """Return these columns of the rows that have a value in the first."""
+
+    @abstractmethod
+    def among(self, column: str, numbers: Collection[int]) -> "Frame":
+        """Return the rows that have one of one or more numbers in this column."""
 
     @abstractmethod
     def union(self, other: "Frame") -> "Frame":
@@ -101,6 +108,10 @@ class Engine(ABC):
 
         `readers` is the number of tasks that the size of the input called for.
         """
+
+    @abstractmethod
+    def results_in(self, rows: Frame, record: RunRecord) -> Results:
+        """Open a kept frame that has a row for each itemset, to put questions to it."""
 
     @abstractmethod
     def itemsets_in(self, dataframe: Any) -> tuple[Frame, pa.DataType]:

@@ -21,15 +21,17 @@ from maxent_core.pipeline.options import (
     MineOptions,
     OutputOptions,
     RankOptions,
+    SegmentOptions,
     names_a_folder,
 )
 from maxent_core.pipeline.read.itemsets import prepare_itemsets
 from maxent_core.results.folder import Folder
 from maxent_core.results.record import RunRecord
+from maxent_core.results.segments import Segment, SegmentsFolder, segment_run_id
 
 OPTIONS: dict[str, tuple[type, ...]] = {
-    "mine": (MineOptions, MeasureOptions, ReadOptions, OutputOptions, EngineOptions),
-    "discover": (DiscoverSearch, DiscoverMeasures, ReadOptions, OutputOptions, EngineOptions),
+    "mine": (MineOptions, MeasureOptions, ReadOptions, OutputOptions, EngineOptions, SegmentOptions),
+    "discover": (DiscoverSearch, DiscoverMeasures, ReadOptions, OutputOptions, EngineOptions, SegmentOptions),
     "rank": (RankOptions, MeasureOptions, ReadOptions, OutputOptions, EngineOptions),
 }
 
@@ -39,7 +41,8 @@ class Job:
     """A run's checked options.
 
     `itemsets` and `family` are what `prepare_itemsets` made of those options. `engine` is the one asked for.
-    `may_drop_bands` says that the size bands are `discover`'s own choice, and not the user's.
+    `may_drop_bands` says that the size bands are `discover`'s own choice, and not the user's. The job of one
+    `segment` of --for-each has that segment's place in `output`.
     """
 
     command: str
@@ -52,13 +55,16 @@ class Job:
     family: Any
     folder: Folder | None
     started_at: str
+    segmenting: SegmentOptions
+    segment: Segment | None = None
     may_drop_bands: bool = False
 
     @classmethod
     def of(cls, command: str, baskets: Any, options: Mapping[str, Any]) -> "Job":
         refuse_unknown(options, names_of(*OPTIONS[command]))
         groups: list[Any] = [build(kind, options) for kind in OPTIONS[command]]
-        search, measuring, reading, output, launch = groups
+        search, measuring, reading, output, launch, *_ = groups
+        segmenting = build(SegmentOptions, options)
         if reading.control_for and not measuring.exact_test:
             raise MaxentError("--control-for works through the exact test. Leave out --no-exact-test.")
         if reading.customer_col:
@@ -68,15 +74,21 @@ class Job:
             measuring = replace(measuring, models=parse_models([*measuring.models, "all_subsets"]))
         if isinstance(search, MineOptions) and search.all_pairs and not measuring.exact_test:
             raise MaxentError("--all-pairs chooses pairs by the exact test. Leave out --no-exact-test.")
-        # A place that only Spark can reach is checked once Spark has started.
-        folder = Folder(output.output, output.overwrite) if output.output and not unreachable(output.output) else None
+        folder = _folder(output, segmenting.for_each)
         if folder and output.scratch and names_a_folder(output.scratch):
             folder.refuse_scratch_inside(output.scratch)
         if folder and is_path(baskets):
             folder.refuse_as_input(baskets)
         itemsets, family = (prepare_itemsets(options.get(name)) for name in ("itemsets", "family"))
         now = datetime.now(timezone.utc).isoformat()
-        return cls(command, search, measuring, reading, output, launch.engine, itemsets, family, folder, now)
+        return cls(
+            command, search, measuring, reading, output, launch.engine, itemsets, family, folder, now, segmenting
+        )
+
+    def of_segment(self, segment: Segment) -> "Job":
+        """Return the job of one segment. It has no folder, so that a task can be given it."""
+        run_id = self.output.run_id and segment_run_id(self.output.run_id, segment.value)
+        return replace(self, segment=segment, folder=None, output=replace(self.output, output=None, run_id=run_id))
 
     @property
     def uses_catalog(self) -> bool:
@@ -101,7 +113,24 @@ class Job:
             started_at=self.started_at,
             version=__version__,
             item_map_held=not (self.reading.item_map is None or is_path(self.reading.item_map)),
+            for_each=self.segmenting.for_each if self.segment else None,
+            segment=self.segment.value if self.segment else None,
+            segment_of=self.segment.of_run if self.segment else None,
         )
+
+
+def _folder(output: OutputOptions, for_each: str | None) -> Folder | None:
+    """Check the folder of --output. A place that only Spark can reach is checked once Spark has started."""
+    if not output.output:
+        return None
+    if not (refusal := unreachable(output.output)):
+        return (SegmentsFolder if for_each else Folder)(output.output, output.overwrite)
+    if for_each:
+        raise MaxentError(
+            f"pyarrow cannot open {refusal.uri} ({refusal.cause}), and Spark alone cannot replace the folders of "
+            "--for-each. Give pyarrow the credentials, or use a mounted path or --output-table."
+        )
+    return None
 
 
 def _plain(value: Any) -> Any:

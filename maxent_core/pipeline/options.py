@@ -170,6 +170,16 @@ class OutputOptions:
 
 
 @dataclass(frozen=True)
+class SegmentOptions:
+    """Which runs to make."""
+
+    for_each: str | None = option(
+        None, text, "COLUMN", "make a run for each value of this column, or each period as in sold:month"
+    )
+    allow_empty: bool = option(False, switch, "", "store an empty run where there are no baskets, instead of failing")
+
+
+@dataclass(frozen=True)
 class EngineOptions:
     """What runs the job."""
 

@@ -17,7 +17,7 @@ from maxent_core.mining.packing import pack_batch, unpack_batch
 from maxent_core.models.cells import bounds
 from maxent_core.models.measures import Measures
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.engine import Frame
+from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.read.itemsets import Family
 from maxent_core.pipeline.significance.batches import (
     CONTROLLED,
@@ -58,7 +58,7 @@ class RankedItemsets:
 
     @property
     def schema(self) -> pa.Schema:
-        return self.columns.set(0, pa.field("items", pa.list_(self.items.type)))
+        return with_item_type(self.columns, self.items.type)
 
     def rows(self) -> Frame:
         rank, items = self.rank, self.items
@@ -75,13 +75,18 @@ class RankedItemsets:
 
         def write(values: Iterator[Any]) -> Iterator[pa.Buffer]:
             if batches := [_named(ranked, items) for ranked in filter(None, map(rank, values))]:
-                yield pa.py_buffer(_write(pa.Table.from_batches(batches, schema), folder).encode())
+                yield pa.py_buffer(write_part(pa.Table.from_batches(batches, schema), folder).encode())
 
         names = [bytes(name).decode() for (name,) in self.counted.apply(write).collect() if name is not None]
-        return names or [_write(schema.empty_table(), folder)]
+        return names or [write_part(schema.empty_table(), folder)]
 
 
-def _write(table: pa.Table, folder: Location) -> str:
+def with_item_type(columns: pa.Schema, item_type: pa.DataType) -> pa.Schema:
+    return columns.set(0, pa.field("items", pa.list_(item_type)))
+
+
+def write_part(table: pa.Table, folder: Location) -> str:
+    """Write results as one Parquet file, under a name that no other task takes, and return that name."""
     if not folder.is_folder():
         raise MaxentError(f"An executor cannot see {folder.parent}. {NOT_SHARED}")
     file = folder / f"part-{uuid.uuid4().hex}.parquet"
@@ -189,3 +194,9 @@ def rank_all(itemsets: CountedItemsets, ranker: Ranker, cores: int, record: RunR
         tasks.enough_tasks(work, TASK_MICROSECONDS, cores),
     )
     return RankedItemsets(itemsets.frame.deal(partitions), rank, ranker.schema(), itemsets.dictionary.items)
+
+
+def no_results(engine: Engine, columns: pa.Schema, item_type: pa.DataType) -> RankedItemsets:
+    """Return results that have these columns and no row."""
+    nothing = engine.tasks(1, lambda _: iter(()), pa.schema({"counted": tasks.PACKED}))
+    return RankedItemsets(nothing, lambda _: None, columns, pa.array([], item_type))

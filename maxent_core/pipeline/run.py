@@ -1,12 +1,15 @@
 """A whole run, on any engine: encode, mine or count, control, take a census, allow for customers, rank and deliver."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+import pyarrow as pa
+
 from maxent_core import __version__, progress
-from maxent_core.errors import number_of
+from maxent_core.errors import MaxentError, NoBaskets, NothingToMine, number_of
 from maxent_core.formats.options import SIZE_BANDS
 from maxent_core.mining.sketch import stored_sketch
 from maxent_core.pipeline.count.all_pairs import AllPairs, RarePairs, has_too_many_pairs, meetings_of_items
@@ -17,7 +20,7 @@ from maxent_core.pipeline.discover import adapted, without_bands
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.options import MineOptions
-from maxent_core.pipeline.ranking import RankedItemsets, Ranker, rank_all
+from maxent_core.pipeline.ranking import RankedItemsets, Ranker, no_results, rank_all
 from maxent_core.pipeline.read.encode import EncodedBaskets, by_item, encode, review_input
 from maxent_core.pipeline.read.itemsets import collect_members, number_family, read_itemsets
 from maxent_core.pipeline.read.sources import Source
@@ -32,7 +35,8 @@ from maxent_core.pipeline.significance.census import (
 from maxent_core.pipeline.significance.control import Control, SmallBands
 from maxent_core.pipeline.significance.customers import Customers
 from maxent_core.pipeline.significance.groups import TooManyGroups
-from maxent_core.results.record import RunRecord, warn
+from maxent_core.results.record import FEWEST_BASKETS, NOTHING_MINED, RunRecord, warn
+from maxent_core.results.schema import results_schema
 
 Delivered = TypeVar("Delivered")
 Finish = Callable[[], RunRecord]
@@ -50,6 +54,28 @@ def run(
     record.time_zone = source.reading.zone
     for warning in source.reading.warnings:
         warn(record, warning)
+    try:
+        ranked = _ranked(engine, source, job, record)
+    except MaxentError as cause:
+        if not _is_stored_empty(cause, job, record):
+            raise
+        warn(record, f"{NOTHING_MINED}{cause}")
+        ranked = no_results(engine, widest_schema(job), source.agreed_type or source.item_type)
+    record.too_small = job.segment is not None and record.baskets < FEWEST_BASKETS
+
+    progress.log.info("Ranking %s", number_of(record.itemsets, "itemset"))
+    began = time.perf_counter()
+
+    def finish() -> RunRecord:
+        record.seconds.setdefault("rank", round(time.perf_counter() - began, 3))
+        return record
+
+    with progress.bar("Ranking", record.itemsets, "itemsets"):
+        return deliver(ranked, finish), finish()
+
+
+def _ranked(engine: Engine, source: Source, job: Job, record: RunRecord) -> RankedItemsets:
+    """Take all the steps that fill in the record, and return the results, which are yet to be computed."""
     lowers = source.reading.cleaning.lowers
     listed = job.itemsets is not None and read_itemsets(engine, job.itemsets, source.untyped, lowers)
     known = job.family is not None and read_itemsets(engine, job.family, source.untyped, lowers)
@@ -59,7 +85,10 @@ def run(
     with _timed(record, "read"), progress.bar("Reading", None, "baskets"):
         encoded = encode(engine, source)
     record.baskets, record.distinct_items = encoded.baskets, len(encoded.dictionary)
-    record.fingerprint, record.skipped = f"{encoded.fingerprint:016x}", dict(encoded.skipped)
+    record.fingerprint, record.skipped = (
+        f"{encoded.fingerprint:016x}",
+        dict(Counter(source.skipped) + Counter(encoded.skipped)),
+    )
     record.sketch, record.identical_items = stored_sketch(encoded.sketch), encoded.identical_items()
     progress.log.info("Read %s of %s", number_of(record.baskets, "basket"), number_of(record.distinct_items, "item"))
     review_input(encoded, source, job.reading, record)
@@ -91,18 +120,27 @@ def run(
     # Bands explain an item that is bought alone away, so the themes cannot tell it by its pairs.
     counts_alone = job.command == "discover" or SIZE_BANDS in record.controlled_for
     alone = by_item(encoded.alone, itemsets.dictionary) if counts_alone else None
+    ranker = Ranker(job.measuring.measures(), record.baskets, family, adjustments, alone)
+    return rank_all(itemsets, ranker, engine.cores, record)
 
-    progress.log.info("Ranking %s", number_of(record.itemsets, "itemset"))
-    began = time.perf_counter()
 
-    def finish() -> RunRecord:
-        record.seconds.setdefault("rank", round(time.perf_counter() - began, 3))
-        return record
+def _is_stored_empty(cause: MaxentError, job: Job, record: RunRecord) -> bool:
+    """Whether the job stores a run without results where it would otherwise fail."""
+    if job.segment is None:
+        return isinstance(cause, NoBaskets) and job.segmenting.allow_empty
+    return isinstance(cause, NothingToMine) or 0 < record.baskets < FEWEST_BASKETS
 
-    with progress.bar("Ranking", record.itemsets, "itemsets"):
-        ranker = Ranker(job.measuring.measures(), record.baskets, family, adjustments, alone)
-        ranked = rank_all(itemsets, ranker, engine.cores, record)
-        return deliver(ranked, finish), finish()
+
+def widest_schema(job: Job) -> pa.Schema:
+    """Return every column that the job's results may have. Which of them they do have depends on the baskets."""
+    is_discover, reading = job.command == "discover", job.reading
+    return results_schema(
+        job.measuring.measures(),
+        job.measuring.exact_test,
+        controlled=is_discover or bool(reading.control_for),
+        customers=bool(reading.customer_col),
+        alone=is_discover or SIZE_BANDS in reading.control_for,
+    )
 
 
 def _mine_with_bands_that_fit(

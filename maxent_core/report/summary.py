@@ -6,9 +6,12 @@ from dataclasses import fields
 
 from maxent_core.base.options import flag, list_member
 from maxent_core.errors import agreeing, number_of, shell_word
+from maxent_core.findings.naming import item_label
 from maxent_core.findings.overviews import Survival
 from maxent_core.findings.yardstick import control_names, in_a_list
+from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.options import CUSTOMER, DATE, SIZE_CONTROLS, ReadOptions, flag_with, separator_name
+from maxent_core.formats.sql.quotes import quote_column, quote_text
 from maxent_core.results.record import RISK, RunRecord, held_baskets, held_item_map, reading_options
 
 MOST_NAMED = 20
@@ -51,14 +54,28 @@ def unused_columns_advice(unused: Mapping[str, str]) -> list[str]:
 
 
 def source_name(record: RunRecord) -> str:
-    """Return the input's name, without its folders."""
-    return re.split(r"[/\\]", str(record.input.get("source", "")).rstrip("/"))[-1]
+    """Return the input's name, without its folders, and with the segment if the run is one."""
+    name = file_name(record.input.get("source", ""))
+    return f"{name} where {record.for_each} is {segment_label(record.segment)}" if record.for_each else name
+
+
+def file_name(source: object) -> str:
+    return re.split(r"[/\\]", str(source).rstrip("/"))[-1]
+
+
+def segment_label(value: str | None) -> str:
+    """Write a segment's value so that null, and spaces at its ends, can be seen."""
+    if value is None:
+        return "(null)"
+    return item_label(value if value and value == value.strip() else f'"{value}"')
+
+
+def skipped_lines(skipped: Mapping[str, int]) -> list[str]:
+    return ["Skipped: " + ", ".join(_skipped(count, kind) for kind, count in skipped.items())] if skipped else []
 
 
 def passed_over(record: RunRecord) -> list[str]:
-    lines = []
-    if record.skipped:
-        lines.append("Skipped: " + ", ".join(_skipped(count, kind) for kind, count in record.skipped.items()))
+    lines = skipped_lines(record.skipped)
     if unmapped := record.input.get("unmapped_items"):
         lines.append(f"Not in --item-map, so left as they are: {number_of(unmapped, 'item')}")
     return lines
@@ -137,9 +154,19 @@ def rank_command(record: RunRecord | None, itemsets: str, output: str) -> str:
     return " ".join(map(shell_word, [*words, "--itemsets", itemsets, "--output", output]))
 
 
+def _segment_condition(for_each: str, value: str | None) -> str:
+    """Return the SQL that chooses a segment's rows. SEGMENT stands for that of a period, which takes its dates."""
+    if split_period(for_each)[1]:
+        return "SEGMENT"
+    return f"{quote_column(for_each)} {'is null' if value is None else f'= {quote_text(value)}'}"
+
+
 def _input_words(record: RunRecord) -> list[str]:
     """Return the arguments that read a run's baskets again. INPUT and MAP stand for what was held in Python."""
     options = reading_options(record) | ({"item_map": "MAP"} if held_item_map(record) else {})
+    if record.for_each:
+        conditions = filter(None, [options.get("where"), _segment_condition(record.for_each, record.segment)])
+        options["where"] = " and ".join(f"({condition})" for condition in conditions)
     source = "INPUT" if held_baskets(record) else str(record.input.get("source", "INPUT"))
     words = [] if options.get("input_table") else [source]
     for declared in fields(ReadOptions):

@@ -21,7 +21,15 @@ from maxent_core.errors import MaxentError, is_disk_full
 from maxent_core.progress import log
 from maxent_core.results import local_folder
 from maxent_core.results.local_folder import LOCK_FILE, locked
-from maxent_core.results.record import PLAN_FILE, RECORD_FILE, SUCCESS_FILE, RunRecord, write_record, written_in
+from maxent_core.results.record import (
+    PLAN_FILE,
+    RECORD_FILE,
+    SEGMENTS_FILE,
+    SUCCESS_FILE,
+    RunRecord,
+    write_record,
+    written_in,
+)
 
 NOT_SHARED = "Give --output a place that the driver and all executors share, or use --output-table."
 
@@ -38,6 +46,9 @@ def unwritable(folder: Location, error: OSError) -> MaxentError:
 
 class Folder:
     """The folder of --output. It is checked when this is made, before any work, and written while it is `claimed`."""
+
+    MARK = RECORD_FILE
+    """The file by which the folder is known to hold results."""
 
     def __init__(self, place: str, overwrite: bool) -> None:
         self._target, self._overwrite = _resolved(place), overwrite
@@ -61,7 +72,7 @@ class Folder:
                 if target.is_local:
                     self._held.enter_context(locked(target.path))
                 if is_new:
-                    self._held.callback(_remove_if_empty, target)
+                    self._held.callback(remove_if_empty, target)
                 self._repair()
                 self._refuse_other_content()
                 self._refuse_earlier_results()
@@ -99,15 +110,20 @@ class Folder:
         target = self._target
         if target.is_folder():
             names = {found.name for found in target.children() if not _STAGING.fullmatch(found.name)}
-            if RECORD_FILE in names or names <= {LOCK_FILE, "lost+found"}:  # which a new disk comes with
+            if self.MARK in names or names <= {LOCK_FILE, "lost+found"}:  # which a new disk comes with
                 return
+            if names & {RECORD_FILE, SEGMENTS_FILE}:
+                raise MaxentError(
+                    f"{target} holds results that were made {'without' if RECORD_FILE in names else 'with'} "
+                    "--for-each, so even --overwrite leaves it alone. Choose another --output, or remove it."
+                )
         raise MaxentError(
             f"{target} exists and holds no results of this program, so even --overwrite leaves it alone. "
             "Choose another --output, or remove it."
         )
 
     def _refuse_earlier_results(self) -> None:
-        if not self._overwrite and (self._target / RECORD_FILE).exists():
+        if not self._overwrite and (self._target / self.MARK).exists():
             raise MaxentError(
                 f"{self._target} already holds results. Add --overwrite to replace them, or choose another --output."
             )
@@ -122,7 +138,7 @@ class Folder:
         A folder of baskets is read whole, so earlier results inside it would be taken for baskets.
         """
         place = _resolved(baskets)
-        if _lies_in(self._target, place) and (self._target / RECORD_FILE).exists():
+        if _lies_in(self._target, place) and (self._target / self.MARK).exists():
             below = self._target.path.removeprefix(place.path)
             if not re.search(r"/[._]", below):  # names that readers pass over
                 raise MaxentError(
@@ -176,11 +192,14 @@ class Folder:
                     plan = {"parts": parts, "replaced": written_in(self._target), "is_first": is_first}
                     (staging / PLAN_FILE).write(json.dumps(plan).encode())
                     self._bring_in(staging, plan)
+        self._remove_leftovers()
+        return [self._target / name for name in parts]
+
+    def _remove_leftovers(self) -> None:
         for leftover in self._inside() + self._beside():
             with contextlib.suppress(OSError):
                 if leftover.parent == self._target or self._give_back(leftover):
                     leftover.remove()
-        return [self._target / name for name in parts]
 
     def _swap(self, staging: Location, parts: list[str]) -> bool:
         """Exchange the folder for a twin that holds the new results. Return whether that was possible.
@@ -216,7 +235,7 @@ class Folder:
                 (target / name).remove()
             for name in (*plan["parts"], RECORD_FILE):
                 if name in waiting:
-                    _move_or_copy(staged / name, target / name)
+                    move_or_copy(staged / name, target / name)
         (target / SUCCESS_FILE).write(b"")
         (staged / PLAN_FILE).remove()
 
@@ -262,7 +281,7 @@ def _check_rows(folder: Location, parts: list[str], expected: int) -> None:
         raise MaxentError(f"{written:,} of {expected:,} results arrived in {folder.parent}. {NOT_SHARED}")
 
 
-def _remove_if_empty(folder: Location) -> None:
+def remove_if_empty(folder: Location) -> None:
     with contextlib.suppress(OSError):
         if folder.is_local:
             os.rmdir(folder.path)
@@ -275,7 +294,7 @@ def _move(source: Location, target: Location) -> None:
     move(source.path, target.path)
 
 
-def _move_or_copy(source: Location, target: Location) -> None:
+def move_or_copy(source: Location, target: Location) -> None:
     if source.filesystem.type_name in ("local", "hdfs"):
         with contextlib.suppress(OSError):  # a mounted bucket may rename nothing
             return _move(source, target)

@@ -19,8 +19,13 @@ RISK = 0.05
 """An itemset with a q-value below this is a discovery."""
 LARGE_BLOCK, BLOCK_BASKETS = 11, 20
 """The record lists each set of so many identical items or more, if so many baskets have them and as many do not."""
+FEWEST_BASKETS = 7
+"""A segment with fewer is too small: in so few baskets no exact test reaches a p-value below RISK."""
+NOTHING_MINED = "Nothing was mined: "
+"""Starts the warning that gives the reason."""
 RECORD_ATTRIBUTE = "maxent_run"  # where a DataFrame of results carries its record, as JSON
 RECORD_FILE = "_run.json"  # Parquet readers pass over names that start with an underscore
+SEGMENTS_FILE = "_segments.json"  # marks the folder of --for-each, and lists its segments
 
 SUCCESS_FILE = "_SUCCESS"  # schedulers wait for it
 PLAN_FILE = "_publishing.json"  # marks staged results as complete, and lists the files to remove and to bring in
@@ -80,6 +85,10 @@ class RunRecord:
     identical_items: list[list[str]] = field(default_factory=list)
     time_zone: str | None = None
     sketch: dict[str, str] | None = field(default=None, repr=False)
+    for_each: str | None = None
+    segment: str | None = None
+    segment_of: str | None = None
+    too_small: bool = False
 
     @property
     def itemsets(self) -> int:
@@ -136,6 +145,9 @@ def warn(record: RunRecord, warning: str) -> None:
 def read_record(results: Location) -> RunRecord:
     """Read the record in a results folder. Every reader of results starts here, for the version check."""
     if not results.is_folder() or not (results / RECORD_FILE).exists():
+        if results.is_folder() and (results / SEGMENTS_FILE).exists():
+            first = next((f", such as {own}" for own in results.children() if "=" in own.name), "")
+            raise MaxentError(f"{results} holds a run for each segment. Give the folder of one of them{first}.")
         cause = f"has no {RECORD_FILE}" if results.exists() else "does not exist"
         raise MaxentError(f"{results} {cause}. Give the folder that mine or rank wrote with --output.")
     stored = results / RECORD_FILE

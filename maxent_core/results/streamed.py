@@ -65,6 +65,13 @@ class StreamedResults(Results):
         parts = [partial(part, start) for start in range(0, len(frame), BATCH_ROWS)]
         return cls(list(map(str, frame.columns)), parts, record=record)
 
+    @classmethod
+    def of_arrow(cls, table: pa.Table, record: RunRecord) -> "StreamedResults":
+        def part(start: int, columns: list[str]) -> Iterator[pa.RecordBatch]:
+            yield from table.select(columns).slice(start, BATCH_ROWS).combine_chunks().to_batches()
+
+        return cls(table.column_names, [partial(part, start) for start in range(0, len(table), BATCH_ROWS)], (), record)
+
     def batches(self, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """Yield batches that have these columns at least, and no batch that is empty."""
         needed = list(dict.fromkeys([*columns, *(name for names, _ in self.filters for name in names)]))

@@ -10,10 +10,13 @@ from pyspark.sql import SparkSession
 from maxent_core.pipeline.engine import Engine, Frame, Work
 from maxent_core.pipeline.options import SPARK
 from maxent_core.pipeline.tasks import enough_tasks
+from maxent_core.results.record import RunRecord
+from maxent_core.results.table import Results
 from maxent_core.spark.executors import count_cores
 from maxent_core.spark.frame import SparkFrame, dataframe_of
 from maxent_core.spark.read.frames import itemsets_in
 from maxent_core.spark.read.order_lines import join_order_lines
+from maxent_core.spark.results import DistributedResults
 from maxent_core.spark.session import session_zone, setting
 from maxent_core.spark.stores import Store, digest, open_store
 
@@ -71,6 +74,9 @@ class SparkEngine(Engine):
 
     def join_order_lines(self, fragments: Frame, readers: int, first_rows: int | None) -> Frame:
         return join_order_lines(fragments, first_rows, enough_tasks(readers, 1, self.cores))
+
+    def results_in(self, rows: Frame, record: RunRecord) -> Results:
+        return DistributedResults(dataframe_of(rows), record)
 
     def itemsets_in(self, dataframe: Any) -> tuple[Frame, pa.DataType]:
         return itemsets_in(dataframe)

@@ -38,6 +38,11 @@ class Destination(ABC):
 
     name: str
 
+    @property
+    def item_type(self) -> pa.DataType | None:
+        """The type of the items of the other runs that it holds, if it holds any."""
+        return None
+
     @abstractmethod
     def write(self, itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
         """Store the rows and then the record. Return a function that reads the rows back."""

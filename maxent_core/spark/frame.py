@@ -1,13 +1,13 @@
 """A frame as a Spark DataFrame."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
 from pyspark.sql.types import StructField, StructType
@@ -22,6 +22,11 @@ def spark_schema(schema: pa.Schema) -> StructType:
 def dataframe_of(frame: Frame) -> DataFrame:
     assert isinstance(frame, SparkFrame)
     return frame.dataframe
+
+
+def held_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
+    """Make a DataFrame of rows that the driver holds. Before Spark 4 `createDataFrame` takes no Arrow table."""
+    return spark.range(0, 1, 1, 1).mapInArrow(lambda _: iter(table.to_batches()), spark_schema(table.schema))
 
 
 class SparkFrame(Frame):
@@ -46,6 +51,9 @@ class SparkFrame(Frame):
 
     def select(self, column: str, *others: str) -> "SparkFrame":
         return SparkFrame(self.dataframe.select(column, *others).where(F.col(column).isNotNull()))
+
+    def among(self, column: str, numbers: Collection[int]) -> "SparkFrame":
+        return SparkFrame(self.dataframe.where(f"{column} in ({', '.join(map(str, numbers))})"))
 
     def union(self, other: Frame) -> "SparkFrame":
         return SparkFrame(self.dataframe.unionByName(dataframe_of(other), allowMissingColumns=True))

@@ -9,10 +9,11 @@ import socket
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from maxent_core import progress
 from maxent_core.base import machine
 from maxent_core.base.machine import python_environment, python_program
 from maxent_core.errors import MaxentError
@@ -34,6 +35,8 @@ LOCAL_SETTINGS = {
     # Under any lower cap Spark 4 sizes a batch anew for each row, which doubles the time to hand over order lines.
     "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
 }
+JOB_DESCRIPTION = "spark.job.description"
+SUBJECT = "maxent-itemsets"
 
 _ending_with_job: list["SparkSession"] = []
 
@@ -94,6 +97,40 @@ def job_session(master: str | None = None, catalog: bool = False) -> Iterator["S
     finally:
         _ending_with_job.remove(spark)
         spark.stop()
+
+
+@contextmanager
+def jobs_named(spark: "SparkSession", subject: str = SUBJECT) -> Iterator[None]:
+    """Describe each Spark job by the stage that starts it, and then give the thread its own description back.
+
+    Spark Connect has no descriptions.
+    """
+
+    @contextmanager
+    def described(stage: str) -> Iterator[None]:
+        context = spark.sparkContext
+        earlier = context.getLocalProperty(JOB_DESCRIPTION)
+        context.setLocalProperty(JOB_DESCRIPTION, f"{subject}: {stage}")
+        try:
+            yield
+        finally:
+            with suppress(Exception):  # the error that ends a run may have taken the session along
+                context.setLocalProperty(JOB_DESCRIPTION, earlier)  # type: ignore[arg-type]
+
+    with ExitStack() as undo:
+        if _allows_descriptions(spark):
+            undo.callback(progress.announce.reset, progress.announce.set(described))
+            undo.enter_context(described("Preparing"))
+        yield
+
+
+def _allows_descriptions(spark: "SparkSession") -> bool:
+    """Tell whether the session lets its thread's properties be read. Platforms may forbid that without Connect too."""
+    try:
+        spark.sparkContext.getLocalProperty(JOB_DESCRIPTION)
+    except Exception:
+        return False
+    return True
 
 
 def local_cores(spark: "SparkSession") -> int | None:

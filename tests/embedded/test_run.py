@@ -29,7 +29,7 @@ def data(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(runs, "job_session", start)
-    monkeypatch.setattr("maxent_core.api.runs.has_pyspark", lambda: True)
+    monkeypatch.setattr("maxent_core.api.engines.has_pyspark", lambda: True)
     for name in ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE"):
         monkeypatch.delenv(name, raising=False)
     pd.DataFrame({"items": BASKETS, "day": 1}).to_parquet("in.parquet")
@@ -80,7 +80,7 @@ def test_platforms_wheel_tasks_and_large_input_stay_on_spark(monkeypatch):
     with monkeypatch.context() as platform, pytest.raises(SparkStarted):
         platform.setenv("PYSPARK_GATEWAY_PORT", "1")
         cli.main(arguments)
-    monkeypatch.setattr("maxent_core.api.runs.MOST_BYTES_TO_PICK_EMBEDDED", 100)
+    monkeypatch.setattr("maxent_core.api.engines.MOST_BYTES_TO_PICK_EMBEDDED", 100)
     with pytest.raises(SparkStarted):
         cli.main(arguments)
 

@@ -21,7 +21,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from maxent_core.base.locations import Location, locate, unreachable
-from maxent_core.errors import MaxentError, near_match
+from maxent_core.errors import MaxentError, NoBaskets, near_match
 from maxent_core.progress import log
 
 _KINDS = {
@@ -219,7 +219,7 @@ def find_files(source: str) -> list[DataFile]:
     except OSError as error:
         raise MaxentError(f"Cannot list {place} ({error}). Check the path and its permissions.") from None
     if not any(file.size for file in files):
-        raise MaxentError(f"{place} is empty. Give a file or a folder with data in it.")
+        raise NoBaskets(f"{place} is empty. Give a file or a folder with data in it.")
     return sorted((file for file in files if file.size), key=_natural)
 
 

@@ -56,8 +56,9 @@ def choose_reading(table: Columns, options: ReadOptions) -> Reading:
             and not all(holds_text(table, name) for name in holding)
         ):
             reading = replace(reading, untyped=True)  # the text was made of several types, and may be all numbers
-    flags = [*map(options.flag_of, options.label_columns), "--by"]
-    for name, flag in zip(reading.label_columns, flags, strict=False):
+    flags = [*["--control-for"] * len(options.group_columns), *["--customer-col"] * bool(options.customer_col), "--by"]
+    labels = list(zip(reading.label_columns, flags, strict=False))
+    for name, flag in labels + ([] if reading.segment is None else [(reading.segment, "--for-each")]):
         if name in holding:
             raise MaxentError(f"The column {name!r} holds the items. Give {flag} another one.")
         if pa.types.is_nested(table.type_of(name)):

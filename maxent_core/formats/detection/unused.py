@@ -32,7 +32,7 @@ def unused_columns(table: Columns, reading: Reading) -> dict[str, str]:
     if isinstance(layout, Transposed):
         return {}
     keys = layout.key_columns if isinstance(layout, OrderLines) else ()
-    taken = {*layout.columns[len(keys) :], *reading.label_columns}
+    taken = {*layout.columns[len(keys) :], *reading.label_columns, reading.segment}
     free = [name for name in table.names if name not in taken][:MOST_COLUMNS]
     found = {}
     if reading.missing_customer is None:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from maxent_core.base.arrays import is_list, lists_of
 from maxent_core.base.frames import is_pandas
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, NoBaskets
 from maxent_core.formats.baskets.layouts import OneHot
 from maxent_core.formats.bytes.text import Text
 from maxent_core.formats.detection.choose import choose_reading
@@ -60,7 +60,7 @@ class MemoryPart:
 def batch_input(batch: Batch, reading: Reading, description: dict[str, Any]) -> Input:
     source, rows, size = description["source"], len(batch[0]), sum(column.nbytes for column in batch)
     if not rows:
-        raise MaxentError(f"There are no rows in {source}. Give one with data in it.")
+        raise NoBaskets(f"There are no rows in {source}. Give one with data in it.")
     check_fits_memory(size, source, "Save it as Parquet, or make it a Spark DataFrame")
     count = max(1, math.ceil(size / task_bytes(size)))
     step = math.ceil(rows / count)
@@ -167,7 +167,7 @@ def memory_input(source: Any, options: ReadOptions) -> Input:
         raise MaxentError(f"Baskets cannot be read from a {type(source).__name__}. {cure}.")
     records = records_of(source, f"the {kind}")
     if not records:
-        raise MaxentError(f"There are no rows in the {kind}. Give one with data in it.")
+        raise NoBaskets(f"There are no rows in the {kind}. Give one with data in it.")
     table = RecordColumns(f"the {kind}", records)
     if table.names == ["items"]:
         options.refuse_columns(table.source)

@@ -19,6 +19,10 @@ def quote_column(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
+def quote_text(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
+
+
 def with_escaped_quotes(sql: str) -> str:
     r"""Rewrite the doubled quotes inside literals with a backslash: 'O''Brien' becomes 'O\'Brien'.
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from maxent_core import progress
 from maxent_core.base.arrays import to_numpy
-from maxent_core.errors import MaxentError, near_match, number_of
+from maxent_core.errors import NothingToMine, near_match, number_of
 from maxent_core.formats.baskets.items import tidy_text, whole_numbers
 from maxent_core.mining import frontier as limits
 from maxent_core.mining.blocks import Dictionary
@@ -71,7 +71,7 @@ def _common_items(encoded: EncodedBaskets, options: MineOptions) -> Dictionary:
         return dictionary
     least = options.min_item_support.rounded_up(encoded.baskets)
     if least > (most := int(dictionary.supports.max())):
-        raise MaxentError(
+        raise NothingToMine(
             f"No item is in {number_of(least, 'basket')} or more: the commonest is in {most:,}. "
             "Lower --min-item-support."
         )
@@ -96,7 +96,7 @@ def _required(dictionary: Dictionary, options: MineOptions) -> np.ndarray:
             if options.min_item_support:
                 among += f" with --min-item-support {options.min_item_support}"
             cure = near_match(str(item), map(str, dictionary.items[:100_000].to_pylist())) or " Check its spelling."
-            raise MaxentError(f"--must-contain names {item!r}, which is not {among}.{cure}")
+            raise NothingToMine(f"--must-contain names {item!r}, which is not {among}.{cure}")
     return np.unique(positions)
 
 

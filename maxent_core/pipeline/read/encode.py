@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from maxent_core import progress
 from maxent_core.base.arrays import to_numpy
-from maxent_core.errors import MaxentError
+from maxent_core.errors import MaxentError, NoBaskets
 from maxent_core.formats.baskets.items import NOTED, Chunk, whole_numbers
 from maxent_core.formats.baskets.keys import NO_VALUE, last_apart
 from maxent_core.formats.options import MAX_DISTINCT_ITEMS, MAX_GROUPS, ReadOptions
@@ -176,7 +176,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
     if not len(keys):
         cause = "only empty baskets" if baskets else "no baskets"
         passed_over = "".join(f", and {count:,} {name}" for name, count in skipped.items())
-        raise MaxentError(f"{source.description['source']} has {cause}{passed_over}. Check the input and its filters.")
+        raise NoBaskets(f"{source.description['source']} has {cause}{passed_over}. Check the input and its filters.")
     _check_distinct(len(keys))
     _check_groups(len(tallies["groups"].distinct()[0]))
 
@@ -184,7 +184,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
     for _, last, packed, *_ in totals:
         sizes = to_numpy(unpack(packed)["sizes"], copy=True).tolist()
         block_bytes.update(enumerate(sizes, last - len(sizes)))
-    as_numbers = source.untyped and whole_numbers(keys)
+    as_numbers = source.untyped and source.agreed_type != pa.string() and whole_numbers(keys)
     return EncodedBaskets(
         blocks=parsed.select("block", "id"),
         block_bytes=block_bytes,

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,19 @@ import pyarrow as pa
 
 from maxent_core.base import arrays
 from maxent_core.base.frames import is_pandas_on_spark, is_spark_frame
+from maxent_core.base.locations import locate
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.chunks import CHUNK_ITEMS, Cleaning, chunks_of, joined_baskets
 from maxent_core.formats.baskets.items import Chunk
 from maxent_core.formats.baskets.keys import columns_in
-from maxent_core.formats.baskets.layouts import OrderLines
+from maxent_core.formats.baskets.layouts import Lines, OrderLines
 from maxent_core.formats.bytes.files import left_to_spark
 from maxent_core.formats.inputs import Input, Reading
 from maxent_core.formats.options import TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.plan import is_path, map_needs_spark, plan
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
-from maxent_core.pipeline.read.values import filtered
+from maxent_core.pipeline.read.values import MapRows, filtered, rows_of
 
 ChunkStep = Callable[[Iterator[Chunk]], Iterator[pa.RecordBatch]]
 _FOUND = pa.schema({"task": tasks.NUMBER, "baskets": tasks.NUMBER})
@@ -65,6 +67,12 @@ def prepare(source: Any, options: ReadOptions) -> Prepared:
     return Prepared(source, options)
 
 
+def no_input(source: Any) -> Prepared:
+    """Stand in for a file, or data in memory, that has no rows to tell its layout by."""
+    described = {"source": str(locate(source)) if is_path(source) else f"the {type(source).__name__}"}
+    return Prepared(source, ReadOptions(), Input([[]], Reading.plain(Lines(), untyped=True), described))
+
+
 def items_schema(item_type: pa.DataType) -> pa.Schema:
     return pa.schema({"items": pa.list_(item_type)})
 
@@ -76,11 +84,16 @@ def items_batch(lists: pa.Array) -> pa.RecordBatch:
 class Source(ABC):
     """Baskets that tasks can read in chunks.
 
-    `untyped` items are strings from text, which stand for numbers if all of them are whole numbers.
+    `rows` are what the baskets are made of, in the reading's columns. `untyped` items are strings from text, which
+    stand for numbers if all of them are whole numbers. `agreed_type` is that of the items beside which the results will
+    be stored: beside text, numbers stay text, and a run without items takes it as its own. `skipped` counts what was
+    passed over before the rows came to be.
     """
 
-    def __init__(self, reading: Reading, description: dict[str, Any]) -> None:
-        self.reading, self.description = reading, description
+    def __init__(self, rows: MapRows, reading: Reading, description: dict[str, Any]) -> None:
+        self.rows, self.reading, self.description = rows, reading, description
+        self.agreed_type: pa.DataType | None = None
+        self.skipped: dict[str, int] = {}
         self.item_type = reading.cleaning.item_type
         self.untyped = reading.untyped
         self.label_columns = reading.label_columns
@@ -112,7 +125,7 @@ class PlannedSource(Source):
     """Files, or data in memory. Tasks read them with Arrow, so on Spark baskets do not pass through the JVM."""
 
     def __init__(self, engine: Engine, planned: Input, first_rows: int | None) -> None:
-        super().__init__(planned.reading, planned.description)
+        super().__init__(rows_of(engine, planned), planned.reading, planned.description)
         self._engine, self._input = engine, planned
         self._tasks, self._last_limit = len(planned.tasks), first_rows
         if first_rows is not None:
@@ -146,12 +159,20 @@ class PlannedSource(Source):
         return self._engine.tasks(self._tasks, work, schema)
 
 
-class OrderLinesSource(Source):
-    """Baskets from order lines. In `joined`, the fragments of each basket follow each other."""
+class RowsSource(Source):
+    """Rows that are a basket each."""
 
-    def __init__(self, joined: Frame, reading: Reading, description: dict[str, Any]) -> None:
-        super().__init__(reading, description)
-        self._joined = joined
+    def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
+        reading = self.reading
+        return self.rows(lambda batches, skipped: step(reading.chunks(batches, skipped)), schema)
+
+
+class OrderLinesSource(Source):
+    """Baskets from order lines. `join` gives their fragments, with those of each basket following each other."""
+
+    def __init__(self, rows: MapRows, reading: Reading, description: dict[str, Any], join: Callable[[], Frame]) -> None:
+        super().__init__(rows, reading, description)
+        self._joined = cache(join)
 
     def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
         cleaning, labels = Cleaning(self.item_type), self.reading.labels
@@ -160,7 +181,7 @@ class OrderLinesSource(Source):
             skipped: Counter[str] = Counter()
             return step(chunks_of(joined_baskets(batches, labels, skipped), cleaning, skipped))
 
-        return self._joined.map(read, schema)
+        return self._joined().map(read, schema)
 
 
 class PaddedSource(Source):
@@ -176,7 +197,7 @@ class PaddedSource(Source):
                 f"--total-baskets is {total:,}, but {source.description['source']} has {found:,} baskets already. "
                 "Give the number of all baskets, including those."
             )
-        super().__init__(source.reading, source.description | {"added_baskets": total - found})
+        super().__init__(source.rows, source.reading, source.description | {"added_baskets": total - found})
         self._engine, self._source, self._added = engine, source, total - found
 
     def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
@@ -198,10 +219,18 @@ def padded(engine: Engine, source: Source) -> Source:
     return source if total is None or source.description.get("cut_short") else PaddedSource(engine, source, total)
 
 
+def source_of(rows: MapRows, reading: Reading, description: dict[str, Any], join: Callable[[Frame], Frame]) -> Source:
+    """Make a source of baskets from rows in no set order. `join` brings the fragments of order lines together."""
+    if not isinstance(reading.layout, OrderLines):
+        return RowsSource(rows, reading, description)
+    fragments = rows(partial(reading.fragments, task=0), reading.fragments_schema)
+    return OrderLinesSource(rows, reading, description, partial(join, fragments))
+
+
 def open_input(engine: Engine, planned: Input, first_rows: int | None) -> Source:
     planned = filtered(engine, planned)
     if not isinstance(planned.reading.layout, OrderLines):
         return padded(engine, PlannedSource(engine, planned, first_rows))
     fragments = engine.tasks(len(planned.tasks), planned.fragments, planned.reading.fragments_schema)
-    joined = engine.join_order_lines(fragments, len(planned.tasks), first_rows)
-    return padded(engine, OrderLinesSource(joined, planned.reading, planned.description))
+    join = partial(engine.join_order_lines, fragments, len(planned.tasks), first_rows)
+    return padded(engine, OrderLinesSource(rows_of(engine, planned), planned.reading, planned.description, join))

@@ -22,6 +22,7 @@ from maxent_core.formats.baskets.keys import NO_VALUE, last_apart
 from maxent_core.formats.inputs import Reading
 from maxent_core.formats.options import LINES, TEXT_OPTIONS, ReadOptions
 from maxent_core.formats.plan import is_path
+from maxent_core.formats.segments import plain_options
 from maxent_core.formats.trace import TraceReadOptions
 from maxent_core.mining.blocks import Block, Dictionary, add_fingerprints
 from maxent_core.mining.packing import pack, unpack
@@ -57,10 +58,18 @@ def origin_of(
         values |= {} if is_path(baskets) else dict.fromkeys(TEXT_OPTIONS)
     elif not values.get("input_table"):
         baskets = _path_in(record)
-    options = TraceReadOptions.of(build(ReadOptions, values), by, worth, record.time_zone)
+    options = TraceReadOptions(
+        **plain_options(build(ReadOptions, values)),
+        for_each=record.for_each,
+        only_segments=(record.segment,),
+        by=by,
+        worth=worth,
+        time_zone=record.time_zone,
+        stated_zones=record.time_zone is None,
+    )
     names_columns = described.get("header") or options.ignore_cols or options.use_cols or options.label_columns
     if described.get("format") == "text" and described.get("layout") == LINES and not names_columns:
-        TraceReadOptions.of(ReadOptions(), by, worth).refuse_columns(described["source"])
+        TraceReadOptions(by=by, worth=worth).refuse_columns(described["source"])
     return baskets, options
 
 

@@ -2,9 +2,13 @@
 
 import base64
 import hashlib
+import os
 from functools import partial
 from typing import Any, NamedTuple
 
+from markupsafe import escape
+
+from maxent_core.base.locations import Location
 from maxent_core.errors import printable
 from maxent_core.findings.page import Page
 from maxent_core.findings.top import MAPPED_FINDINGS, Findings
@@ -21,6 +25,7 @@ LONGEST_VALUE = 300
 LONGEST_NOTICE = 10 * LONGEST_VALUE
 
 PAGE_BYTES = 4_900_000
+RUN_ID = "Run id"
 
 
 def title_of(record: RunRecord | None, given: str | None) -> str:
@@ -74,7 +79,7 @@ def details_of(record: RunRecord) -> dict[str, str]:
         "Items not in the input": record.missing_items,
         "Itemsets too large for": record.past_limit,
         "Seconds": record.seconds,
-        "Run id": record.run_id,
+        RUN_ID: record.run_id,
         "Started": record.started_at,
         "Version": record.version,
     }
@@ -145,6 +150,18 @@ def page_html(page: Page, title: str | None) -> str:
         return templates.get_template("report.html").render(**context, **lists, count=count, is_cut=count < longest)
 
     return fitted(with_rows, longest, PAGE_BYTES)[0]
+
+
+def is_page_of_run(place: Location, run_id: str) -> bool:
+    """Tell whether a file is a report, or an index of segments, that gives this run id among its details."""
+    detail = f"<dt>{RUN_ID}</dt><dd>{escape(printable(run_id, LONGEST_VALUE))}</dd>"
+    try:
+        if place.is_local and not os.path.isfile(place.path):  # reading a pipe would wait
+            return False
+        with place.filesystem.open_input_stream(place.path) as stored:
+            return detail.encode() in stored.read(2 * PAGE_BYTES)
+    except OSError:
+        return False
 
 
 def _labeller(page: Page) -> Labeller:

@@ -5,6 +5,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import jinja2
+from jinja2.bccache import Bucket
 
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import item_label, itemset_label
@@ -25,6 +26,23 @@ PLOTTED_FINDINGS = 10
 MOST_TICKS = 5
 
 
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Keeps the templates compiled in memory. Compiling them takes longer than the rest of a small run's page."""
+
+    def __init__(self) -> None:
+        self._code: dict[str, bytes] = {}
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        if bucket.key in self._code:
+            bucket.bytecode_from_string(self._code[bucket.key])
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self._code[bucket.key] = bucket.bytecode_to_string()
+
+
+_COMPILED = _CompiledTemplates()
+
+
 def page_templates(label_of: Labeller) -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("maxent_core.report"),
@@ -32,6 +50,7 @@ def page_templates(label_of: Labeller) -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        bytecode_cache=_COMPILED,
     )
     templates.globals.update(
         most_named=MOST_NAMED,

@@ -50,9 +50,9 @@ def digest_text(digest: Worded, width: int = WIDTH) -> str:
 
     notes = [f"Note: {first_sentence(warning)}" for warning in digest.warnings]  # the run has logged them in full
     blocks = [
-        _wrapped([*digest.opening, *notes], width),
+        wrapped([*digest.opening, *notes], width),
         *(list(map(laid_out, rows)) for rows in tables),
-        _wrapped([*digest.closing, *_titled_run(digest)], width),
+        wrapped([*digest.closing, *_titled_run(digest)], width),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -65,7 +65,7 @@ def _headings(section: Section) -> list[str]:
     return [column.name for column in section.columns]
 
 
-def _wrapped(sentences: Sequence[str], width: int, indent: str = "") -> list[str]:
+def wrapped(sentences: Sequence[str], width: int, indent: str = "") -> list[str]:
     wrapper = textwrap.TextWrapper(width, indent, indent + GAP, break_on_hyphens=False, break_long_words=False)
     return [line for sentence in sentences for line in wrapper.wrap(sentence)]
 
@@ -77,7 +77,7 @@ def _rows(section: Section, effects: int, width: int, beside_figures: int) -> li
         first, *others = _names(line, (beside_figures if line.figures else width) - len(indent))
         texts = [f"{GAP}{line.effect:>{effects}}{GAP}{first}", *(indent + text for text in others)]
         rows += _with_figures(texts, line.figures, beside_figures)
-        rows += map(_Row, _wrapped(line.notes, width, indent))
+        rows += map(_Row, wrapped(line.notes, width, indent))
     return rows
 
 

@@ -19,7 +19,7 @@ from maxent_core.formats.plan import is_path, read_item_map
 from maxent_core.formats.sql.expression import Expression
 from maxent_core.formats.sql.types import Unsupported
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.read.sources import Prepared, Source, open_input, padded, prepare
+from maxent_core.pipeline.read.sources import Prepared, Source, open_input, padded, prepare, source_of
 from maxent_core.pipeline.read.values import rows_of, typed
 from maxent_core.progress import log
 from maxent_core.spark.failures import plain_errors
@@ -73,7 +73,8 @@ def _has_other_zone(planned: Input, zone: str) -> bool:
 def _open_filtered(spark: "SparkSession", planned: Input) -> Source:
     """Open a typed input, and have Spark work out its condition."""
     from maxent_core.spark.engine import SparkEngine
-    from maxent_core.spark.read.frames import select, source_of
+    from maxent_core.spark.read.frames import rows_in, select
+    from maxent_core.spark.read.order_lines import join_order_lines
     from maxent_core.spark.read.paths import parquet_parts, read_as_planned
     from maxent_core.spark.read.where import filtered_files, filtered_rows
 
@@ -81,9 +82,10 @@ def _open_filtered(spark: "SparkSession", planned: Input) -> Source:
     assert condition is not None
     description = planned.description | {"where": condition.sql}
     if (frame := read_as_planned(spark, planned)) is not None:
-        return source_of(select(*filtered_files(frame, planned.reading, parquet_parts(planned))), reading, description)
-    frame, unwrap = filtered_rows(rows_of(SparkEngine(spark), planned), planned.reading)
-    return source_of(frame, reading, description, unwrap)
+        rows = rows_in(select(*filtered_files(frame, planned.reading, parquet_parts(planned))))
+    else:
+        rows = rows_in(*filtered_rows(rows_of(SparkEngine(spark), planned), planned.reading))
+    return source_of(rows, reading, description, join_order_lines)
 
 
 def _survey(chunks: Iterator[Chunk]) -> Iterator[pa.RecordBatch]:

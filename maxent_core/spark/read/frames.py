@@ -16,7 +16,6 @@ from pyspark.sql.types import ArrayType, CharType, DataType, MapType, StructType
 from maxent_core.base import arrays
 from maxent_core.errors import MaxentError
 from maxent_core.formats.baskets.chunks import ItemMap
-from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.detection.choose import choose_reading
 from maxent_core.formats.detection.columns import SAMPLE_ROWS, Columns, path_of, type_at
 from maxent_core.formats.inputs import Batch, Reading
@@ -26,8 +25,8 @@ from maxent_core.formats.plan import is_path, map_is_table, map_options
 from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.pipeline.engine import Frame
-from maxent_core.pipeline.read.sources import ChunkStep, OrderLinesSource, Source
-from maxent_core.pipeline.read.values import RowsStep, typed_reading
+from maxent_core.pipeline.read.sources import RowsSource, Source, source_of
+from maxent_core.pipeline.read.values import MapRows, RowsStep, typed_reading
 from maxent_core.spark.failures import first_line, plain_errors
 from maxent_core.spark.frame import SparkFrame
 from maxent_core.spark.read.order_lines import join_order_lines
@@ -39,15 +38,15 @@ from maxent_core.spark.tables import quote_table
 SOURCE = "The DataFrame of itemsets"
 
 
-def _arrow_type(kind: DataType) -> pa.DataType:
+def arrow_type(kind: DataType) -> pa.DataType:
     if isinstance(kind, ArrayType):
-        return pa.list_(_arrow_type(kind.elementType))
+        return pa.list_(arrow_type(kind.elementType))
     if isinstance(kind, CharType | VarcharType):
         return pa.string()
     if isinstance(kind, TimestampType):
         return pa.timestamp("us", "UTC")
     if isinstance(kind, StructType):
-        return pa.struct([(field.name, _arrow_type(field.dataType)) for field in kind])
+        return pa.struct([(field.name, arrow_type(field.dataType)) for field in kind])
     if isinstance(kind, MapType):
         return _unreadable(kind)
     try:
@@ -79,7 +78,7 @@ class FrameColumns(Columns):
     def __init__(self, source: str, frame: DataFrame) -> None:
         super().__init__(source, frame.columns)
         self._frame = frame
-        self._types = {field.name: _arrow_type(field.dataType) for field in frame.schema}
+        self._types = {field.name: arrow_type(field.dataType) for field in frame.schema}
 
     def type_of(self, name: str) -> pa.DataType:
         column, fields = self.path(name)
@@ -103,34 +102,17 @@ def _columns(batches: Iterator[pa.RecordBatch], skipped: Counter[str]) -> Iterat
     return (batch.columns for batch in batches)
 
 
-class FrameSource(Source):
-    def __init__(
-        self, frame: DataFrame, reading: Reading, description: dict[str, Any], unwrap: Batches = _columns
-    ) -> None:
-        super().__init__(reading, description)
-        self._frame, self._unwrap = frame, unwrap
+def rows_in(frame: DataFrame, unwrap: Batches = _columns) -> MapRows:
+    """Return the rows of a frame that has a reading's columns."""
 
-    def map_chunks(self, step: ChunkStep, schema: pa.Schema) -> Frame:
-        reading, unwrap = self.reading, self._unwrap
-
+    def map_rows(step: RowsStep, schema: pa.Schema) -> Frame:
         def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             skipped: Counter[str] = Counter()
-            return step(reading.chunks(unwrap(batches, skipped), skipped))
+            return step(unwrap(batches, skipped), skipped)
 
-        return SparkFrame(self._frame).map(read, schema)
+        return SparkFrame(frame).map(read, schema)
 
-
-def source_of(frame: DataFrame, reading: Reading, description: dict[str, Any], unwrap: Batches = _columns) -> Source:
-    """Make a source of baskets from a frame that has the reading's columns."""
-    if not isinstance(reading.layout, OrderLines):
-        return FrameSource(frame, reading, description, unwrap)
-
-    def fragments(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        skipped: Counter[str] = Counter()
-        return reading.fragments(unwrap(batches, skipped), skipped, 0)
-
-    joined = join_order_lines(SparkFrame(frame).map(fragments, reading.fragments_schema))
-    return OrderLinesSource(joined, reading, description)
+    return map_rows
 
 
 def read_table(spark: SparkSession, name: str, flag: str = "--input-table") -> DataFrame:
@@ -166,16 +148,12 @@ def open_frame(
     if most_rows is not None:
         frame = frame.limit(most_rows)
         description = description | ({"cut_short": True} if frame.count() == most_rows else {})
-
-    def map_rows(step: RowsStep, schema: pa.Schema) -> Frame:
-        return SparkFrame(frame).map(lambda batches: step((batch.columns for batch in batches), Counter()), schema)
-
-    reading = typed_reading(reading, map_rows, zone, "cut_short" in description)
+    rows = rows_in(frame)
+    reading = typed_reading(reading, rows, zone, "cut_short" in description)
     description = {**description, **reading.layout.describe(), **reading.described_values}
-    if reading.condition is None:
-        return source_of(frame, reading, description)
-    kept, unwrap = filtered_rows(map_rows, reading)
-    return source_of(kept, reading.without_condition(), description, unwrap)
+    if reading.condition is not None:
+        rows = rows_in(*filtered_rows(rows, reading))
+    return source_of(rows, reading.without_condition(), description, join_order_lines)
 
 
 def itemsets_in(frame: DataFrame) -> tuple[Frame, pa.DataType]:
@@ -188,7 +166,7 @@ def itemsets_in(frame: DataFrame) -> tuple[Frame, pa.DataType]:
     if kind != pa.string():
         raise MaxentError(f"{SOURCE} has {kind} in {column!r}. Give each itemset as an array of numbers or of text.")
     reading = Reading.plain(text_layout(column, table.sample(column).to_pylist()), untyped=True)
-    return FrameSource(select(frame, (column,)), reading, {}).frame(), kind
+    return RowsSource(rows_in(select(frame, (column,))), reading, {}).frame(), kind
 
 
 def collect_item_map(spark: SparkSession, options: ReadOptions) -> ItemMap:

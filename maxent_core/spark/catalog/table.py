@@ -1,0 +1,197 @@
+"""One catalog table that is partitioned by `run_id`, and how each format replaces the rows of some runs."""
+
+import hashlib
+import uuid
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from urllib.parse import unquote
+
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from maxent_core.base.locations import locate
+from maxent_core.errors import MaxentError
+from maxent_core.findings.yardstick import in_a_list
+from maxent_core.formats.sql.quotes import quote_column
+from maxent_core.progress import log
+from maxent_core.spark.failures import first_line
+from maxent_core.spark.folders import PARQUET_OPTIONS
+from maxent_core.spark.stores import digest
+from maxent_core.spark.tables import describe
+
+ATOMIC_PROVIDERS = ("delta", "iceberg")
+WHOLE_NUMBERS = ("tinyint", "smallint", "int", "bigint")
+PARTITIONS_A_STATEMENT = 500
+
+
+def literal(text: str) -> str:
+    """Return an SQL string. Everything but letters and digits is escaped, which also stops ${...} substitution."""
+    units = text.encode("utf-16-be")
+    codes = (int.from_bytes(units[at : at + 2], "big") for at in range(0, len(units), 2))
+    written = (chr(code) if code < 128 and chr(code).isalnum() else f"\\u{code:04x}" for code in codes)
+    return f"'{''.join(written)}'"
+
+
+def _fits(kind: str, stored: str) -> bool:
+    """Tell whether values of one type can go in a stored column.
+
+    Whole numbers fit a wider column. Iceberg, which has no short ones, makes it so by itself.
+    """
+    if kind.startswith("array<") and stored.startswith("array<"):
+        return _fits(kind[6:-1], stored[6:-1])
+    return kind == stored or (kind in WHOLE_NUMBERS and stored in WHOLE_NUMBERS[WHOLE_NUMBERS.index(kind) :])
+
+
+def starts_with(prefix: str) -> Column:
+    """True for the run ids that start so. They are compared as bytes, as Hive's filter refuses both kinds of quote."""
+    start = F.substring(F.col("run_id"), 1, len(prefix))
+    return start.cast("binary") == F.lit(prefix).cast("binary")
+
+
+class RunsTable:
+    """A table in which a run's rows are replaced in one step. `marks` are the columns by which it is known as ours."""
+
+    def __init__(self, spark: SparkSession, name: str, marks: Sequence[str]) -> None:
+        self._spark, self.name, self._marks = spark, name, ["run_id", *marks]
+        self._folders: set[str] = set()
+
+    def _sql(self, statement: str) -> list[tuple[str, ...]]:
+        return [tuple(found) for found in self._spark.sql(statement).collect()]
+
+    @contextmanager
+    def _creating(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise MaxentError(
+                f"Cannot create {self.name}: {first_line(error)} Check the schema in --output-table, and your rights."
+            ) from None
+
+    def exists(self) -> bool:
+        with self._creating():
+            return self._spark.catalog.tableExists(self.name)
+
+    @cached_property
+    def _described(self) -> tuple[dict[str, str], set[str]]:
+        return describe(self._spark, self.name)
+
+    def fault(self) -> str | None:
+        """Say why a table that exists cannot hold runs, if it cannot."""
+        details, partitions = self._described
+        provider = details["Provider"]
+        is_known = provider in ATOMIC_PROVIDERS or (provider == "parquet" and "run_id" in partitions)
+        if not is_known or not set(self._marks) <= set(details):
+            return (
+                f"{self.name} is not a table of runs: that takes the columns {in_a_list(self._marks)}, and Delta, or "
+                "Iceberg or Parquet partitioned by run_id. Name a new table in --output-table, and it is made for you."
+            )
+        if provider == "iceberg" and "run_id" not in partitions:
+            return (
+                f"{self.name} is not partitioned by run_id, and Iceberg replaces only whole files. Name a new "
+                "table, or add run_id as a partition field and rewrite the table's data files."
+            )
+        return None
+
+    def describe(self) -> dict[str, str]:
+        """Return the table's details, having checked that it can hold runs."""
+        if fault := self.fault():
+            raise MaxentError(fault)
+        return self._described[0]
+
+    def make_room_for(self, rows: DataFrame) -> DataFrame:
+        """Create the table or add the columns that it lacks, and return the rows in its columns."""
+        if not self.exists():
+            with self._creating():
+                rows.limit(0).write.mode("ignore").partitionBy("run_id").saveAsTable(self.name)
+        self.describe()
+        stored = dict(self._spark.table(self.name).dtypes)
+        for name, kind in rows.dtypes:
+            if not _fits(kind, stored.get(name, kind)):
+                raise MaxentError(
+                    f"{self.name} has {name} as {stored[name]}, and this run as {kind}. Use another --output-table."
+                )
+        if added := [f"{quote_column(name)} {kind}" for name, kind in rows.dtypes if name not in stored]:
+            self._sql(f"ALTER TABLE {self.name} ADD COLUMNS ({', '.join(added)})")
+        own = set(rows.columns)
+        return rows.select(
+            *(
+                (F.col(quote_column(column.name)) if column.name in own else F.lit(None))
+                .cast(column.dataType)
+                .alias(column.name)
+                for column in self._spark.table(self.name).schema
+            )
+        )
+
+    def run_ids(self, job_id: str) -> set[str]:
+        """Return those of its run ids that start with this one."""
+        if self.describe()["Provider"] in ATOMIC_PROVIDERS:
+            found = self._spark.table(self.name).where(starts_with(job_id)).select("run_id").distinct()
+            return {run_id for (run_id,) in found.collect()}
+        partitions = (unquote(name.partition("=")[2]) for (name,) in self._sql(f"SHOW PARTITIONS {self.name}"))
+        return {run_id for run_id in partitions if run_id.startswith(job_id)}
+
+    def replace(self, run_ids: Sequence[str], rows: DataFrame, job_id: str) -> None:
+        """Make these all the rows of these runs. They are in the columns that `make_room_for` gave them."""
+        details = self.describe()
+        if details["Provider"] not in ATOMIC_PROVIDERS:
+            return self._point_at_new_files(run_ids, rows, details["Location"], job_id)
+        options = {}
+        if details["Provider"] == "iceberg":
+            # Iceberg would shuffle a partition, which here is a whole run, into one task. With fanout it keeps a file
+            # open for each run, and without it sorts.
+            options = {"distribution-mode": "none", "fanout-enabled": str(len(run_ids) == 1).lower()}
+        rows.writeTo(self.name).options(**options).overwrite(F.col("run_id").isin(list(run_ids)))
+
+    def remove(self, run_ids: Collection[str]) -> None:
+        """Remove the rows of these runs, which the table has."""
+        if not run_ids:
+            return
+        if self.describe()["Provider"] in ATOMIC_PROVIDERS:
+            self.replace(sorted(run_ids), self._spark.table(self.name).limit(0), "")
+        else:
+            self._alter("DROP IF EXISTS", list(map(_partition, run_ids)), ", ")
+
+    def _alter(self, action: str, partitions: Sequence[str], between: str) -> None:
+        for first in range(0, len(partitions), PARTITIONS_A_STATEMENT):
+            some = between.join(partitions[first : first + PARTITIONS_A_STATEMENT])
+            self._sql(f"ALTER TABLE {self.name} {action} {some}")
+
+    def _point_at_new_files(self, run_ids: Sequence[str], rows: DataFrame, location: str, job_id: str) -> None:
+        """Write to a new folder and point the partitions at it, as an overwrite would delete first.
+
+        The folder is named for the run, or with several for their job. It takes the place of the others of that name.
+        """
+        prefix = f"run-{digest(run_ids[0] if len(run_ids) == 1 else job_id)}-"
+        folder = f"{location}/{prefix}{uuid.uuid4().hex[:8]}"
+        if len(run_ids) == 1:
+            places = {run_ids[0]: folder}
+            writer = rows.drop("run_id").write
+        else:
+            places = {own: f"{folder}/run={hashlib.sha256(own.encode()).hexdigest()}" for own in run_ids}
+            writer = rows.withColumn("run", F.sha2("run_id", 256)).drop("run_id").write.partitionBy("run")
+        writer.options(**PARQUET_OPTIONS).parquet(folder)
+        earlier = self.run_ids(job_id)
+        added = [f"{_partition(own)} LOCATION {literal(place)}" for own, place in places.items() if own not in earlier]
+        self._alter("ADD IF NOT EXISTS", added, " ")
+        for own in earlier.intersection(places):
+            self._sql(f"ALTER TABLE {self.name} {_partition(own)} SET LOCATION {literal(places[own])}")
+        self._sql(f"REFRESH TABLE {self.name}")
+        self._folders.add(folder.rpartition("/")[2])
+
+    def remove_replaced_files(self, run_ids: Collection[str]) -> None:
+        """Remove the folders that earlier jobs named for these ids, once no partition points at them."""
+        details = self.describe()
+        if details["Provider"] in ATOMIC_PROVIDERS:
+            return
+        prefixes = {f"run-{digest(run_id)}" for run_id in run_ids}
+        try:
+            for found in locate(details["Location"]).children():
+                if found.name.rpartition("-")[0] in prefixes and found.name not in self._folders:
+                    found.remove()
+        except (MaxentError, OSError) as error:
+            log.warning("Replaced files in %s could not be removed: %s", details["Location"], error)
+
+
+def _partition(run_id: str) -> str:
+    return f"PARTITION (run_id = {literal(run_id)})"
