@@ -11,6 +11,7 @@ from tests.engines import Embedded, OnSpark
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 SHARED = CHECKOUT.parent / "shared"
+pytest.register_assert_rewrite("tests.warehouse.tables")
 
 
 @pytest.hookimpl(tryfirst=True)

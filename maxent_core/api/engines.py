@@ -103,7 +103,10 @@ class Launch:
             with jobs_named(spark):
                 return on_spark(spark, open_prepared(spark, self.prepared))
 
-        return on_engine(self.prepared, self.job, self.spark_because, embedded, with_session)
+        try:
+            return on_engine(self.prepared, self.job, self.spark_because, embedded, with_session)
+        except NoBaskets as refusal:
+            raise _with_cure(refusal, self.job) from None
 
     def run(self, themes_of: ThemesOf | None = None) -> tuple[Callable[[], Any], RunRecord]:
         """Make the job's one run. Return a function that gives the results, and their record."""
@@ -125,7 +128,13 @@ def prepare_for(job: Job, baskets: Any, tracing: DigestTraceOptions | None = Non
         options = SegmentReadOptions(**plain_options(options), for_each=for_each)
     try:
         return prepare_again(baskets, options)
-    except NoBaskets:
+    except NoBaskets as refusal:
         if not job.segmenting.allow_empty:
-            raise
+            raise _with_cure(refusal, job) from None
         return no_input(baskets)
+
+
+def _with_cure(refusal: NoBaskets, job: Job) -> NoBaskets:
+    if job.command == "rank":
+        return refusal
+    return NoBaskets(f"{refusal} Where that is to be expected, --allow-empty stores an empty run.")

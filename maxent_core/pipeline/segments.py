@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -190,13 +190,12 @@ def _check_count(segments: int, reading: Reading) -> None:
 def _pieces(reading: Reading, batches: Iterator[Batch], skipped: Counter[str]) -> Iterator[pa.RecordBatch]:
     """Yield a partition's pieces, then one row of its totals."""
     sizes, has_text = Tally(), not reading.untyped
-    of_the_run = reading.without_segment().without_tracing()
     plain = ([_without_dictionary(column) for column in batch] for batch in batches if len(batch[0]))
     for batch in joined(plain, tasks.TASK_BYTES):
         segments = reading.segments_in(batch)
         values = segments.dictionary.to_pylist()
         _check_count(len(values), reading)
-        has_text = has_text or _has_text(of_the_run, batch[: len(of_the_run.columns)])
+        has_text = has_text or _has_text(reading, batch)
         pieces = [pack_batch(own) for own in _by_segment(batch[:-1], arrays.to_numpy(segments.indices))]
         for value, piece in zip(values, pieces, strict=True):
             yield tasks.row(PIECES, piece=piece, segment=number_of_segment(value))
@@ -221,7 +220,9 @@ def _by_segment(columns: Batch, numbers: np.ndarray) -> Iterator[pa.RecordBatch]
 
 
 def _has_text(reading: Reading, batch: Batch) -> bool:
-    """Tell whether any item of a batch is no whole number."""
+    """Tell whether any item of a batch is no whole number. Labels are left out, as segments may share a key."""
+    reading = replace(reading.without_segment(), label_columns=(), periods={}, worth=None)
+    batch = batch[: len(reading.columns)]
     lists: Iterable[pa.Array]
     if isinstance(reading.layout, OrderLines):
         lists = (fragments["items"] for fragments in reading.fragments([batch], Counter(), 0))

@@ -55,6 +55,12 @@ def test_a_run_is_replaced_whole_or_not_at_all(session, tmp_path):
     assert rows.to_pylist() == [{"run_id": "007", "items": [1]}]
 
 
+def test_segments_and_their_dashboard_are_replaced_whole_or_are_absent(session, tmp_path):
+    session.sql(f"CREATE SCHEMA stores LOCATION '{tmp_path}'").collect()
+    tables.check_segments_are_replaced_whole(session, "stores.found", ("found", "_findings", "_companions", "_runs"))
+    assert len(list(tmp_path.glob("*/_delta_log"))) == 5
+
+
 def test_a_session_that_can_write_to_s3_does_so_itself(session, caplog):
     caplog.set_level("INFO", "maxent_core")
     baskets = [[1, 2], [1], [2], [3]]

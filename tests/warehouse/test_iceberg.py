@@ -57,6 +57,11 @@ def test_a_run_is_replaced_whole_or_not_at_all(session, caplog):
     assert "in-memory" not in caplog.text
 
 
+def test_segments_and_their_dashboard_are_replaced_whole_or_are_absent(session):
+    tables.check_segments_are_replaced_whole(session, "lake.sales.stores", ("_runs",))
+    assert session.table("lake.sales.stores_themes.snapshots").count() > 1
+
+
 def test_a_run_is_written_by_several_tasks(session):
     baskets = [[item, item + 1] for item in range(40)]
     mine(baskets, spark=session, output_table="lake.sales.spread", run_id="1", width_threshold=0, max_size=2)

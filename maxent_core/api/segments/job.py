@@ -76,9 +76,7 @@ def run_segments(launch: Launch, wanted: Wanted) -> SegmentRuns:
 def _run(runner: Runner, source: Source, job: Job, wanted: Wanted) -> SegmentRuns:
     segments = _Segments(runner, source, job, wanted)
     if not segments.values and not job.segmenting.allow_empty:
-        raise NoBaskets(
-            f"{source.description['source']} has no rows. Check the input and its filters, or give --allow-empty."
-        )
+        raise NoBaskets(f"{source.description['source']} has no rows. Check the input and its filters.")
     with ExitStack() as held:
         segments.begin(held)
         segments.mine_small()

@@ -66,7 +66,7 @@ def choose_reading(table: Columns, options: ReadOptions) -> Reading:
                 f"The column {name!r} of {table.source} holds values of type {table.type_of(name)}. Give "
                 f"{flag} a column with one value a row."
             )
-    return replace(reading, unused_columns=unused_columns(table, reading))
+    return replace(reading, unused_columns=unused_columns(table, reading.without_tracing()))
 
 
 def choose_layout(table: Columns, options: ReadOptions) -> Layout:
