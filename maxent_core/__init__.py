@@ -68,6 +68,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "ml":
+        check_pyarrow()
+        return import_module(f"{__name__}.ml")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     check_pyarrow()

@@ -21,7 +21,7 @@ from scripts import generate
 from tests.conftest import CHECKOUT
 
 LAYERS = [
-    ("cli", "study"),
+    ("cli", "study", "ml"),
     ("api",),
     ("report", "embedded", "spark"),
     ("findings", "pipeline"),
@@ -67,7 +67,7 @@ def test_imports_point_one_way(imports):
                 upward = other != layer and DEPTH.get(other, 99) <= DEPTH.get(layer, len(LAYERS))
                 bad = upward or name.startswith(ALIAS) or rest in maxent_core.__all__
             else:
-                bad = (package == "pyspark" and layer != "spark" and not only_for_types) or (
+                bad = (package == "pyspark" and layer not in ("spark", "ml") and not only_for_types) or (
                     package == "numba" and layer == "formats"
                 )
             wrong += [f"{module} imports {name}"] * bad
