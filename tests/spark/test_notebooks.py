@@ -11,8 +11,8 @@ from tests.conftest import CHECKOUT
 from tests.results import write_baskets
 
 
-def run_notebook(name, spark, **filled_in):
-    path, values, shown = CHECKOUT / "notebooks" / f"{name}.py", {}, []
+def run_notebook(name, spark, folder=CHECKOUT / "notebooks", **filled_in):
+    path, values, shown = folder / f"{name}.py", {}, []
     assert path.read_text().startswith("# Databricks notebook source\n")
 
     def text(widget, default, label):
@@ -46,11 +46,20 @@ def test_quick_start(serverless, shop, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.every_spark
-def test_rerank_fpgrowth(spark, shop):
-    names, shown = run_notebook("rerank_fpgrowth", spark, baskets="shop", min_support=0.02)
+@pytest.mark.parametrize(
+    ("module", "estimator"),
+    [pytest.param("pyspark.ml.fpm", "FPGrowth", marks=pytest.mark.every_spark), ("maxent_core.ml", "ItemsetMiner")],
+)
+def test_rerank_fpgrowth_runs_with_either_estimator(spark, shop, tmp_path, module, estimator):
+    source = (CHECKOUT / "notebooks" / "rerank_fpgrowth.py").read_text()
+    source = source.replace("from pyspark.ml.fpm import FPGrowth", f"from {module} import {estimator}")
+    (tmp_path / "swapped.py").write_text(source.replace("= FPGrowth(", f"= {estimator}("))
+    names, shown = run_notebook("swapped", spark, tmp_path, baskets="shop", min_support=0.02)
+    assert type(names["miner"]).__name__ == estimator
+    assert (["gin"], ["tonic water"]) in [rule[:2] for rule in names["rules"].collect()]
+    assert names["suggested"].where("array_contains(prediction, 'tonic water')").take(1)
     assert BOUGHT_TOGETHER in first(names["findings"], 3)
-    assert shown == ["list", "DataFrame"]
+    assert shown == ["list", "list", "list", "DataFrame"]
 
 
 def test_rules_and_changes(spark):
