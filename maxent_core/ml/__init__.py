@@ -11,7 +11,7 @@ from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
 from maxent_core import progress
-from maxent_core.api.runs import run_in_python
+from maxent_core.api.engines import Launch
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import in_python_terms
 from maxent_core.errors import MaxentError, near_match
@@ -31,6 +31,7 @@ from maxent_core.ml.saving import StageReader, StageWriter
 from maxent_core.pipeline.job import Job
 from maxent_core.report.summary import summarize
 from maxent_core.spark.retained import release
+from maxent_core.spark.session import jobs_named
 from maxent_core.spark.suggestions import collect_rules, require_lists, suggested_items
 
 __all__ = ["ItemsetMiner", "ItemsetModel"]
@@ -126,14 +127,16 @@ class ItemsetMiner(Estimator[ItemsetModel], ItemsetParams, MLReadable["ItemsetMi
 @in_python_terms
 def _discover(baskets: DataFrame, options: Mapping[str, Any], per_item: int) -> dict[str, DataFrame]:
     """Run `discover`, and return the tables of its model."""
-    read, record = run_in_python(Job.of("discover", baskets, options), baskets, None)
+    read, record = Launch.in_python(Job.of("discover", baskets, options), baskets, None).run()
     progress.log.info("%s", summarize(record))
     results = read()
     try:
-        return {"results": results, "themes": themes_frame(results), "companions": companions_frame(results, per_item)}
+        with jobs_named(results.sparkSession), progress.bar("Finding themes and companions", None, "themes"):
+            themes, companions = themes_frame(results), companions_frame(results, per_item)
     except BaseException:
         release(results)
         raise
+    return {"results": results, "themes": themes, "companions": companions}
 
 
 def _check_columns(stage: ItemsetParams, baskets: DataFrame) -> None:

@@ -1,1 +1,1 @@
-"""The engine for Spark, with its sessions, catalogs and DataFrame sources. Nothing else imports pyspark."""
+"""The engine for Spark, with its sessions, catalogs and DataFrame sources. Only `ml/` imports pyspark too."""

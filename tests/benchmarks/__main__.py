@@ -22,6 +22,7 @@ PARTS = (
     "pairs",
     "themes",
     "discover",
+    "segments",
     "trace",
     "companions",
     "rules",
