@@ -1,6 +1,5 @@
 """One catalog table that is partitioned by `run_id`, and how each format replaces the rows of some runs."""
 
-import hashlib
 import uuid
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -132,16 +131,19 @@ class RunsTable:
         return {run_id for run_id in partitions if run_id.startswith(job_id)}
 
     def replace(self, run_ids: Sequence[str], rows: DataFrame, job_id: str) -> None:
-        """Make these all the rows of these runs. They are in the columns that `make_room_for` gave them."""
-        details = self.describe()
-        if details["Provider"] not in ATOMIC_PROVIDERS:
-            return self._point_at_new_files(run_ids, rows, details["Location"], job_id)
-        options = {}
-        if details["Provider"] == "iceberg":
+        """Make these all the rows of these runs of one job. They are in the columns that `make_room_for` gave them."""
+        if (provider := self.describe()["Provider"]) in ATOMIC_PROVIDERS:
             # Iceberg would shuffle a partition, which here is a whole run, into one task. With fanout it keeps a file
             # open for each run, and without it sorts.
-            options = {"distribution-mode": "none", "fanout-enabled": str(len(run_ids) == 1).lower()}
-        rows.writeTo(self.name).options(**options).overwrite(F.col("run_id").isin(list(run_ids)))
+            for_iceberg = {"distribution-mode": "none", "fanout-enabled": str(len(run_ids) == 1).lower()}
+            writer = rows.writeTo(self.name).options(**for_iceberg if provider == "iceberg" else {})
+            writer.overwrite(F.col("run_id").isin(list(run_ids)))
+            return
+        if len(run_ids) == 1:
+            self._replace_partition(run_ids[0], rows)
+        else:
+            self._replace_partitions(run_ids, rows, job_id)
+        self._sql(f"REFRESH TABLE {self.name}")
 
     def remove(self, run_ids: Collection[str]) -> None:
         """Remove the rows of these runs, which the table has."""
@@ -157,27 +159,24 @@ class RunsTable:
             some = between.join(partitions[first : first + PARTITIONS_A_STATEMENT])
             self._sql(f"ALTER TABLE {self.name} {action} {some}")
 
-    def _point_at_new_files(self, run_ids: Sequence[str], rows: DataFrame, location: str, job_id: str) -> None:
-        """Write to a new folder and point the partitions at it, as an overwrite would delete first.
+    def _new_folder(self, owner: str) -> str:
+        """Name a folder for Parquet files, as an overwrite would delete first. It replaces the others of its owner."""
+        self._folders.add(name := f"run-{digest(owner)}-{uuid.uuid4().hex[:8]}")
+        return f"{self.describe()['Location']}/{name}"
 
-        The folder is named for the run, or with several for their job. It takes the place of the others of that name.
-        """
-        prefix = f"run-{digest(run_ids[0] if len(run_ids) == 1 else job_id)}-"
-        folder = f"{location}/{prefix}{uuid.uuid4().hex[:8]}"
-        if len(run_ids) == 1:
-            places = {run_ids[0]: folder}
-            writer = rows.drop("run_id").write
-        else:
-            places = {own: f"{folder}/run={hashlib.sha256(own.encode()).hexdigest()}" for own in run_ids}
-            writer = rows.withColumn("run", F.sha2("run_id", 256)).drop("run_id").write.partitionBy("run")
-        writer.options(**PARQUET_OPTIONS).parquet(folder)
-        earlier = self.run_ids(job_id)
-        added = [f"{_partition(own)} LOCATION {literal(place)}" for own, place in places.items() if own not in earlier]
-        self._alter("ADD IF NOT EXISTS", added, " ")
-        for own in earlier.intersection(places):
-            self._sql(f"ALTER TABLE {self.name} {_partition(own)} SET LOCATION {literal(places[own])}")
-        self._sql(f"REFRESH TABLE {self.name}")
-        self._folders.add(folder.rpartition("/")[2])
+    def _replace_partition(self, run_id: str, rows: DataFrame) -> None:
+        """Point one run's partition at new files, so that it is whole at every moment."""
+        rows.drop("run_id").write.options(**PARQUET_OPTIONS).parquet(folder := self._new_folder(run_id))
+        self._sql(f"ALTER TABLE {self.name} ADD IF NOT EXISTS {_partition(run_id)} LOCATION {literal(folder)}")
+        self._sql(f"ALTER TABLE {self.name} {_partition(run_id)} SET LOCATION {literal(folder)}")
+
+    def _replace_partitions(self, run_ids: Sequence[str], rows: DataFrame, job_id: str) -> None:
+        """Drop the runs' partitions and add those that have rows. A metastore does that for many in one statement."""
+        folder, rows = self._new_folder(job_id), rows.withColumn("run", F.sha2("run_id", 256))
+        rows.drop("run_id").write.partitionBy("run").options(**PARQUET_OPTIONS).parquet(folder)
+        places = {run_id: f"{folder}/run={name}" for run_id, name in rows.select("run_id", "run").distinct().collect()}
+        self.remove(self.run_ids(job_id).intersection(run_ids))
+        self._alter("ADD IF NOT EXISTS", [f"{_partition(own)} LOCATION {literal(places[own])}" for own in places], " ")
 
     def remove_replaced_files(self, run_ids: Collection[str]) -> None:
         """Remove the folders that earlier jobs named for these ids, once no partition points at them."""
