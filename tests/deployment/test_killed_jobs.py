@@ -9,6 +9,7 @@ import pytest
 
 from tests.deployment.conftest import run
 from tests.results import write_baskets
+from tests.stores import store_orders
 
 pytestmark = pytest.mark.deployment
 COMMAND = [sys.executable, "-m", "maxent_core", "mine"]
@@ -30,10 +31,27 @@ with job_session(catalog=True) as spark:
 """
 
 
-def kill_when(ready, arguments, folder):
+# After a kill: print the runs of each table, run the job in the arguments, and print them again.
+AROUND_SEGMENTS = """
+import json, sys
+from maxent_core.cli import task
+from maxent_core.spark.session import job_session
+
+def runs():
+    tables = ["found_runs", "found", "found_findings", "found_themes", "found_companions"]
+    return [sorted(own for (own,) in spark.table(name).select("run_id").distinct().collect()) for name in tables]
+
+with job_session(catalog=True) as spark:
+    before = runs()
+    task(["discover", *sys.argv[1:]])
+    print(json.dumps([before, runs()]))
+"""
+
+
+def kill_when(ready, arguments, folder, command=COMMAND):
     """Run a job until `ready(its log)`, then end it and all that it started, without warning."""
     with (log := folder / "log").open("w") as sink:
-        job = psutil.Popen([*COMMAND, *arguments], cwd=folder, stdout=sink, stderr=sink)
+        job = psutil.Popen([*command, *arguments], cwd=folder, stdout=sink, stderr=sink)
     deadline = time.monotonic() + 600
     while not ready(log.read_text()):
         assert job.poll() is None, log.read_text()
@@ -98,3 +116,22 @@ def test_a_table_in_a_hive_metastore_survives_a_kill_during_writing(tmp_path, sm
     assert rows(tmp_path / "after") == expected(*job[:2])
     assert sorted(path.name for path in tmp_path.glob("spark-warehouse/*")) == ["found", "found_runs"]
     assert len(list(tmp_path.glob("spark-warehouse/found/run-*"))) == 1
+
+
+def test_segments_in_a_hive_metastore_are_whole_or_absent_after_a_kill_between_tables(tmp_path):
+    names = {"North": 'it\'s "a"/b=c% é', "South": "South ", "Kiosk": "South"}
+    store_orders().replace(names).to_parquet(tmp_path / "orders.parquet")
+    job = ["orders.parquet", "--basket-cols=order", "--item-col=product", "--for-each=store", "--max-size=2"]
+    job += ["--output-table=found", "--run-id=2026-03", "--report=page.html", "--json"]
+    command = [*COMMAND[:-1], "discover"]
+    north, south, null, kiosk = (own["run_id"] for own in json.loads(run(*command, *job, cwd=tmp_path).stdout))
+    assert north == f"2026-03/{names['North']}"
+
+    job.append("--where=store is not null")
+    kill_when(lambda _: len(list(tmp_path.glob("spark-warehouse/found_themes/run-*"))) > 1, job, tmp_path, command)
+    printed = run(sys.executable, "-c", AROUND_SEGMENTS, *job, cwd=tmp_path).stdout
+    (complete, *others), after = json.loads(printed.splitlines()[-1])
+    assert complete == [null]
+    assert all(null in own for own in others)
+    assert after == [sorted([north, south, kiosk])] * 2 + [sorted([north, south])] * 3
+    assert len(list(tmp_path.glob("spark-warehouse/*/run-*"))) == 5
