@@ -70,9 +70,11 @@ class Results(ABC):
 
     columns: Sequence[str]
     record: RunRecord | None
-    """A DataFrame has one only as `mine` or `rank` returned it."""
+    """A DataFrame has one only as a run returned it, or where its table of runs is known."""
     folder: Location | None = None
     """Where the whole run is stored, if it was opened from there."""
+    table: str | None = None
+    """The table of runs, if the run was opened by its id."""
 
     @property
     def models(self) -> list[str]:
