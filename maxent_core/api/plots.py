@@ -27,8 +27,10 @@ if TYPE_CHECKING:
 
 
 @takes_options(PlotOptions)
-def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[PlotKeywords]") -> Figure:
-    """Draw a results folder, or a pandas or Spark DataFrame of results.
+def plot(
+    results: ResultsSource, kind: str = "findings", *, table: str | None = None, **options: "Unpack[PlotKeywords]"
+) -> Figure:
+    """Draw a results folder, or a pandas or Spark DataFrame of results. `table` is as in `top_findings`.
 
     Two kinds take the options: "findings" (observed against expected, for the top 10 unless `top` is given) and
     "network" (a map of the top 50 discoveries).
@@ -59,19 +61,19 @@ def plot(results: ResultsSource, kind: str = "findings", **options: "Unpack[Plot
         chosen = build(FindingOptions, {"top": top, **options})
         if chosen.top > MOST_FINDINGS:
             raise MaxentError(f"A plot holds {MOST_FINDINGS} findings at most; got top={chosen.top}. Use top_findings.")
-        findings = choose(open_results(results), with_category_map(chosen))
+        findings = choose(open_results(results, table), with_category_map(chosen))
         warn_if_unshaped(itemset_label(row.items) for row in findings.rows)
         return draw(findings)
     if kind == "pairs":
-        return _plot_pairs(results, options)
+        return _plot_pairs(results, table, options)
     if options:
         raise MaxentError(f"The {kind} plot takes no options; got {', '.join(options)}. Filter the DataFrame instead.")
     measure, draw_all = of_all[kind]
-    return draw_all(measure(open_results(results)))
+    return draw_all(measure(open_results(results, table)))
 
 
-def _plot_pairs(results: ResultsSource, options: Mapping[str, Any]) -> Figure:
+def _plot_pairs(results: ResultsSource, table: str | None, options: Mapping[str, Any]) -> Figure:
     refuse_unknown(options, names_of(GridOptions))
-    chosen = choose_grid(open_results(results), build(GridOptions, options))
+    chosen = choose_grid(open_results(results, table), build(GridOptions, options))
     warn_if_unshaped(item_label(chosen.pairs.items[number]) for number in chosen.grid.numbers)
     return plot_pairs(chosen)

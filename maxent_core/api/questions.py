@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about, with_category_map
-from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.base.saving import free_target, save
 from maxent_core.findings.companions import select_companions
@@ -36,6 +35,7 @@ from maxent_core.report.text.explain import explanation_text
 from maxent_core.report.text.lists import companions_listing, findings_listing, rules_listing, themes_listing
 from maxent_core.results.table import Results
 from maxent_core.spark.comparison import join_distributed
+from maxent_core.spark.results import DistributedResults
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,8 +58,13 @@ def list_findings(results: Results, options: FindingOptions, as_data: bool) -> L
 
 
 @takes_options(FindingOptions)
-def top_findings(results: ResultsSource, **options: "Unpack[FindingKeywords]") -> "pd.DataFrame":
+def top_findings(
+    results: ResultsSource, *, table: str | None = None, **options: "Unpack[FindingKeywords]"
+) -> "pd.DataFrame":
     """Return the top findings of a results folder, or of a pandas or Spark DataFrame of one run's results.
+
+    With `table`, the name of an `output_table`, the results may also be a run id. A DataFrame then gets the run's
+    record from there, as one that Spark reads from that table does by itself.
 
     The columns are items, size, support, expected, direction, ratio, log_p, q_value and strength. On controlled
     results they are those of the controlled test, and `.attrs["heading"]` says what was controlled for. Why a result
@@ -68,7 +73,7 @@ def top_findings(results: ResultsSource, **options: "Unpack[FindingKeywords]") -
     ratio is (support + 1) / (expected + 1). strength has no such baskets added, so in small counts it can be larger.
     """
     chosen = build(FindingOptions, options)
-    found = select_findings(open_results(results), with_category_map(chosen))
+    found = select_findings(open_results(results, table), with_category_map(chosen))
     listing = findings_listing(found, chosen, as_data=True)
     if found.yardstick.controls:
         log.info("%s", listing.heading)
@@ -83,14 +88,14 @@ def list_rules(results: Results, options: RuleOptions, as_data: bool) -> Listing
 
 
 @takes_options(RuleOptions)
-def rules(results: ResultsSource, **options: "Unpack[RuleKeywords]") -> "pd.DataFrame":
+def rules(results: ResultsSource, *, table: str | None = None, **options: "Unpack[RuleKeywords]") -> "pd.DataFrame":
     """Return the association rules of the discoveries in a results folder, or in a pandas or Spark DataFrame.
 
     Each finding gives a rule for each of its items as the consequent. The columns are antecedent, consequent, support,
     frequency, confidence, expected_confidence, lift, leverage, conviction, direction, strength, log_p and q_value.
-    Why a result is empty or cut short is logged as a warning.
+    Why a result is empty or cut short is logged as a warning. `table` is as in `top_findings`.
     """
-    listing = list_rules(open_results(results), build(RuleOptions, options), as_data=True)
+    listing = list_rules(open_results(results, table), build(RuleOptions, options), as_data=True)
     warn_about(listing, options.get("top"))
     return as_frame(listing).infer_objects()
 
@@ -101,16 +106,18 @@ def list_companions(results: Results, options: CompanionOptions, as_data: bool) 
 
 
 @takes_options(CompanionOptions)
-def companions(results: ResultsSource, **options: "Unpack[CompanionKeywords]") -> "pd.DataFrame":
+def companions(
+    results: ResultsSource, *, table: str | None = None, **options: "Unpack[CompanionKeywords]"
+) -> "pd.DataFrame":
     """Return what is bought with each item of a results folder, or of a pandas or Spark DataFrame, or its substitutes.
 
     Every item that has any is listed, the best-seller first. The columns are item, companion, place, direction,
     support, expected, confidence, lift, strength and q_value. A run with customers adds customers, customer_overlap
     and missing_customers, who bought the item and never its companion. `apply_rules` takes the rows as they are.
-    Why a result is empty, or which pairs the run left out, is logged as a warning.
+    Why a result is empty, or which pairs the run left out, is logged as a warning. `table` is as in `top_findings`.
     """
     chosen = build(CompanionOptions, options)
-    listing = list_companions(open_results(results), chosen, as_data=True)
+    listing = list_companions(open_results(results, table), chosen, as_data=True)
     warn_about(listing, chosen.top)
     return as_frame(listing).infer_objects()
 
@@ -128,12 +135,13 @@ class Explanation(str):
 
 
 @in_python_terms
-def explain(results: ResultsSource, items: Iterable[Any]) -> str:
+def explain(results: ResultsSource, items: Iterable[Any], *, table: str | None = None) -> str:
     """Describe one itemset of a results folder, or of a pandas or Spark DataFrame, or say why the results may lack it.
 
     The text gives its support and bounds, the plain and the controlled test, each model's verdict, and its cells.
+    `table` is as in `top_findings`.
     """
-    return Explanation(describe(open_results(results), listed(items)))
+    return Explanation(describe(open_results(results, table), listed(items)))
 
 
 def list_themes(results: Results, options: ThemeOptions, as_data: bool) -> Listing:
@@ -143,40 +151,41 @@ def list_themes(results: Results, options: ThemeOptions, as_data: bool) -> Listi
 
 
 @takes_options(ThemeOptions)
-def themes(results: ResultsSource, **options: "Unpack[ThemeKeywords]") -> "pd.DataFrame":
+def themes(results: ResultsSource, *, table: str | None = None, **options: "Unpack[ThemeKeywords]") -> "pd.DataFrame":
     """Return the themes of a results folder, or of a pandas or Spark DataFrame of one run's results.
 
     A theme is a set of items that go together, stay apart or are bought alone. The columns are theme, kind, items,
     size, observed, expected, ratio and discoveries. Why a result is empty, or which pairs were left out, is logged as
-    a warning.
+    a warning. `table` is as in `top_findings`.
     """
-    listing = list_themes(open_results(results), build(ThemeOptions, options), as_data=True)
+    listing = list_themes(open_results(results, table), build(ThemeOptions, options), as_data=True)
     warn_about(listing, options.get("top"))
     return as_frame(listing)
 
 
-def list_changes(
-    old: ResultsSource, new: ResultsSource, options: ChangeOptions, as_data: bool
-) -> tuple[Comparison, Listing]:
+def list_changes(old: Results, new: Results, options: ChangeOptions, as_data: bool) -> tuple[Comparison, Listing]:
     """Answer `compare`. The runs are joined on Spark if either is there."""
     top, on_screen = list_lengths(options.top, as_data)
-    join = join_distributed if is_spark_frame(old) or is_spark_frame(new) else join_streamed
-    found = compare_runs(open_results(old), open_results(new), options, top, join)
+    is_on_spark = any(isinstance(run, DistributedResults) for run in (old, new))
+    found = compare_runs(old, new, options, top, join_distributed if is_on_spark else join_streamed)
     return found, changes_listing(found, options, top, on_screen)
 
 
 @takes_options(ChangeOptions)
-def compare(old: ResultsSource, new: ResultsSource, **options: "Unpack[ChangeKeywords]") -> "pd.DataFrame":
+def compare(
+    old: ResultsSource, new: ResultsSource, *, table: str | None = None, **options: "Unpack[ChangeKeywords]"
+) -> "pd.DataFrame":
     """Return the itemsets whose own effect changed between two runs that share no baskets.
 
-    Each run is a results folder, or a pandas or Spark DataFrame. An item that merely sold more is no change.
+    Each run is a results folder, a pandas or Spark DataFrame, or with `table` a run id. An item that merely sold more
+    is no change.
 
     The columns are items, size, old_support, old_expected, new_support, new_expected, direction (up or down), log_p
     and q_value. `.attrs` has the number of itemsets `compared`, and of those that could not be: `only_old` and
     `only_new`. The chief discoveries among those are logged, as is anything else that was left out.
     """
     chosen = build(ChangeOptions, options)
-    found, listing = list_changes(old, new, chosen, as_data=True)
+    found, listing = list_changes(open_results(old, table), open_results(new, table), chosen, as_data=True)
     log.log(logging.INFO if found.rows else logging.WARNING, "%s", listing.heading)
     warn_about(listing, chosen.top)
     frame = as_frame(listing)
@@ -195,6 +204,15 @@ def save_report(results: Results, options: ReportOptions, flag: str, digest: Dig
 
 
 @takes_options(PageOptions)
-def write_report(results: ResultsSource, path: str | os.PathLike[str], **options: "Unpack[ReportKeywords]") -> str:
-    """Write a results folder, or a pandas or Spark DataFrame of results, as one HTML page, and return its path."""
-    return save_report(open_results(results), build(ReportOptions, {**options, "output": path}), "`path`")
+def write_report(
+    results: ResultsSource,
+    path: str | os.PathLike[str],
+    *,
+    table: str | None = None,
+    **options: "Unpack[ReportKeywords]",
+) -> str:
+    """Write a results folder, or a pandas or Spark DataFrame of results, as one HTML page, and return its path.
+
+    `table` is as in `top_findings`.
+    """
+    return save_report(open_results(results, table), build(ReportOptions, {**options, "output": path}), "`path`")

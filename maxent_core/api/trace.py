@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from maxent_core import progress
 from maxent_core.api.engines import check_session, on_engine
-from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about, with_category_map
+from maxent_core.api.results import (
+    WAYS_TO_A_RECORD,
+    ResultsSource,
+    as_frame,
+    open_results,
+    warn_about,
+    with_category_map,
+)
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.embedded.run import trace_embedded
@@ -94,8 +101,7 @@ class Tracer:
     ) -> Answer:
         if (record := results.record) is None:
             raise MaxentError(
-                "These results carry no run record, which says how their baskets were read. Give the results folder, "
-                "or the very DataFrame that mine or rank returned."
+                f"These results carry no run record, which says how their baskets were read. {WAYS_TO_A_RECORD}"
             )
         source, options = origin_of(record, self.baskets, self.item_map, by, worth)
         if is_spark_frame(source):  # it may have come from `read_baskets`
@@ -138,6 +144,7 @@ def traced_digest(
 def trace(
     results: ResultsSource,
     *,
+    table: str | None = None,
     baskets: Any = None,
     item_map: Any = None,
     spark: "SparkSession | None" = None,
@@ -155,12 +162,12 @@ def trace(
 
     The input and its options come from the run's record. Give `baskets` for a moved file or a DataFrame, and
     `item_map` if the run's was no file. Baskets that are not the run's are an error. `decimal` and `date_order` say how
-    the columns of `worth` and `by` are written, where their values do not.
+    the columns of `worth` and `by` are written, where their values do not. `table` is as in `top_findings`.
     """
     chosen = build(TraceOptions, options)
     tracer = replace(Tracer.in_python(baskets, item_map, spark, engine), decimal=decimal, date_order=date_order)
     with progress.shown():
-        listing = trace_listing(tracer.findings(open_results(results), chosen))
+        listing = trace_listing(tracer.findings(open_results(results, table, spark), chosen))
     warn_about(listing, options.get("top"))
     return as_frame(listing)
 
@@ -172,6 +179,7 @@ def breakdown(
     by: str,
     baskets: Any = None,
     *,
+    table: str | None = None,
     item_map: Any = None,
     spark: "SparkSession | None" = None,
     engine: Literal["embedded", "spark"] | None = None,
@@ -181,7 +189,7 @@ def breakdown(
 
     The columns are group, baskets, support, expected and log_p, which is that of the group's own exact test. Periods
     come in order, and of other groups those that contribute most come first. The baskets that have no value come
-    last, with a missing group. The baskets are found as `trace` finds them.
+    last, with a missing group. The run and its baskets are found as `trace` finds them.
     """
     import pandas as pd
     import pyarrow as pa
@@ -190,9 +198,9 @@ def breakdown(
         raise MaxentError("--by names the column whose values make the groups. Give one.")
     tracer = replace(Tracer.in_python(baskets, item_map, spark, engine), date_order=date_order)
     with progress.shown():
-        found = tracer.breakdown(open_results(results), listed(items), by)
-    table = in_order(found)
-    frame = table.to_pandas()
-    if table["group"].null_count and pa.types.is_integer(table["group"].type):  # doubles would round long ids
-        frame["group"] = pd.array(table["group"].to_pylist(), "Int64")
+        found = tracer.breakdown(open_results(results, table, spark), listed(items), by)
+    groups = in_order(found)
+    frame = groups.to_pandas()
+    if groups["group"].null_count and pa.types.is_integer(groups["group"].type):  # doubles would round long ids
+        frame["group"] = pd.array(groups["group"].to_pylist(), "Int64")
     return frame

@@ -19,6 +19,7 @@ from maxent_core.cli.questions import (
     GroupOptions,
     ListOptions,
     TableOptions,
+    TablePlace,
     question,
     run_compare,
     run_explain,
@@ -69,13 +70,13 @@ COMMANDS = {
     "explain": Command(
         "lay out one itemset",
         RESULTS | {"items": "the itemset's items"},
-        (GroupOptions, InputPlace, EngineOptions),
+        (GroupOptions, TablePlace, InputPlace, EngineOptions),
         run_explain,
     ),
     "trace": Command(
         "go back to the findings' baskets: who, and what they are worth",
         RESULTS,
-        (TraceOptions, ListOptions, InputPlace, EngineOptions),
+        (TraceOptions, ListOptions, TablePlace, InputPlace, EngineOptions),
         run_trace,
     ),
     "companions": question("list what is bought with each item, or instead of it", CompanionOptions, list_companions),
@@ -83,7 +84,7 @@ COMMANDS = {
     "compare": Command(
         "list what changed between two runs", _RUNS, (ChangeOptions, ListOptions, TableOptions), run_compare
     ),
-    "report": Command("write one self-contained HTML page", RESULTS, (ReportOptions,), run_report),
+    "report": Command("write one self-contained HTML page", RESULTS, (ReportOptions, TableOptions), run_report),
     "generate": Command("write synthetic baskets", {"kind": ", ".join(KINDS)}, (GenerateOptions,), _run_generate),
 }
 

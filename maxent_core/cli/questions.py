@@ -7,6 +7,7 @@ from typing import Any
 
 from maxent_core.api.questions import describe, list_changes, save_report
 from maxent_core.api.results import open_results, warn_about
+from maxent_core.api.trace import Tracer
 from maxent_core.base.options import build, listed, option, switch, text
 from maxent_core.base.saving import free_target, save
 from maxent_core.cli.arguments import Command
@@ -14,13 +15,14 @@ from maxent_core.cli.runs import tracer_of
 from maxent_core.errors import MaxentError
 from maxent_core.findings.options import ChangeOptions, ReportOptions, TraceOptions, by_option
 from maxent_core.findings.trace import chief_groups, in_order
+from maxent_core.pipeline.options import EMBEDDED
 from maxent_core.progress import log
 from maxent_core.report.listing import Listing, as_csv, json_array, saved_text
 from maxent_core.report.text.trace import breakdown_text, trace_listing
 from maxent_core.results.table import Results
 from maxent_core.spark.session import job_session
 
-RESULTS = {"results": "a folder that discover, mine or rank wrote"}
+RESULTS = {"results": "a folder that discover, mine or rank wrote, or with --table a run id"}
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,19 @@ class ListOptions:
 
 
 @dataclass(frozen=True)
-class TableOptions:
-    """Two runs of one table."""
+class TablePlace:
+    """Where the results are."""
 
-    table: str | None = option(None, text, "TABLE", "OLD and NEW are run ids in this --output-table; uses Spark")
+    table: str | None = option(None, text, "TABLE", "take run ids in this --output-table, not folders; uses Spark")
+
+
+@dataclass(frozen=True)
+class TableOptions(TablePlace):
+    """Where the results are.
+
+    The commands that go back to the baskets have a --master already, and it serves the table too.
+    """
+
     master: str | None = option(None, text, "URL", "with --table, a Spark master or a Connect address (sc://)")
 
 
@@ -53,10 +64,34 @@ def question(help: str, kind: type, answer: Callable[[Results, Any, bool], Listi
 
     def run(values: dict[str, Any], _: str | None) -> str:
         options: Any = build(kind, values)
-        results = open_results(values["results"])
-        return _presented(values, lambda as_data: answer(results, options, as_data))
+        _refuse_idle_master(values)
+        with ExitStack() as sessions:
+            return _presented(values, lambda as_data: answer(_opened(values, sessions), options, as_data))
 
-    return Command(help, RESULTS, (kind, ListOptions), run)
+    return Command(help, RESULTS, (kind, ListOptions, TableOptions), run)
+
+
+def _opened(values: dict[str, Any], sessions: ExitStack, positional: str = "results") -> Results:
+    """Open the folder that a positional names, or its run in --table. Spark, if it is started, ends with `sessions`.
+
+    All that needs Spark after this finds the same session running.
+    """
+    stored = build(TableOptions, values)
+    if stored.table is None:
+        return open_results(values[positional])
+    spark = sessions.enter_context(job_session(stored.master, catalog=True))
+    return open_results(values[positional], stored.table, spark)
+
+
+def _refuse_idle_master(values: dict[str, Any]) -> None:
+    if values.get("master") and not values.get("table"):
+        raise MaxentError("--master is for runs in a --table. Folders are read without Spark: leave it out.")
+
+
+def _tracer(values: dict[str, Any], default_engine: str | None, sessions: ExitStack) -> Tracer:
+    """Make the tracer. Where the embedded engine is to read the baskets, --master can still be the table's."""
+    is_for_table_alone = values.get("table") and values.get("engine") == EMBEDDED
+    return tracer_of(values | {"master": None} if is_for_table_alone else values, default_engine, sessions)
 
 
 def _presented(values: dict[str, Any], answer: Callable[[bool], Listing]) -> str:
@@ -77,42 +112,36 @@ def _presented(values: dict[str, Any], answer: Callable[[bool], Listing]) -> str
 
 
 def run_compare(values: dict[str, Any], _: str | None) -> str:
-    options, stored = build(ChangeOptions, values), build(TableOptions, values)
-    if stored.master and stored.table is None:
-        raise MaxentError("--master is for runs in a --table. Folders are compared without Spark: leave it out.")
+    options = build(ChangeOptions, values)
+    _refuse_idle_master(values)
     with ExitStack() as sessions:
 
         def answer(as_data: bool) -> Listing:
-            old, new = values["old"], values["new"]
-            if stored.table is not None:
-                spark = sessions.enter_context(job_session(stored.master, catalog=True))
-                from maxent_core.spark.catalog.read import read_run
-
-                old, new = read_run(spark, stored.table, old), read_run(spark, stored.table, new)
-            return list_changes(old, new, options, as_data)[1]
+            return list_changes(_opened(values, sessions, "old"), _opened(values, sessions, "new"), options, as_data)[1]
 
         return _presented(values, answer)
 
 
 def run_trace(values: dict[str, Any], default_engine: str | None) -> str:
-    options, results = build(TraceOptions, values), open_results(values["results"])
+    options = build(TraceOptions, values)
     with ExitStack() as sessions:
-        tracer = tracer_of(values, default_engine, sessions)
-        return _presented(values, lambda _: trace_listing(tracer.findings(results, options)))
+        tracer = _tracer(values, default_engine, sessions)
+        return _presented(values, lambda _: trace_listing(tracer.findings(_opened(values, sessions), options)))
 
 
 def run_explain(values: dict[str, Any], default_engine: str | None) -> str:
     groups, names = build(GroupOptions, values), listed(values["items"])
     if groups.by is None and groups.json:
         raise MaxentError("--json prints the groups of --by. Give --by too, or for the itemset's row use show --json.")
-    if groups.by is None and any(map(values.get, ("input", "engine", "master"))):
+    for_baskets = ("input", "engine") if values.get("table") else ("input", "engine", "master")
+    if groups.by is None and any(map(values.get, for_baskets)):
         raise MaxentError("--input, --engine and --master are for going back to the baskets. Give --by too.")
-    results = open_results(values["results"])
-    described = describe(results, names)
-    if groups.by is None:
-        return described
     with ExitStack() as sessions:
-        breakdown = tracer_of(values, default_engine, sessions).breakdown(results, names, groups.by)
+        results = _opened(values, sessions)
+        described = describe(results, names)
+        if groups.by is None:
+            return described
+        breakdown = _tracer(values, default_engine, sessions).breakdown(results, names, groups.by)
     table = in_order(breakdown)
     if groups.json:
         return json_array(table.column_names, zip(*table.to_pydict().values(), strict=True))
@@ -120,4 +149,7 @@ def run_explain(values: dict[str, Any], default_engine: str | None) -> str:
 
 
 def run_report(values: dict[str, Any], _: str | None) -> str:
-    return f"Report: {save_report(open_results(values['results']), build(ReportOptions, values), '--output')}"
+    options = build(ReportOptions, values)
+    _refuse_idle_master(values)
+    with ExitStack() as sessions:
+        return f"Report: {save_report(_opened(values, sessions), options, '--output')}"

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from maxent_core.mining.packing import pack_batch, unpack_batch
-from maxent_core.results.opening import MOST_RUNS_NAMED, carried_record, run_columns
+from maxent_core.results.opening import MOST_RUNS_NAMED, RUN_KEY, carried_record, run_columns
 from maxent_core.results.record import RunRecord
 from maxent_core.results.table import ITEM, PLACE, Computation, Formula, Results, Row, appended, hashable
 
@@ -17,7 +17,10 @@ EVERY_ROW = Formula(lambda size: size > 0, "size")
 LARGE_LIMIT = 100_000
 
 
-def open_spark(frame: Any) -> "DistributedResults":
+def open_spark(frame: Any, record: RunRecord | None = None) -> "DistributedResults":
+    """Open one run's results, with `record` or else the one that the DataFrame carries."""
+    record = record or carried_record(vars(frame))
+
     def holds_lists(name: str) -> bool:
         return dict(frame.dtypes)[name].startswith(("array<", "void"))
 
@@ -26,9 +29,15 @@ def open_spark(frame: Any) -> "DistributedResults":
         found = counts.orderBy("run_id").limit(MOST_RUNS_NAMED + 1).collect()
         return [row["run_id"] for row in found], [sum(row[f"count({name})"] for row in found) for name in names]
 
-    columns = run_columns(frame.columns, holds_lists, runs_and_counts, 'results.where(results["run_id"] == {!r})')
+    choosing = 'results.where(results["run_id"] == {!r})'
+    columns = run_columns(frame.columns, record, holds_lists, runs_and_counts, choosing)
     others = [name for name in frame.columns if name not in columns]
-    return DistributedResults(frame.drop(*others) if others else frame, carried_record(vars(frame)))
+    return DistributedResults(frame.drop(*others) if others else frame, record)
+
+
+def spark_run_keys(frame: Any) -> list[Sequence[Any]]:
+    """Return up to two of the values that the RUN_KEY has, which tells one run from several."""
+    return list(frame.select(*RUN_KEY).distinct().limit(2).collect())
 
 
 class DistributedResults(Results):

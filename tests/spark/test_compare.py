@@ -1,5 +1,7 @@
 """Runs of one table, compared on Spark."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -21,7 +23,7 @@ def test_the_command_says_of_a_table_what_it_says_of_folders(spark, tmp_path, ca
     for arguments in (["jan", "feb", "--table", "periods"], [str(tmp_path / name) for name in runs]):
         capsys.readouterr()
         assert main(["compare", *arguments]) == 0
-        printed.append([line for line in capsys.readouterr().out.splitlines() if "maxent" not in line])
+        printed.append([line for line in capsys.readouterr().out.splitlines() if not re.search("maxent| = ", line)])
     assert printed[0] == printed[1]
     assert printed[0][0].startswith("1 change")
     assert any(line.startswith("  c, d  ") for line in printed[0])

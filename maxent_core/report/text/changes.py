@@ -102,13 +102,21 @@ def _lines(alone: Unmatched) -> list[str]:
     return [lead, *(f"  {line}" for line in text_table(rows))]
 
 
+def _reading_lines(run: Run) -> list[str]:
+    """Return the Python that makes a DataFrame of a run that was given by its id, as `rank` takes no run id."""
+    table, record = run.results.table, run.results.record
+    if table is None or record is None:
+        return []
+    return [f"  runs = spark.table({table!r})", f"  {run.side} = runs.where(runs.run_id == {record.run_id!r})"]
+
+
 def _cure(own: Run, other: Run) -> list[str]:
     """Say how to count the itemsets of one run in the baskets of the other."""
     lead = f"To compare them, count them in the {other.side} baskets:"
     if own.results.folder is None or other.results.folder is None or other.results.record is None:
         given = {own.side: own.side, other.side: f"maxent_core.rank({other.side}_baskets, {own.side})"}
         call = f"maxent_core.compare({given['old']}, {given['new']})"
-        return [lead, f"  {call}  # give rank the options of the {other.side} run"]
+        return [lead, *_reading_lines(own), f"  {call}  # give rank the options of the {other.side} run"]
     itemsets, ranked = str(own.results.folder), f"{other.results.folder}-ranked"
     given = {own.side: itemsets, other.side: ranked}
     commands = [
