@@ -72,6 +72,11 @@ class StreamedResults(Results):
 
         return cls(table.column_names, [partial(part, start) for start in range(0, len(table), BATCH_ROWS)], (), record)
 
+    @property
+    def item_type(self) -> pa.DataType:
+        batch = next(self.batches(["items"]), None)
+        return pa.string() if batch is None else batch["items"].type.value_type
+
     def batches(self, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """Yield batches that have these columns at least, and no batch that is empty."""
         needed = list(dict.fromkeys([*columns, *(name for names, _ in self.filters for name in names)]))

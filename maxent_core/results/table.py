@@ -80,6 +80,11 @@ class Results(ABC):
     def models(self) -> list[str]:
         return models_in(self.columns)
 
+    @property
+    @abstractmethod
+    def item_type(self) -> pa.DataType:
+        """The type of the items, or text where there is nothing to tell it by."""
+
     def count(self) -> int:
         return sum(self.sizes().values())
 

@@ -46,7 +46,8 @@ class Trace(NamedTuple):
 class Traces:
     """A trace for each of the `targets`, and in `whole` that of the empty itemset, which every basket holds.
 
-    Without `has_keys`, examples are the numbers of baskets. `unvalued` lines had no worth.
+    Without `has_keys`, examples are the numbers of baskets. A key of several columns is a tuple, and its
+    `example_type` a struct. `unvalued` lines had no worth.
     """
 
     targets: list[Trace]
@@ -54,6 +55,7 @@ class Traces:
     has_keys: bool
     by_period: bool
     unvalued: int
+    example_type: pa.DataType
 
 
 @dataclass(frozen=True)

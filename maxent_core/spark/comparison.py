@@ -25,7 +25,6 @@ from maxent_core.findings.comparison.runs import (
     offsets_of,
 )
 from maxent_core.findings.comparison.shift import MEASURES, Lists, by_size, chances_of_shifts, shifts, with_text_items
-from maxent_core.findings.comparison.streamed import item_type
 from maxent_core.mining.adjust import bins_of
 from maxent_core.mining.tally import Tally
 from maxent_core.models.measures import CELLS_LIMIT
@@ -132,7 +131,7 @@ def _sent(run: Run, session: Any) -> Any:
     assert isinstance(run.results, StreamedResults)
     if sum(rows << size for size, rows in run.sizes.items()) > MOST_VALUES_SENT:
         raise MaxentError(f"The {run.side} run is too large to send from pandas to Spark. Give its results folder.")
-    kinds = {"items": f"array<{sql_type(item_type(run.results))}>", "size": "int", "support": "bigint"}
+    kinds = {"items": f"array<{sql_type(run.results.item_type)}>", "size": "int", "support": "bigint"}
     kinds |= {"cells": "array<bigint>", **dict.fromkeys(run.numbers.values(), "double")}
     batches = run.results.batches(list(kinds))
     rows = [row for batch in batches for row in zip(*(batch[name].to_pylist() for name in kinds), strict=True)]

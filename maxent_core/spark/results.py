@@ -1,4 +1,4 @@
-"""Results on Spark, through a DataFrame's own methods: nothing here imports pyspark."""
+"""Results on Spark, through a DataFrame's own methods: importing this loads no pyspark."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -43,6 +43,13 @@ def spark_run_keys(frame: Any) -> list[Sequence[Any]]:
 class DistributedResults(Results):
     def __init__(self, frame: Any, record: RunRecord | None = None) -> None:
         self.frame, self.columns, self.record = frame, frame.columns, record
+
+    @property
+    def item_type(self) -> pa.DataType:
+        from maxent_core.spark.read.frames import arrow_type
+
+        kind = getattr(arrow_type(self.frame.schema["items"].dataType), "value_type", pa.null())
+        return pa.string() if pa.types.is_null(kind) else kind
 
     def column(self, formula: Formula) -> Any:
         return formula.of(lambda name: self.frame[name], lambda passed: passed.eqNullSafe(True).cast("double"))

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -125,11 +125,6 @@ def _joined(runs: Sequence[Run], wanted: Wanted, spill: Spill) -> Joined:
     return Joined(join.stored("tested", TESTED), join.counts, counts["identical"], counts["rare"], alone)
 
 
-def item_type(results: Any) -> pa.DataType:
-    batch = next(results.batches(["items"]), None)
-    return pa.string() if batch is None else batch["items"].type.value_type
-
-
 def _parts(run: Run) -> list[StreamedResults]:
     assert isinstance(run.results, StreamedResults)
     return run.results.split()
@@ -143,7 +138,7 @@ class _Join:
 
     def __init__(self, runs: Sequence[Run], wanted: Wanted, spill: Spill) -> None:
         self._runs, self._wanted, self._spill = runs, wanted, spill
-        kinds = [item_type(run.results) for run in runs]
+        kinds = [run.results.item_type for run in runs]
         self._as_text = len(set(map(sql_type, kinds))) > 1
         widest = pa.int64() if pa.types.is_integer(kinds[0]) else kinds[0]
         self._items = pa.nulls(0, pa.string() if self._as_text else widest)

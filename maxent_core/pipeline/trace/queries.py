@@ -193,6 +193,17 @@ def _key(key: bytes, reading: Reading) -> Any:
     return values[0] if len(values) == 1 else tuple(values)
 
 
+def _example_type(reading: Reading) -> pa.DataType:
+    """Return the type of what `_key` gives, or that of a row's number. Spark names a tuple's parts _1, _2 and so on."""
+    if not isinstance(reading.layout, OrderLines):
+        return pa.int64()
+    if isinstance(reading.layout, Transposed):
+        return pa.string()
+    stored = reading.types[: len(reading.layout.key_columns)]
+    parts = [pa.int64() if pa.types.is_integer(kind) else pa.string() for kind in stored]
+    return parts[0] if len(parts) == 1 else pa.struct({f"_{place}": kind for place, kind in enumerate(parts, 1)})
+
+
 def trace_targets(
     engine: Engine, source: Source, record: RunRecord, targets: Sequence[Target], shares: int, periods: int
 ) -> Traces:
@@ -225,7 +236,8 @@ def trace_targets(
     for itemset, less, key, baskets in zip(*whole.largest.to_pydict().values(), strict=True):
         (group,) = values_in(key)
         traces[itemset].largest.append(GroupShare(int(group or 0) if reading.by_number else group, -less, baskets))
-    return Traces(traces[:-1], traces[-1], has_keys, reading.by_period, int(whole.sums[UNVALUED, -1]))
+    unvalued = int(whole.sums[UNVALUED, -1])
+    return Traces(traces[:-1], traces[-1], has_keys, reading.by_period, unvalued, _example_type(reading))
 
 
 @dataclass(frozen=True)
