@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from maxent_core import progress
+from maxent_core.api.dataframes import as_frame, typed_frame
 from maxent_core.api.digest import (
     Digester,
     check_trace_options,
@@ -16,7 +17,6 @@ from maxent_core.api.digest import (
     theme_rows,
 )
 from maxent_core.api.engines import Launch
-from maxent_core.api.results import as_frame, typed_frame
 from maxent_core.api.segments import SegmentRuns, Wanted, run_segments
 from maxent_core.api.trace import Tracer
 from maxent_core.base.options import build, takes_options, with_keywords
@@ -167,9 +167,9 @@ def discover(
             digest = digester.traced(opened, tracing, replace(tracer, engine=record.engine))
             with progress.bar("Listing findings", None, "findings"):
                 surest = select_discoveries(opened, listed := FindingOptions(top=AS_DATA))
-            findings = as_frame(findings_listing(surest, listed, as_data=True))
+            findings = as_frame(findings_listing(surest, listed, as_data=True), opened.item_type)
+            themes = typed_frame(*theme_rows(digest), opened.item_type)
             saved = page and save_page(opened, digest, page, job, is_asked=report is not None)
-    themes = typed_frame(*theme_rows(digest))
     return Discovery(results, themes, findings, record, saved, _for_python(worded(digest), record))
 
 

@@ -6,7 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from maxent_core.api.results import ResultsSource, as_frame, open_results, warn_about, with_category_map
+import pyarrow as pa
+
+from maxent_core.api.dataframes import as_frame
+from maxent_core.api.results import ResultsSource, open_results, warn_about, with_category_map
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.base.saving import free_target, save
 from maxent_core.findings.companions import select_companions
@@ -33,6 +36,7 @@ from maxent_core.report.listing import Listing
 from maxent_core.report.text.changes import changes_listing
 from maxent_core.report.text.explain import explanation_text
 from maxent_core.report.text.lists import companions_listing, findings_listing, rules_listing, themes_listing
+from maxent_core.results.schema import sql_type
 from maxent_core.results.table import Results
 from maxent_core.spark.comparison import join_distributed
 from maxent_core.spark.results import DistributedResults
@@ -73,12 +77,13 @@ def top_findings(
     ratio is (support + 1) / (expected + 1). strength has no such baskets added, so in small counts it can be larger.
     """
     chosen = build(FindingOptions, options)
-    found = select_findings(open_results(results, table), with_category_map(chosen))
+    opened = open_results(results, table)
+    found = select_findings(opened, with_category_map(chosen))
     listing = findings_listing(found, chosen, as_data=True)
     if found.yardstick.controls:
         log.info("%s", listing.heading)
     warn_about(listing, options.get("top"))
-    return as_frame(listing)
+    return as_frame(listing, opened.item_type)
 
 
 def list_rules(results: Results, options: RuleOptions, as_data: bool) -> Listing:
@@ -95,9 +100,10 @@ def rules(results: ResultsSource, *, table: str | None = None, **options: "Unpac
     frequency, confidence, expected_confidence, lift, leverage, conviction, direction, strength, log_p and q_value.
     Why a result is empty or cut short is logged as a warning. `table` is as in `top_findings`.
     """
-    listing = list_rules(open_results(results, table), build(RuleOptions, options), as_data=True)
+    opened = open_results(results, table)
+    listing = list_rules(opened, build(RuleOptions, options), as_data=True)
     warn_about(listing, options.get("top"))
-    return as_frame(listing).infer_objects()
+    return as_frame(listing, opened.item_type)
 
 
 def list_companions(results: Results, options: CompanionOptions, as_data: bool) -> Listing:
@@ -117,9 +123,10 @@ def companions(
     Why a result is empty, or which pairs the run left out, is logged as a warning. `table` is as in `top_findings`.
     """
     chosen = build(CompanionOptions, options)
-    listing = list_companions(open_results(results, table), chosen, as_data=True)
+    opened = open_results(results, table)
+    listing = list_companions(opened, chosen, as_data=True)
     warn_about(listing, chosen.top)
-    return as_frame(listing).infer_objects()
+    return as_frame(listing, opened.item_type)
 
 
 def describe(results: Results, names: Sequence[Any]) -> str:
@@ -158,9 +165,10 @@ def themes(results: ResultsSource, *, table: str | None = None, **options: "Unpa
     size, observed, expected, ratio and discoveries. Why a result is empty, or which pairs were left out, is logged as
     a warning. `table` is as in `top_findings`.
     """
-    listing = list_themes(open_results(results, table), build(ThemeOptions, options), as_data=True)
+    opened = open_results(results, table)
+    listing = list_themes(opened, build(ThemeOptions, options), as_data=True)
     warn_about(listing, options.get("top"))
-    return as_frame(listing)
+    return as_frame(listing, opened.item_type)
 
 
 def list_changes(old: Results, new: Results, options: ChangeOptions, as_data: bool) -> tuple[Comparison, Listing]:
@@ -185,10 +193,12 @@ def compare(
     `only_new`. The chief discoveries among those are logged, as is anything else that was left out.
     """
     chosen = build(ChangeOptions, options)
-    found, listing = list_changes(open_results(old, table), open_results(new, table), chosen, as_data=True)
+    old_run, new_run = open_results(old, table), open_results(new, table)
+    found, listing = list_changes(old_run, new_run, chosen, as_data=True)
     log.log(logging.INFO if found.rows else logging.WARNING, "%s", listing.heading)
     warn_about(listing, chosen.top)
-    frame = as_frame(listing)
+    is_one_type = sql_type(old_run.item_type) == sql_type(new_run.item_type)  # or else they are compared as text
+    frame = as_frame(listing, new_run.item_type if is_one_type else pa.string())
     frame.attrs |= {"compared": found.tests} | {f"only_{alone.side}": alone.itemsets for alone in found.unmatched}
     return frame
 

@@ -1,7 +1,7 @@
-"""Open results from wherever the caller has them, and give rows back as pandas DataFrames."""
+"""Open results from wherever the caller has them, with their record, and read a map of categories beside them."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -40,17 +40,6 @@ WAYS_TO_A_RECORD = (
     "Give the results folder, or the very DataFrame that the run returned. For a complete run of an `output_table`, "
     "give its run id, and that table's name as `table`."
 )
-
-_TYPES = {
-    **dict.fromkeys(("items", "antecedent", "consequent", "item", "companion"), "object"),
-    **dict.fromkeys(("direction", "examples", "kind", "segment", "first_theme"), "object"),
-    **dict.fromkeys(("size", "support", "old_support", "new_support", "observed", "baskets"), "int64"),
-    **dict.fromkeys(("theme", "place", "discoveries", "groups", "ungrouped"), "int64"),
-    **dict.fromkeys(("customers", "missing_customers"), "Int64"),
-    "concentrated": "bool",
-    "too_small": "bool",
-}
-"""Every other column holds doubles."""
 
 
 def open_results(results: ResultsSource, table: str | None = None, spark: "SparkSession | None" = None) -> Results:
@@ -167,21 +156,6 @@ def _pandas_frame(results: Any) -> "pd.DataFrame":
     if not is_pandas(results) or results.ndim != 2:
         raise MaxentError(f"Give a results folder, or a pandas or Spark DataFrame; got a {type(results).__name__}.")
     return results
-
-
-def typed_frame(rows: Sequence[Sequence[Any]], columns: Sequence[str]) -> "pd.DataFrame":
-    """Return the rows as a DataFrame whose columns have their types, also where there is no row."""
-    import pandas as pd
-
-    frame = pd.DataFrame(list(rows), range(len(rows)), list(columns))
-    return frame.astype({name: _TYPES.get(name, "float64") for name in columns})
-
-
-def as_frame(listing: Listing) -> "pd.DataFrame":
-    """Return a list as a DataFrame, with its heading in `.attrs`."""
-    frame = typed_frame(listing.rows, listing.columns)
-    frame.attrs["heading"] = listing.heading
-    return frame
 
 
 def warn_about(listing: Listing, top: int | None) -> None:

@@ -6,15 +6,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from maxent_core import progress
+from maxent_core.api.dataframes import as_frame, frame_of_table
 from maxent_core.api.engines import check_session, on_engine
-from maxent_core.api.results import (
-    WAYS_TO_A_RECORD,
-    ResultsSource,
-    as_frame,
-    open_results,
-    warn_about,
-    with_category_map,
-)
+from maxent_core.api.results import WAYS_TO_A_RECORD, ResultsSource, open_results, warn_about, with_category_map
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.options import build, in_python_terms, listed, takes_options
 from maxent_core.embedded.run import trace_embedded
@@ -167,9 +161,10 @@ def trace(
     chosen = build(TraceOptions, options)
     tracer = replace(Tracer.in_python(baskets, item_map, spark, engine), decimal=decimal, date_order=date_order)
     with progress.shown():
-        listing = trace_listing(tracer.findings(open_results(results, table, spark), chosen))
+        opened = open_results(results, table, spark)
+        listing = trace_listing(tracer.findings(opened, chosen))
     warn_about(listing, options.get("top"))
-    return as_frame(listing)
+    return as_frame(listing, opened.item_type)
 
 
 @in_python_terms
@@ -191,16 +186,9 @@ def breakdown(
     come in order, and of other groups those that contribute most come first. The baskets that have no value come
     last, with a missing group. The run and its baskets are found as `trace` finds them.
     """
-    import pandas as pd
-    import pyarrow as pa
-
     if by is None:
         raise MaxentError("--by names the column whose values make the groups. Give one.")
     tracer = replace(Tracer.in_python(baskets, item_map, spark, engine), date_order=date_order)
     with progress.shown():
         found = tracer.breakdown(open_results(results, table, spark), listed(items), by)
-    groups = in_order(found)
-    frame = groups.to_pandas()
-    if groups["group"].null_count and pa.types.is_integer(groups["group"].type):  # doubles would round long ids
-        frame["group"] = pd.array(groups["group"].to_pylist(), "Int64")
-    return frame
+    return frame_of_table(in_order(found))

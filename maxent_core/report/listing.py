@@ -4,9 +4,11 @@ import csv
 import io
 import json
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
+
+import pyarrow as pa
 
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import item_text, looks_like_formula
@@ -21,6 +23,7 @@ class Listing:
 
     `text` lays it out for the terminal, where a list that `is_short_on_screen` may have only its first rows.
     A program gets the rows, and as warnings the `remarks`. `cut` is what `cut_of` says of a list that `top` ended.
+    `types` has those of the columns, other than items, whose type depends on the input.
     """
 
     noun: str
@@ -31,6 +34,7 @@ class Listing:
     remarks: Sequence[str] = ()
     cut: str = ""
     is_short_on_screen: bool = False
+    types: Mapping[str, pa.DataType] = field(default_factory=dict)
 
 
 def values_of(rows: Iterable[Any], columns: Sequence[str]) -> list[list[Any]]:

@@ -51,7 +51,8 @@ def trace_listing(traced: TracedFindings) -> Listing:
 
     rows = [[values[name] for name in columns] for values in map(TracedFinding.values, traced.rows)]
     cut = cut_of(len(rows), traced.options.top, findings.matching, findings.noun)
-    return Listing("finding", columns, rows, heading(findings), text, remarks, cut)
+    types = {"examples": pa.list_(traced.traces.example_type)}
+    return Listing("finding", columns, rows, heading(findings), text, remarks, cut, types=types)
 
 
 def _table(traced: TracedFindings) -> list[str]:
