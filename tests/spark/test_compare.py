@@ -28,6 +28,7 @@ def test_the_command_says_of_a_table_what_it_says_of_folders(spark, tmp_path, ca
     assert printed[0][0].startswith("1 change")
     assert any(line.startswith("  c, d  ") for line in printed[0])
     assert set(read_run(spark, "periods", "feb").columns) == set(pd.read_parquet(tmp_path / "feb").columns)
+    assert maxent_core.run_record(spark.table("periods").where("run_id = 'feb'")).models == ["all_subsets"]
     with pytest.raises(MaxentError, match=r"no complete run 'feb1'\. Did you mean 'feb'"):
         read_run(spark, "periods", "feb1")
     with pytest.raises(MaxentError, match="--output-table"):

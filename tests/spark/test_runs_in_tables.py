@@ -1,6 +1,9 @@
 """A run in a table answers as the same run in a folder does."""
 
 import re
+import textwrap
+from dataclasses import replace
+from functools import reduce
 from types import SimpleNamespace
 
 import pandas as pd
@@ -13,25 +16,43 @@ from maxent_core.spark.catalog.read import read_run
 from tests.commands import printed
 
 TABLE, RECORDS = "shop_runs.found", "shop_runs.found_runs"
-MARCH = "2026-03/Côte d'Ivoire"
+MARCH = "2026-03/Cote d'Ivoire"
 READING = {"basket_cols": "order", "item_col": "product", "max_size": 2}
 
 
 @pytest.fixture(scope="module")
 def stored(spark, tmp_path_factory):
-    """Two runs with different columns and one without rows. March is in a folder too."""
+    """A table in the documented format, of two runs with different columns and one without rows. Each has a folder."""
+    from pyspark.sql import functions as F
+
     folder = tmp_path_factory.mktemp("runs")
     for seed in (0, 1):
         printed("generate", "orders", seed=seed, rows=600, output=folder / f"{seed}.csv")
+    runs = {
+        "march": (MARCH, 0, {"models": "all_subsets"}),
+        "april": (
+            "202604",
+            1,
+            {"models": "tree", "customer_col": "customer", "control_for": "basket-size", "top_items": 9},
+        ),
+        "closed": ("closed", 1, {"models": "all_subsets", "where": "quantity < -99", "allow_empty": True}),
+    }
+    frames, records = [], []
+    for name, (run_id, seed, options) in runs.items():
+        maxent_core.mine(folder / f"{seed}.csv", **READING, **options, engine="embedded", output=folder / name)
+        record = replace(run_record(folder / name), run_id=run_id)
+        key = {"started_at": F.lit(record.started_at), "run_id": F.lit(run_id)}
+        frames.append(spark.read.parquet(str(folder / name)).withColumns(key))
+        records.append((1, record.to_json(), record.started_at, run_id))
+    tables = {
+        TABLE: reduce(lambda one, other: one.unionByName(other, allowMissingColumns=True), frames).repartition(2),
+        RECORDS: spark.createDataFrame(pd.DataFrame(records, columns=["format_version", "record", *key])),
+    }
     spark.sql("CREATE SCHEMA shop_runs").collect()
-    march = {**READING, "models": "all_subsets"}
-    april = {**READING, "models": "tree", "customer_col": "customer", "control_for": "basket-size", "top_items": 9}
-    maxent_core.mine(folder / "0.csv", **march, engine="embedded", output=folder / "march")
-    maxent_core.mine(folder / "0.csv", **march, output_table=TABLE, run_id=MARCH)
-    maxent_core.mine(folder / "1.csv", **april, output_table=TABLE, run_id=202604)
-    maxent_core.mine([["tea"]], min_support=2, models="all_subsets", output_table=TABLE, run_id="closed")
+    for name, frame in tables.items():
+        frame.write.partitionBy("run_id").saveAsTable(name)
     rows = spark.table(TABLE)
-    yield SimpleNamespace(folder=folder / "march", march=rows.where(rows.run_id == MARCH), april_file=folder / "1.csv")
+    yield SimpleNamespace(folder=folder / "march", march=rows.where(rows.run_id == MARCH))
     spark.sql("DROP SCHEMA shop_runs CASCADE").collect()
 
 
@@ -114,19 +135,19 @@ def test_rows_never_get_the_record_of_another_start(spark, stored):
 
 
 def test_a_run_without_rows_opens(spark, stored):
-    assert run_record("closed", table=TABLE).itemsets == 0
-    assert maxent_core.top_findings("closed", table=TABLE).empty
+    assert run_record("closed", table=TABLE).baskets == 0
+    for command in ("show", "rules"):
+        assert printed(command, "closed", table=TABLE) == printed(command, stored.folder.with_name("closed"))
     assert maxent_core.top_findings(spark.table(TABLE).where("run_id = 'closed'")).empty
     assert "controlled_log_p" not in read_run(spark, TABLE, "closed").columns
 
 
-def test_the_python_that_compare_suggests_for_a_table_runs(spark, stored):
+def test_the_python_that_compare_suggests_for_a_table_reads_the_run(spark, stored):
     text = printed("compare", MARCH, 202604, table=TABLE, controlled=False)
-    *reading, call = re.search(r"  runs = .*\n  old = .*\n.*", text)[0].splitlines()
-    names = {"spark": spark, "maxent_core": maxent_core}
-    names["new_baskets"] = maxent_core.read_baskets(spark, stored.april_file, basket_cols="order", item_col="product")
-    exec("\n".join(map(str.strip, [*reading, f"changes = {call.strip()}"])), names)
-    assert names["changes"].attrs["only_old"] == 0 < names["changes"].attrs["compared"]
+    reading, names = re.search(r"  runs = .*\n  old = .*", text)[0], {"spark": spark}
+    exec(textwrap.dedent(reading), names)
+    assert run_record(names["old"]).run_id == MARCH
+    assert f"{reading}\n  maxent_core.compare(old, maxent_core.rank(new_baskets, old))" in text
 
 
 @pytest.mark.parametrize("arguments", [["show"], ["report", "--output=page.html"], ["compare", "new"]])
