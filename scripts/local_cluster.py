@@ -21,7 +21,7 @@ from maxent_core.spark.java import java_environment
 
 LOOPBACK = "127.0.0.1"
 SPARK_HOME = Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent)
-SETTINGS = Path(__file__).resolve().parents[1] / "conf" / "spark.conf"
+SETTINGS = Path(__file__).resolve().parents[1] / "conf" / "paper" / "spark.conf"
 WORKERS = 2
 START_SECONDS = 180
 

@@ -3,12 +3,13 @@
 import json
 import os
 import subprocess
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
-from tests.commands import checked_options
 from tests.conftest import CHECKOUT
+from tests.test_conf import check_monthly_job
 
 pytestmark = pytest.mark.deployment
 AIRFLOW = Path(os.environ.get("MAXENT_TEST_AIRFLOW", CHECKOUT / ".venv-tools" / "airflow")) / "bin"
@@ -17,7 +18,7 @@ SUBMIT = """#!/bin/sh
 printf '%s\\t' "$@" >> "$AIRFLOW_HOME/submitted"
 echo >> "$AIRFLOW_HOME/submitted"
 """
-# The run that the scheduler would start on 1 March, and one triggered by hand with no logical date.
+# The run that the scheduler would start next after 15 February, and one triggered by hand with no logical date.
 RUN = """
 import pendulum
 from airflow.dag_processing.dagbag import DagBag
@@ -28,15 +29,16 @@ initdb()
 bag = DagBag()
 assert not bag.import_errors, bag.import_errors
 (dag,) = bag.dags.values()
+assert all(task.execution_timeout for task in dag.tasks)
 due = dag.timetable.next_dagrun_info(
-    last_automated_data_interval=None, restriction=TimeRestriction(pendulum.datetime(2026, 3, 1), None, True)
+    last_automated_data_interval=None, restriction=TimeRestriction(pendulum.datetime(2026, 2, 15), None, True)
 )
 assert dag.test(run_after=due.run_after, logical_date=due.logical_date).state == "success"
-assert dag.test(run_after=pendulum.datetime(2026, 5, 1, 23), logical_date=None).state == "success"
+assert dag.test(run_after=pendulum.datetime(2026, 1, 31, 23), logical_date=None).state == "success"
 """
 
 
-def test_each_run_submits_the_finished_day_under_that_days_name(tmp_path):
+def test_each_run_submits_the_finished_month_under_that_months_name(tmp_path):
     (tmp_path / "spark-submit").write_text(SUBMIT)
     (tmp_path / "spark-submit").chmod(0o755)
     environment = {
@@ -52,13 +54,12 @@ def test_each_run_submits_the_finished_day_under_that_days_name(tmp_path):
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
 
-    for day, line in zip(["2026-02-28", "2026-04-30"], (tmp_path / "submitted").read_text().splitlines(), strict=True):
+    months = [("2026-02", "2026-03"), ("2025-12", "2026-01")]
+    for (month, next_month), line in zip(months, (tmp_path / "submitted").read_text().splitlines(), strict=True):
         arguments = [part.replace("/opt/maxent-itemsets", str(CHECKOUT)) for part in line.rstrip("\t").split("\t")]
-        script = arguments.index(str(CHECKOUT / "jobs" / "mine.py"))
+        script = arguments.index(str(CHECKOUT / "jobs" / "discover.py"))
         assert Path(arguments[script]).is_file()
         assert "--properties-file" not in arguments  # it would hide the cluster's spark-defaults.conf
-        lines = (CHECKOUT / "conf" / "spark.conf").read_text().splitlines()
-        assert {"=".join(line.split()) for line in lines if line.startswith("spark.")} < set(arguments[:script])
-        assert "spark.sql.catalogImplementation=hive" in arguments[:script]
-        given = checked_options(["mine", *arguments[script + 1 :]])
-        assert (given["run_id"], given["where"]) == (day, f"order_date = '{day}'")
+        settings = [value for flag, value in pairwise(arguments[:script]) if flag == "--conf"]
+        assert settings == ["spark.sql.catalogImplementation=hive"]
+        check_monthly_job(["discover", *arguments[script + 1 :]], month, next_month)
