@@ -216,6 +216,10 @@ def test_the_job_writes_to_a_table_and_leaves_its_report_in_the_current_folder(s
     finally:
         spark.sql("DROP SCHEMA digests CASCADE").collect()
     digest, _, places = capsys.readouterr().out.rpartition("\n\n")
-    assert places == "Results: table digests.found, run march\nReport: sales-results.html\n"
+    assert places.splitlines() == [
+        "Results: table digests.found, run march",
+        "Report: sales-results.html",
+        "Every theme: maxent-itemsets themes march --table digests.found",
+    ]
     assert digest == str(maxent_core.discover("sales.csv", **QUICK))
     assert "What goes together" in (folder / "sales-results.html").read_text("utf-8")

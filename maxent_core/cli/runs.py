@@ -167,9 +167,16 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     lines = [f"Results: {place_of(job)}", *([f"Report: {_near(saved)}"] if saved else [])]
     if build(LaunchOptions, values).json:
         return record.to_json()
-    if job.folder and digest.themes and digest.themes.rows:
-        lines.append(f"Every theme: maxent-itemsets themes {shell_word(place_of(job))}")
+    if digest.themes and digest.themes.rows and (words := _results_words(job)):
+        lines.append(f"Every theme: maxent-itemsets themes {' '.join(map(shell_word, words))}")
     return "\n".join([digest_text(worded(digest), _width()), "", *lines])
+
+
+def _results_words(job: Job) -> list[str]:
+    """Return the arguments by which a command opens a job's results, or none for a folder that only Spark reaches."""
+    if job.output.output_table and job.output.run_id:
+        return [job.output.run_id, "--table", job.output.output_table]
+    return [place_of(job)] if job.folder else []
 
 
 def _stem(source: str | None, table: str | None) -> str:
