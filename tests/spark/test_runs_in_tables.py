@@ -74,9 +74,11 @@ def test_a_command_says_of_a_table_what_it_says_of_a_folder(stored, arguments):
     assert printed(command, MARCH, *rest, table=TABLE, master="local[2]") == printed(command, stored.folder, *rest)
 
 
-def test_the_report_of_a_table_has_the_runs_details(stored, tmp_path):
-    printed("report", MARCH, table=TABLE, output=tmp_path / "page.html")
-    assert "0.csv" in (tmp_path / "page.html").read_text()
+def test_the_report_of_a_table_is_that_of_the_folder(stored, tmp_path):
+    printed("report", MARCH, table=TABLE, output=tmp_path / "table.html")
+    printed("report", stored.folder, output=tmp_path / "folder.html")
+    of_table, of_folder = ((tmp_path / f"{name}.html").read_text().splitlines() for name in ("table", "folder"))
+    assert [line for line in of_table if "<dt>Run id" not in line] == of_folder
 
 
 @pytest.mark.every_spark
