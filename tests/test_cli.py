@@ -5,7 +5,6 @@ import sys
 import pytest
 
 from maxent_core import MaxentError, cli
-from maxent_core.cli import runs
 from maxent_core.generate import BOUGHT_TOGETHER, EXPLAINED_TRIPLE, SUBSTITUTES, THREE_WAY
 from maxent_core.pipeline.options import Amount
 from maxent_core.spark import java
@@ -54,7 +53,7 @@ def folder(tmp_path, monkeypatch):
     ],
 )
 def test_a_mistake_gets_a_short_message_before_any_work(monkeypatch, capsys, arguments, words):
-    monkeypatch.setattr(runs, "run_on_engine", lambda *_: pytest.fail("an engine was started"))
+    monkeypatch.setattr("maxent_core.api.engines.on_engine", lambda *_: pytest.fail("an engine was started"))
     assert cli.main(arguments.split()) == 2
     out, err = capsys.readouterr()
     assert (out, words in err, len(err.splitlines()) <= 2) == ("", True, True), err

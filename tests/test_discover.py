@@ -12,7 +12,6 @@ import pytest
 
 import maxent_core
 from maxent_core import MaxentError, cli
-from maxent_core.cli import runs
 from maxent_core.cli.runs import _stem
 from maxent_core.findings.naming import itemset_label
 from maxent_core.generate import ALTERNATIVES, BOUGHT_ALONE, OCCASIONS, THREE_WAY, draw_baskets, draw_stores
@@ -162,7 +161,7 @@ def test_a_report_that_cannot_be_written_is_an_error_only_if_it_was_named(capsys
     ],
 )
 def test_a_mistake_is_refused_before_any_work(monkeypatch, capsys, folder, arguments, words):
-    monkeypatch.setattr(runs, "run_on_engine", lambda *_: pytest.fail("an engine was started"))
+    monkeypatch.setattr("maxent_core.api.engines.on_engine", lambda *_: pytest.fail("an engine was started"))
     (folder / "taken.html").touch()
     assert cli.main(["discover", *arguments.split()]) == 2
     assert words in capsys.readouterr().err and names_in(folder) == {"taken.html"}

@@ -10,21 +10,12 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from maxent_core.formats.sql.quotes import quote_column
-from maxent_core.report.listing import ITEM_COLUMNS, Listing
-from maxent_core.results.schema import sql_type
+from maxent_core.report.listing import Listing
+from maxent_core.results.schema import ITEM_COLUMNS, NULLABLE_COUNTS, answer_schema, sql_type
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ITEMSET_COLUMNS = ("items", "antecedent")
-_NULLABLE_COUNTS = ("customers", "missing_customers")
-_TYPES = {
-    **dict.fromkeys(("direction", "kind", "segment", "first_theme"), pa.string()),
-    **dict.fromkeys(("size", "support", "old_support", "new_support", "observed", "baskets"), pa.int64()),
-    **dict.fromkeys(("theme", "place", "discoveries", "groups", "ungrouped", *_NULLABLE_COUNTS), pa.int64()),
-    **dict.fromkeys(("concentrated", "too_small"), pa.bool_()),
-}
-"""Every other column holds items, or doubles."""
 _DTYPES = {pa.int64(): "int64", pa.float64(): "float64", pa.bool_(): "bool"}
 
 
@@ -48,10 +39,8 @@ def typed_frame(
     import pandas as pd
 
     frame = pd.DataFrame(list(rows), range(len(rows)), list(columns))
-    item_type = item_type or _type_of_items(frame)
-    types = {**_TYPES, **(other_types or {})}
-    types |= dict.fromkeys(ITEM_COLUMNS, item_type) | dict.fromkeys(_ITEMSET_COLUMNS, pa.list_(item_type))
-    schema = pa.schema({name: types.get(name, pa.float64()) for name in columns})
+    usual = answer_schema(columns, item_type or _type_of_items(frame))
+    schema = pa.schema({column.name: (other_types or {}).get(column.name, column.type) for column in usual})
     frame = frame.astype({column.name: _dtype(column, frame[column.name]) for column in schema})
     frame.attrs["schema"] = _spark_schema(schema)
     return frame
@@ -75,7 +64,7 @@ def _type_of_items(frame: "pd.DataFrame") -> pa.DataType:
 
 
 def _dtype(column: pa.Field, values: "pd.Series") -> Any:
-    if column.name in _NULLABLE_COUNTS:
+    if column.name in NULLABLE_COUNTS:
         return "Int64"
     if column.name not in ITEM_COLUMNS:
         return _DTYPES.get(column.type, "object")

@@ -181,8 +181,8 @@ def _of_segments(found: SegmentRuns) -> SegmentedDiscovery:
     return SegmentedDiscovery(
         results=found.results,
         segments=typed_frame([list(line.row().values()) for line in overview.lines], SEGMENT_COLUMNS),
-        themes=typed_frame(themes, ["segment", *columns]),
-        findings=typed_frame(findings, ["segment", *COLUMNS]),
+        themes=typed_frame(themes, ["segment", *columns], found.item_type),
+        findings=typed_frame(findings, ["segment", *COLUMNS], found.item_type),
         records={own.record.segment: own.record for own in outcomes},
         report=found.report,
         _overview=overview,

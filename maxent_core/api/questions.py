@@ -30,6 +30,7 @@ from maxent_core.findings.options import (
 from maxent_core.findings.page import select_page
 from maxent_core.findings.rules import select_rules
 from maxent_core.findings.themes import select_themes
+from maxent_core.findings.themes.pairs import Theme
 from maxent_core.findings.top import select_findings
 from maxent_core.progress import log
 from maxent_core.report.listing import Listing
@@ -152,7 +153,9 @@ def explain(results: ResultsSource, items: Iterable[Any], *, table: str | None =
 
 
 def list_themes(results: Results, options: ThemeOptions, as_data: bool) -> Listing:
-    """Answer `themes`."""
+    """Answer `themes`. A run that was allowed to be empty has none, which is no error."""
+    if results.record and (reason := results.record.why_empty):
+        return Listing("theme", Theme._fields, [], "No themes", lambda: [reason], [reason])
     top, on_screen = list_lengths(options.top, as_data)
     return themes_listing(select_themes(results, options), top, on_screen, in_full=bool(options.item))
 

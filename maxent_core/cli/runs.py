@@ -36,7 +36,7 @@ from maxent_core.report.summary import summarize
 from maxent_core.report.text.digest import worded
 from maxent_core.report.text.digest_layout import WIDTH, digest_text
 from maxent_core.report.text.segments import segments_text
-from maxent_core.results.record import SEGMENTS_FILE, read_record
+from maxent_core.results.record import SEGMENTS_FILE, RunRecord, read_record
 from maxent_core.spark.session import job_session
 
 if TYPE_CHECKING:
@@ -117,11 +117,8 @@ def _segments_output(found: SegmentRuns, job: Job, values: dict[str, Any]) -> st
     if found.report:
         lines.append(f"Report: {_near(found.report)}")
     if found.outcomes:
-        first = found.outcomes[0].record
-        words = [str(first.run_id), "--table", str(job.output.output_table)]
-        if job.output.output:
-            words = [f"{job.output.output.rstrip('/')}/{found.overview.lines[0].name}"]
-        lines.append(f"Each is a run of its own, as in: maxent-itemsets themes {' '.join(map(shell_word, words))}")
+        first = found.overview.lines[0]
+        lines.append(f"Each is a run of its own, as in: {_themes_command(job.output, first.record, first.name)}")
     return "\n".join(lines)
 
 
@@ -167,16 +164,18 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
     lines = [f"Results: {place_of(job)}", *([f"Report: {_near(saved)}"] if saved else [])]
     if build(LaunchOptions, values).json:
         return record.to_json()
-    if digest.themes and digest.themes.rows and (words := _results_words(job)):
-        lines.append(f"Every theme: maxent-itemsets themes {' '.join(map(shell_word, words))}")
+    if digest.themes and digest.themes.rows and (job.folder or job.output.output_table):
+        lines.append(f"Every theme: {_themes_command(job.output, record)}")
     return "\n".join([digest_text(worded(digest), _width()), "", *lines])
 
 
-def _results_words(job: Job) -> list[str]:
-    """Return the arguments by which a command opens a job's results, or none for a folder that only Spark reaches."""
-    if job.output.output_table and job.output.run_id:
-        return [job.output.run_id, "--table", job.output.output_table]
-    return [place_of(job)] if job.folder else []
+def _themes_command(output: OutputOptions, record: RunRecord, segment: str = "") -> str:
+    """Return the command that lists the themes of a run, or of the one in the folder of this `segment`."""
+    if output.output_table:
+        words = [str(record.run_id), "--table", output.output_table]
+    else:
+        words = [f"{str(output.output).rstrip('/')}/{segment}" if segment else str(output.output)]
+    return " ".join(map(shell_word, ["maxent-itemsets", "themes", *words]))
 
 
 def _stem(source: str | None, table: str | None) -> str:

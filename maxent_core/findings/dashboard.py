@@ -17,7 +17,7 @@ from maxent_core.findings.top import COLUMNS
 from maxent_core.findings.yardstick import CUSTOMER_COUNTS, INFINITE, ROUNDING, Yardstick, choose_yardstick
 from maxent_core.formats.baskets.items import as_text
 from maxent_core.results.record import RISK
-from maxent_core.results.schema import INTERVAL
+from maxent_core.results.schema import INTERVAL, answer_schema
 from maxent_core.results.streamed import evaluate
 from maxent_core.results.table import Formula, Results
 
@@ -25,20 +25,15 @@ FINDINGS, THEMES, COMPANIONS = "findings", "themes", "companions"
 ThemesOf = Callable[[Results], Themes | None]
 """Finds a run's themes. The digest needs them too, so whoever makes that is asked for them."""
 
-_WHOLE = ("size", "support", "theme", "place", "customers", "missing_customers")
-_TEXT = ("direction", "kind", "label")
-
 
 def dashboard_schemas(item_type: pa.DataType, has_customers: bool) -> dict[str, pa.Schema]:
     """Return the columns of each table, but for `run_id` and `segment`."""
-    types = {"items": pa.list_(item_type), "item": item_type, "companion": item_type}
-    types |= dict.fromkeys(_WHOLE, pa.int64()) | dict.fromkeys(_TEXT, pa.string())
     columns = {
         FINDINGS: [*COLUMNS, "label"],
         THEMES: ["theme", "kind", "place", "item", "size", "ratio"],
         COMPANIONS: columns_of(Yardstick("", "", "", None, counts=CUSTOMER_COUNTS * has_customers)),
     }
-    return {kind: pa.schema({name: types.get(name, pa.float64()) for name in own}) for kind, own in columns.items()}
+    return {kind: answer_schema(own, item_type) for kind, own in columns.items()}
 
 
 @dataclass(frozen=True)

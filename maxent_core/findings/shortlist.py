@@ -17,7 +17,6 @@ from maxent_core.results.schema import INTERVAL, interval_columns, intervals_of
 from maxent_core.results.table import Formula, Indicator, Results, Row, every, hashable, known
 
 LEAST_PAGE = 1000
-NO_ITEMSETS = "These results hold no itemsets. Check the input, and loosen --min-support, --min-size or --must-contain."
 
 
 class Quota:
@@ -123,7 +122,7 @@ def ratio(support: Any, expected: Any) -> Any:
 def shortlist_of(results: Results, options: FindingOptions, columns: Sequence[str] = ()) -> Shortlist:
     """Apply all options but `top`. `columns` are those that the caller will read beyond what `first` gives."""
     if not results.models and not results.count():
-        return Shortlist(results, Yardstick("", "", "", None), options.order, remarks=[NO_ITEMSETS])
+        return Shortlist(results, Yardstick("", "", "", None), options.order, remarks=[why_no_itemsets(results)])
     yardstick = choose_yardstick(results, options.model, options.controlled, options.size)
     shortlist = Shortlist(results, yardstick, options.order)
     remarks = shortlist.remarks
@@ -241,10 +240,16 @@ def _items_named(options: FindingOptions) -> str:
     return " and".join(f" {word} {itemset_label(items)}" for word, items in named.items() if items)
 
 
+def why_no_itemsets(results: Results) -> str:
+    if results.record and results.record.why_empty:
+        return results.record.why_empty
+    return "These results hold no itemsets. Check the input, and loosen --min-support, --min-size or --must-contain."
+
+
 def _why_no_size(results: Results, options: FindingOptions) -> str:
     if not (sizes := results.sizes()):
         named = _items_named(options)
-        return f"There is no itemset{named}. Give fewer items." if named else NO_ITEMSETS
+        return f"There is no itemset{named}. Give fewer items." if named else why_no_itemsets(results)
     cure = "Change --size." if options.size else "Mine with a lower --width-threshold, or list them with --size 1."
     return f"There is no itemset {_scope(options)}, only of size {', '.join(map(str, sizes))}. {cure}"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, DataType, DoubleType, LongType, StringType, StructField, StructType
+from pyspark.sql.types import StructField, StructType
 
 from maxent_core.findings.companions import select_companions
 from maxent_core.findings.options import CompanionOptions, ThemeOptions
@@ -17,7 +17,7 @@ from maxent_core.findings.top import Finding
 from maxent_core.findings.yardstick import INFINITE, ROUNDING, choose_yardstick
 from maxent_core.progress import log
 from maxent_core.results.record import RISK
-from maxent_core.results.schema import INTERVAL
+from maxent_core.results.schema import INTERVAL, answer_schema
 from maxent_core.spark.frame import spark_schema
 from maxent_core.spark.results import open_spark
 
@@ -101,14 +101,5 @@ def _as_frame(results: DataFrame, table: pa.Table, remarks: Sequence[str]) -> Da
     """Hand a list of `findings/` to Spark, with types that do not depend on its rows, and log what it left out."""
     for remark in remarks:
         log.warning("%s", remark)
-    items = results.schema["items"].dataType
-    assert isinstance(items, ArrayType)
-    types: dict[str, DataType] = {
-        "items": items,
-        **dict.fromkeys(("item", "companion"), items.elementType),
-        **dict.fromkeys(("kind", "direction"), StringType()),
-        **dict.fromkeys(("theme", "size", "observed", "discoveries"), LongType()),
-        **dict.fromkeys(("place", "support", "customers", "missing_customers"), LongType()),
-    }
-    schema = StructType([StructField(name, types.get(name, DoubleType())) for name in table.column_names])
+    schema = spark_schema(answer_schema(table.column_names, open_spark(results).item_type))
     return results.sparkSession.createDataFrame(list(zip(*table.to_pydict().values(), strict=True)), schema)

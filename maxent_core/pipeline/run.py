@@ -60,6 +60,8 @@ def run(
         if not _is_stored_empty(cause, job, record):
             raise
         warn(record, f"{NOTHING_MINED}{cause}")
+        if job.measuring.exact_test:
+            record.hypotheses = record.discoveries = 0
         ranked = no_results(engine, widest_schema(job), source.agreed_type or source.item_type)
     record.too_small = job.segment is not None and record.baskets < FEWEST_BASKETS
 

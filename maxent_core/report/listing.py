@@ -12,9 +12,7 @@ import pyarrow as pa
 
 from maxent_core.errors import number_of
 from maxent_core.findings.naming import item_text, looks_like_formula
-
-ITEM_COLUMNS = ("consequent", "item", "companion")
-"""The columns that hold one item."""
+from maxent_core.results.schema import ITEM_COLUMNS
 
 
 @dataclass(frozen=True)

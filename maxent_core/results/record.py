@@ -95,6 +95,11 @@ class RunRecord:
         return sum(self.itemsets_by_size.values())
 
     @property
+    def why_empty(self) -> str | None:
+        """The warning of a run that was stored although it had nothing to mine."""
+        return next((warning for warning in self.warnings if warning.startswith(NOTHING_MINED)), None)
+
+    @property
     def allows_all_pairs(self) -> bool:
         """Whether --all-pairs could be added to this run's options, and so may be advised."""
         return self.options.get("exact_test", True) and not self.too_many_pairs

@@ -1,4 +1,6 @@
-"""The columns of results and their types. docs/results.md says what each means."""
+"""The columns of results and of answers, and their types. docs/results.md says what each means."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +27,10 @@ CUSTOMER_COLUMNS = [
     ("customer_overlap", pa.float64()),
 ]
 ALONE_SUPPORT = "alone_support"
+
+ITEM_COLUMNS = ("consequent", "item", "companion")
+"""The columns of answers that hold one item."""
+NULLABLE_COUNTS = ("customers", "missing_customers")
 
 _NAMES = {
     "string": (pa.types.is_string, pa.types.is_large_string),
@@ -77,3 +83,16 @@ def intervals_of(cells: pa.Array) -> np.ndarray:
 
 def interval_columns(batch: pa.RecordBatch) -> list[pa.Array]:
     return [pa.array(values, from_pandas=True) for values in intervals_of(batch["cells"])]
+
+
+def answer_schema(columns: Sequence[str], item_type: pa.DataType) -> pa.Schema:
+    """Return the types of the columns that questions about results answer with. Most hold doubles."""
+    types = {
+        **dict.fromkeys(ITEM_COLUMNS, item_type),
+        **dict.fromkeys(("items", "antecedent"), pa.list_(item_type)),
+        **dict.fromkeys(("direction", "kind", "label", "segment", "first_theme"), pa.string()),
+        **dict.fromkeys(("size", "support", "old_support", "new_support", "observed", "baskets"), pa.int64()),
+        **dict.fromkeys(("theme", "place", "discoveries", "groups", "ungrouped", *NULLABLE_COUNTS), pa.int64()),
+        **dict.fromkeys(("concentrated", "too_small"), pa.bool_()),
+    }
+    return pa.schema({name: types.get(name, pa.float64()) for name in columns})

@@ -275,7 +275,8 @@ def test_an_export_without_rows_is_allowed_and_every_question_answers(tmp_path, 
     assert main([*arguments, "--allow-empty", "--for-each=store", f"--output={tmp_path / 'each'}"]) == 0
     assert main([*arguments, "--allow-empty", "--output", out]) == 0
     capsys.readouterr()
-    for question in ("show", "rules", "companions"):
+    for question in ("show", "rules", "companions", "themes"):
         assert main([question, out, "--json"]) == 0
-        assert capsys.readouterr().out == "[]\n"
+        printed = capsys.readouterr()
+        assert (printed.out, "Nothing was mined" in printed.err) == ("[]\n", True)
     assert main(["report", out, f"--output={tmp_path / 'page.html'}"]) == 0

@@ -51,6 +51,7 @@ class SegmentRuns:
 
     overview: Overview
     outcomes: list[Outcome]
+    item_type: pa.DataType
     results: Any
     report: str | None
 
@@ -162,7 +163,7 @@ class _Segments:
     def refuse_if_all_failed(self) -> None:
         """One segment may lack what the options ask for. If all do, the options are at fault."""
         records = [own.record for own in (self._small | self._large).values()]
-        causes = [said for own in records for said in own.warnings if said.startswith(NOTHING_MINED)]
+        causes = [own.why_empty for own in records if own.why_empty]
         is_allowed = self._job.segmenting.allow_empty and not any(own.baskets for own in records)
         if len(causes) == len(records) and not is_allowed:
             raise MaxentError(f"No segment could be mined. In the first: {causes[0].removeprefix(NOTHING_MINED)}")
@@ -211,7 +212,7 @@ class _Segments:
             self._store_empty_run()
         report = self._pages.finish(overview, job.output.run_id) if self._pages else None
         results = self._results(outcomes) if self._work.wanted.in_python else None
-        return SegmentRuns(overview, outcomes, results, report)
+        return SegmentRuns(overview, outcomes, reading.item_type, results, report)
 
     def _store_empty_run(self) -> None:
         """Without segments, a table gets an empty run under the job's own id, which shows that the job has run."""

@@ -188,6 +188,8 @@ def _numbered(pairs: pa.Table, cells: np.ndarray, singles: pa.Table | None) -> t
 def why_no_pairs(record: RunRecord | None) -> str:
     if record is None:
         return "Give all the rows of a run whose --max-size, --min-size and --must-contain let pairs in."
+    if record.why_empty:
+        return record.why_empty
     if record.command == "rank":
         return "This run ranked only the itemsets that it was given. Run mine."
     if record.itemsets_by_size.get("2"):

@@ -93,6 +93,8 @@ def _opening(record: RunRecord | None) -> list[str]:
 
 
 def _closing(digest: Digest, sections: list[Section]) -> list[str]:
+    if digest.record and digest.record.why_empty:  # which the warnings say
+        return []
     alone = digest.themes.alone if digest.themes else None
     with_factors = [section for section in sections if not (alone and section.key == "alone")]
     sentences = []

@@ -5,13 +5,14 @@ import uuid
 from contextlib import suppress
 
 from pyspark.errors import PySparkException
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from maxent_core.errors import MaxentError, near_match
 from maxent_core.formats.sql.quotes import quote_column
 from maxent_core.results.opening import MOST_RUNS_NAMED, RUN_KEY, may_be_of_other_runs
 from maxent_core.results.record import RECORD_ATTRIBUTE, RunRecord
+from maxent_core.spark.catalog.table import RUNS, beside, is_run, starts_with
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.tables import quote_table
 
@@ -24,7 +25,7 @@ def read_run(spark: SparkSession, table: str, run_id: str) -> DataFrame:
     results, run_id = _table(spark, quote_table(table), table), str(run_id)
     text, started_at = _complete_run(spark, table, run_id)
     record = RunRecord.from_json(text, table)
-    rows = results.where(_is_run(run_id) & (F.col("started_at") == started_at))
+    rows = results.where(is_run(run_id) & (F.col("started_at") == started_at))
     counts = rows.agg(*(F.count(rows[quote_column(column)]) for column in rows.columns)).collect()[0]
     filled = dict(zip(rows.columns, counts, strict=True))
     if filled["run_id"] != record.itemsets:
@@ -58,8 +59,8 @@ def record_behind(rows: DataFrame, run_id: str, started_at: str) -> RunRecord | 
     for table in _tables_behind(rows):
         stored = None
         with suppress(MaxentError, PySparkException):  # it may be any table, and one that the user may not read
-            if spark.catalog.tableExists(_runs_of(table)):
-                stored = _stored(_table(spark, _runs_of(table), table), run_id)
+            if spark.catalog.tableExists(beside(table, RUNS)):
+                stored = _stored(_table(spark, beside(table, RUNS), table), run_id)
         if stored and stored[1] == started_at:
             return RunRecord.from_json(stored[0], table)
     return None
@@ -82,11 +83,11 @@ def _tables_behind(rows: DataFrame) -> list[str]:
 
 def _complete_run(spark: SparkSession, table: str, run_id: str) -> tuple[str, str]:
     """Return a run's record as JSON, and its start. Refuse a run that has no record."""
-    runs = _table(spark, _runs_of(table), table)
+    runs = _table(spark, beside(table, RUNS), table)
     if stored := _stored(runs, run_id):
         return stored
     newest_first = runs.orderBy(F.desc("started_at"), "run_id").select("run_id")
-    if segments := newest_first.where(F.instr("run_id", f"{run_id}/") == 1).take(1):
+    if segments := newest_first.where(starts_with(f"{run_id}/")).take(1):
         raise MaxentError(f"{table} has {run_id!r} as a run for each segment. Give one, such as {segments[0][0]!r}.")
     known = [own for (own,) in newest_first.take(MOST_RUNS_NAMED)]
     latest = f"The latest are {', '.join(map(repr, known))}." if known else "It has none yet."
@@ -94,17 +95,8 @@ def _complete_run(spark: SparkSession, table: str, run_id: str) -> tuple[str, st
 
 
 def _stored(runs: DataFrame, run_id: str) -> tuple[str, str] | None:
-    found = runs.where(_is_run(run_id)).select("record", "started_at").collect()
+    found = runs.where(is_run(run_id)).select("record", "started_at").collect()
     return tuple(found[0]) if found else None
-
-
-def _is_run(run_id: str) -> Column:
-    # Compared as bytes, since Hive's partition filter refuses text with both kinds of quote.
-    return F.col("run_id").cast("binary") == F.lit(run_id).cast("binary")
-
-
-def _runs_of(table: str) -> str:
-    return f"{quote_table(table)[:-1]}_runs`"
 
 
 def _table(spark: SparkSession, quoted: str, table: str) -> DataFrame:

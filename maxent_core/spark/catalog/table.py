@@ -17,8 +17,9 @@ from maxent_core.progress import log
 from maxent_core.spark.failures import first_line
 from maxent_core.spark.folders import PARQUET_OPTIONS
 from maxent_core.spark.stores import digest
-from maxent_core.spark.tables import describe
+from maxent_core.spark.tables import describe, quote_table
 
+RUNS = "runs"
 ATOMIC_PROVIDERS = ("delta", "iceberg")
 WHOLE_NUMBERS = ("tinyint", "smallint", "int", "bigint")
 PARTITIONS_A_STATEMENT = 500
@@ -42,10 +43,18 @@ def _fits(kind: str, stored: str) -> bool:
     return kind == stored or (kind in WHOLE_NUMBERS and stored in WHOLE_NUMBERS[WHOLE_NUMBERS.index(kind) :])
 
 
+def beside(table: str, kind: str) -> str:
+    """Return the quoted name of a table that belongs to another, such as T_runs for T."""
+    return f"{quote_table(table)[:-1]}_{kind}`"
+
+
+def is_run(run_id: str) -> Column:
+    # Compared as bytes, since Hive's partition filter refuses text with both kinds of quote.
+    return F.col("run_id").cast("binary") == F.lit(run_id).cast("binary")
+
+
 def starts_with(prefix: str) -> Column:
-    """True for the run ids that start so. They are compared as bytes, as Hive's filter refuses both kinds of quote."""
-    start = F.substring(F.col("run_id"), 1, len(prefix))
-    return start.cast("binary") == F.lit(prefix).cast("binary")
+    return F.substring("run_id", 1, len(prefix)).cast("binary") == F.lit(prefix).cast("binary")
 
 
 class RunsTable:

@@ -13,7 +13,7 @@ from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.ranking import RankedItemsets
 from maxent_core.pipeline.run import Finish
 from maxent_core.results.record import FORMAT_VERSION, RunRecord, check_format
-from maxent_core.spark.catalog.table import RunsTable, starts_with
+from maxent_core.spark.catalog.table import RUNS, RunsTable, beside, is_run, starts_with
 from maxent_core.spark.folders import Destination
 from maxent_core.spark.frame import dataframe_of, held_frame
 from maxent_core.spark.read.frames import arrow_type
@@ -38,9 +38,9 @@ class Catalog(Destination):
         self.name = f"{quoted} {run_id}"
         self._replaced: set[str] = set()
         self._results = RunsTable(spark, quoted, ["started_at"])
-        self._runs = RunsTable(spark, f"{quoted[:-1]}_runs`", ["started_at"])
+        self._runs = RunsTable(spark, beside(table, RUNS), ["started_at"])
         self._dashboard = {
-            kind: RunsTable(spark, f"{quoted[:-1]}_{kind}`", ["segment", *schema.names])
+            kind: RunsTable(spark, beside(table, kind), ["segment", *schema.names])
             for kind, schema in dashboard_schemas(pa.string(), has_customers=False).items()
         }
         if self._results.exists():
@@ -80,8 +80,7 @@ class Catalog(Destination):
         self.replace([self._run_id], rows.withColumn("run_id", F.lit(self._run_id)), labelled, lambda: [finish()])
         self._remove(earlier)
         columns = [F.col(name).cast(kind).alias(name) for name, kind in rows.dtypes]
-        is_this_run = starts_with(self._run_id) & (F.length("run_id") == len(self._run_id))
-        return lambda: self._spark.table(self._results.name).where(is_this_run).select(*columns)
+        return lambda: self._spark.table(self._results.name).where(is_run(self._run_id)).select(*columns)
 
     def replace(
         self,
