@@ -88,8 +88,10 @@ class Split:
     sizes: dict[str | None, int]
     reading: SegmentReading
 
-    def pieces_of(self, value: str | None) -> Frame:
-        return self.pieces.among("segment", [number_of_segment(value)])
+    def pieces_of(self, value: str | None, cores: int) -> Frame:
+        """Return a large segment's pieces in partitions that each fit a task."""
+        partitions = tasks.enough_tasks(self.sizes[value], tasks.TASK_BYTES, cores)
+        return self.pieces.among("segment", [number_of_segment(value)]).select("piece").deal(partitions)
 
     def side_by_side(
         self,
@@ -116,7 +118,7 @@ class Split:
                 yield from work(by_number[number], own)
 
         chosen = self.pieces.among("segment", by_number).select("piece", "segment")
-        return chosen.map(address, DEALT).shuffle(count).map(each, schema)
+        return chosen.deal(count).map(address, DEALT).shuffle(count).map(each, schema)
 
 
 class Runner(ABC):
@@ -140,8 +142,8 @@ class Runner(ABC):
         """Name the engine's work by a segment."""
         return nullcontext()
 
-    def store(self, rows: Frame, dashboard: Mapping[str, Frame], records: Sequence[RunRecord]) -> None:  # noqa: B027
-        """Replace many runs in the job's table, if it has one."""
+    def store(self, rows: Frame, dashboard: Mapping[str, Frame], records: Callable[[], Sequence[RunRecord]]) -> None:  # noqa: B027
+        """Replace many runs in the job's table, if it has one. `records` is asked again once their rows are stored."""
 
     def keep_only(self, records: Sequence[RunRecord]) -> None:  # noqa: B027
         """Remove from that table the segments that only earlier jobs had."""

@@ -167,6 +167,8 @@ def _input_words(record: RunRecord) -> list[str]:
     if record.for_each:
         conditions = filter(None, [options.get("where"), _segment_condition(record.for_each, record.segment)])
         options["where"] = " and ".join(f"({condition})" for condition in conditions)
+        if not any(map(options.get, ("item_col", "items_col", "use_cols"))):  # the column would hold items
+            options["ignore_cols"] = [*options.get("ignore_cols", ()), split_period(record.for_each)[0]]
     source = "INPUT" if held_baskets(record) else str(record.input.get("source", "INPUT"))
     words = [] if options.get("input_table") else [source]
     for declared in fields(ReadOptions):

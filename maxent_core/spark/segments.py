@@ -50,10 +50,10 @@ class SparkRunner(Runner):
             self.retained.append(read())
         return lambda: SparkFrame(read()), record
 
-    def store(self, rows: Frame, dashboard: Mapping[str, Frame], records: Sequence[RunRecord]) -> None:
+    def store(self, rows: Frame, dashboard: Mapping[str, Frame], records: Callable[[], Sequence[RunRecord]]) -> None:
         if self._catalog:
             tables = {name: dataframe_of(own) for name, own in dashboard.items()}
-            self._catalog.replace(_run_ids(records), dataframe_of(rows).drop("segment"), tables, lambda: records)
+            self._catalog.replace(_run_ids(records()), dataframe_of(rows).drop("segment"), tables, records)
 
     def keep_only(self, records: Sequence[RunRecord]) -> None:
         if self._catalog:

@@ -226,6 +226,11 @@ def test_codes_are_numbers_only_if_those_of_all_segments_are(embedded, tmp_path,
     assert run_record(tmp_path / "out" / "store=a").skipped == {"blank lines": 1}
 
 
+def test_baskets_without_keys_are_not_shown_by_their_number():
+    with pytest.raises(MaxentError, match="only by their order"):
+        discover(pd.DataFrame({"store": ["a"], "items": [[1]]}), for_each="store", show_ids=True, engine="embedded")
+
+
 def test_the_column_of_a_wide_table_is_no_item(embedded):
     marks = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (40, 3)), columns=["tea", "milk", "wave"])
     rows = rows_of(embedded.mine(marks, for_each="wave", max_size=1, models="independence"))

@@ -1,6 +1,7 @@
 """The tables beside a table of runs, segments in tables, and what a scheduled job needs of them."""
 
 import json
+import re
 
 import pytest
 
@@ -8,6 +9,7 @@ from maxent_core import MaxentError, discover, mine
 from maxent_core.api.segments import job as segments_job
 from maxent_core.cli import main
 from maxent_core.spark.session import JOB_DESCRIPTION
+from tests.conftest import CHECKOUT
 from tests.stores import AWKWARD_VALUES, ORDERS, store_orders
 from tests.warehouse import tables
 
@@ -46,7 +48,8 @@ def test_one_run_has_its_dashboard_until_mine_replaces_it(spark, schema, tmp_pat
     assert {ending for ending, ids in tables.runs_in(spark, TABLE).items() if ids} == {"", "_runs"}
 
 
-def test_a_large_segment_has_the_same_tables(spark, schema, monkeypatch, tmp_path):
+def test_a_large_segment_has_the_same_tables_on_serverless_compute(serverless, schema, monkeypatch, tmp_path):
+    spark = serverless
     monkeypatch.setattr(segments_job, "SMALL_BYTES", 10_000)
     orders = store_orders().query("store in ('North', 'Kiosk')")
     options = {"max_size": 2, **ORDERS}
@@ -58,6 +61,15 @@ def test_a_large_segment_has_the_same_tables(spark, schema, monkeypatch, tmp_pat
     tables.check_dashboard(spark, TABLE, "1/North", "North", alone)
     assert found.results.count() == sum(own.itemsets for own in found.records.values())
     assert list((tmp_path / "scratch").iterdir()) == []
+
+    (queries,) = re.findall(r"(?s)```sql\n(.*?);\n```", (CHECKOUT / "docs" / "deployment.md").read_text())
+    for documented, own in {"sales.itemsets": TABLE, "2026-03": "1", "Leeds": "North", "'gin'": "'tea'"}.items():
+        queries = queries.replace(documented, own)
+    findings, themes, companions, runs = (spark.sql(query).collect() for query in queries.split(";"))
+    assert {row["label"] for row in findings} == set(alone.findings["items"].map(", ".join))
+    assert [row["items"] for row in themes] == alone.themes["items"].tolist()
+    assert {"milk", "sugar"} <= {row["companion"] for row in companions}
+    assert runs == [("1/Kiosk", "2", "true"), ("1/North", "400", "false")]
 
 
 def test_any_value_is_a_run_id_and_a_job_removes_only_its_own_segments(spark, schema):

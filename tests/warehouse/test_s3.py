@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from maxent_core import MaxentError, mine
+from maxent_core import MaxentError, discover, mine
 from maxent_core.base.locations import locate
 from maxent_core.base.saving import save
 from maxent_core.cli import main
 from maxent_core.results.record import RECORD_FILE, read_record
 from tests.results import cells_by_itemset
+from tests.stores import ORDERS, store_orders
 
 pytestmark = [pytest.mark.deployment, pytest.mark.usefixtures("s3")]
 QUICK = {"models": "independence", "max_size": 1}
@@ -158,3 +159,15 @@ def test_a_kill_at_each_step_of_publishing_is_repaired_by_the_next_run(s3, embed
         assert not earlier or (out / "notes.txt").read() == b"precious"
     assert [found for found, _ in itertools.groupby(seen)] == [*[earlier] * bool(earlier), None, [2, 3]]
     assert (items_in(out), (out / "_SUCCESS").exists()) == ([2, 3], True)
+
+
+def test_segments_and_their_pages_are_replaced_on_an_object_store():
+    orders = store_orders().replace({"South": "a/b %"})
+    options = {"for_each": "store", "output": "s3://box/each/out", "engine": "embedded", "max_size": 2, **ORDERS}
+    discover(orders, **options)
+    found = discover(orders[orders["store"] == "a/b %"], overwrite=True, **options)
+    names = {
+        place: [own.name for own in locate(f"s3://box/each/{place}").children()] for place in ("out", "out-segments")
+    }
+    assert names == {"out": ["_SUCCESS", "_segments.json", "store=a%2Fb %25"], "out-segments": ["store=a%2Fb %25.html"]}
+    assert len(found.results) == read_record(locate("s3://box/each/out/store=a%2Fb %25")).itemsets > 0

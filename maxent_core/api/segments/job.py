@@ -13,12 +13,13 @@ import pyarrow.parquet as pq
 from maxent_core import progress
 from maxent_core.api.digest import Digester, writing_report
 from maxent_core.api.engines import Launch
-from maxent_core.api.segments.outcome import OUTCOMES, RESULTS, Outcome, SegmentWork, Wanted
+from maxent_core.api.segments.outcome import OUTCOMES, PAGE, RESULTS, Outcome, SegmentWork, Wanted
 from maxent_core.base.arrays import in_columns
 from maxent_core.base.frames import is_spark_frame
 from maxent_core.embedded.run import EmbeddedRunner, open_embedded
 from maxent_core.errors import MaxentError, NoBaskets, number_of
 from maxent_core.findings.options import AS_DATA
+from maxent_core.formats.baskets.layouts import OrderLines
 from maxent_core.formats.baskets.periods import split_period
 from maxent_core.formats.inputs import gathered
 from maxent_core.mining.packing import unpack_batch
@@ -31,7 +32,7 @@ from maxent_core.pipeline.segments import Runner, number_of_segment, split
 from maxent_core.report.summary import file_name
 from maxent_core.report.text.segments import Overview
 from maxent_core.results.opening import open_folder
-from maxent_core.results.record import NOTHING_MINED
+from maxent_core.results.record import NOTHING_MINED, RunRecord
 from maxent_core.results.segments import SegmentFolder, SegmentsFolder
 
 if TYPE_CHECKING:
@@ -39,8 +40,8 @@ if TYPE_CHECKING:
 
     from maxent_core.report.page.segments import SegmentPages
 
-SMALL_BYTES = tasks.TASK_BYTES
-"""A segment whose rows take no more is tried in a task."""
+SMALL_BYTES = 16 << 20
+"""A segment whose rows take no more is tried in a task. With twice as many, `discover` comes close to its memory."""
 MOST_FINDINGS = 1_000_000
 """Of all segments, for a Python caller."""
 
@@ -75,6 +76,11 @@ def run_segments(launch: Launch, wanted: Wanted) -> SegmentRuns:
 
 
 def _run(runner: Runner, source: Source, job: Job, wanted: Wanted) -> SegmentRuns:
+    if wanted.tracing.show_ids and not isinstance(source.reading.layout, OrderLines):
+        raise MaxentError(
+            "--show-ids knows these baskets only by their order, which --for-each does not keep. Leave it out, and "
+            "give a segment to trace."
+        )
     segments = _Segments(runner, source, job, wanted)
     if not segments.values and not job.segmenting.allow_empty:
         raise NoBaskets(f"{source.description['source']} has no rows. Check the input and its filters.")
@@ -123,7 +129,7 @@ class _Segments:
         sizes = self._split.sizes
         # Only Spark itself reads a family that is one of its DataFrames.
         small = [] if is_spark_frame(self._job.family) else [own for own in sizes if sizes[own] <= SMALL_BYTES]
-        progress.log.info("Found %s; %d are mined side by side", number_of(len(sizes), "segment"), len(small))
+        progress.log.info("Found %s, %s of them small", number_of(len(sizes), "segment"), f"{len(small):,}")
         if not small:
             return
         with progress.bar("Mining small segments", None, "segments"):
@@ -146,7 +152,7 @@ class _Segments:
         if self._folder:
             place = str(self._folder.place_of(name))
             job = replace(job, output=replace(job.output, output=place), folder=SegmentFolder(place, overwrite=True))
-        pieces, size = self._split.pieces_of(value), self._split.sizes[value]
+        pieces, size = self._split.pieces_of(value, engine.cores), self._split.sizes[value]
         themes_of = digester.themes if job.command == "discover" else None
         read, record = self._runner.run(work.reading.source(engine, pieces, size), job, themes_of)
         results = open_folder(place)[0] if self._folder else engine.results_in(read(), record)
@@ -179,22 +185,33 @@ class _Segments:
             tables = {name: self._table_of_small(name, schema) for name, schema in self._work.schemas().items()}
             self._rows.append(partial(tables.__getitem__, RESULTS))
             dashboard = {name: own for name, own in tables.items() if name != RESULTS}
-            self._runner.store(tables[RESULTS], dashboard, [own.record for own in self._small.values()])
+            self._runner.store(tables[RESULTS], dashboard, self._small_records)
         if self._pages:
             with progress.bar("Writing the report", None, "pages"):
                 self._save_small_pages(self._pages)
 
+    def _small_records(self) -> list[RunRecord]:
+        """Return the records to store. Spark mines again what it lost, and a segment may then outgrow its task."""
+        assert self._of_small is not None
+        found = {number for _, number in self._of_small.select("is_done", "segment").collect()}
+        if not found.issuperset(map(number_of_segment, self._small)):
+            raise MaxentError("Spark lost some segments before they were stored. Run the job again, with --scratch.")
+        return [own.record for own in self._small.values()]
+
     def _table_of_small(self, name: str, schema: pa.Schema) -> Frame:
         assert self._of_small is not None
-        return self._of_small.select(name).map(lambda rows: (unpack_batch(own) for (own,) in tasks.rows(rows)), schema)
+        packed = self._of_small.among("segment", list(map(number_of_segment, self._small))).select(name)
+        if (size := sum(own.sizes[name] for own in self._small.values())) > tasks.TASK_BYTES:
+            packed = packed.deal(tasks.enough_tasks(size, tasks.TASK_BYTES, self._engine.cores))
+        return packed.map(lambda rows: (unpack_batch(own) for (own,) in tasks.rows(rows)), schema)
 
     def _save_small_pages(self, pages: "SegmentPages") -> None:
         """Bring the pages to the driver a few at a time, as their place may be on its own disk."""
         assert self._of_small is not None
-        with_page = (own for own in self._small.values() if own.page_bytes)
-        for some in gathered(with_page, lambda own: own.page_bytes, tasks.TASK_BYTES):
+        with_page = (own for own in self._small.values() if own.sizes[PAGE])
+        for some in gathered(with_page, lambda own: own.sizes[PAGE], tasks.TASK_BYTES):
             names = {number_of_segment(own.record.segment): own.line.name for own in some}
-            for page, number in self._of_small.among("segment", names).select("page", "segment").collect():
+            for page, number in self._of_small.among("segment", names).select(PAGE, "segment").collect():
                 pages.add(names[number], bytes(page))
 
     def finish(self) -> SegmentRuns:

@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -36,11 +37,15 @@ from maxent_core.results.segments import Segment, segment_folder_name, segment_r
 from maxent_core.results.streamed import BATCH_ROWS, StreamedResults
 from maxent_core.results.table import Results
 
-RESULTS = "results"
+RESULTS, PAGE = "results", "page"
 OUTCOMES = pa.schema(
-    {"segment": NUMBER, **dict.fromkeys(("outcome", "page", RESULTS, FINDINGS, THEMES, COMPANIONS), PACKED)}
+    {
+        "segment": NUMBER,
+        "is_done": pa.bool_(),
+        **dict.fromkeys(("outcome", PAGE, RESULTS, FINDINGS, THEMES, COMPANIONS), PACKED),
+    }
 )
-"""A row has one of these for its segment: its pickled `Outcome`, its page, or a batch of one of its tables."""
+"""A row has one of these for its segment: a mark, its pickled `Outcome`, its page, or a batch of one of its tables."""
 LABELS = pa.schema({"segment": pa.string(), "run_id": pa.string()})
 
 _drawing = threading.Lock()  # matplotlib's settings and fonts belong to the whole process
@@ -59,13 +64,16 @@ class Wanted:
 
 @dataclass
 class Outcome:
-    """What the driver learns of a segment. `part` names the file that a task has staged for its folder."""
+    """What the driver learns of a segment.
+
+    Of one that a task ran, `sizes` has the bytes in each column of OUTCOMES, and `part` names the file for its folder.
+    """
 
     line: SegmentLine
     themes: list[tuple[Any, ...]] = field(default_factory=list)
     theme_columns: list[str] = field(default_factory=list)
     findings: list[list[Any]] = field(default_factory=list)
-    page_bytes: int = 0
+    sizes: Counter[str] = field(default_factory=Counter)
     part: str | None = None
 
     @property
@@ -143,7 +151,10 @@ class SegmentWork:
             for name, own in tables.items()
             for batch in own.combine_chunks().to_batches(BATCH_ROWS)
         ]
-        return [("outcome", pickle.dumps(outcome)), ("page", page), *values]
+        values += [(PAGE, page)] if page else []
+        for name, packed in values:
+            outcome.sizes[name] += len(packed)
+        return [("is_done", True), ("outcome", pickle.dumps(outcome)), *values]
 
     def outcome_of(
         self, results: Results, digester: Digester, engine: Engine, pieces: Frame, size: int = 0
@@ -166,5 +177,4 @@ class SegmentWork:
                 answers = select_page(results, PageOptions(), digest)
                 with _drawing:
                     page = page_html(answers, None).encode()
-            outcome.page_bytes = len(page)
         return outcome, page
