@@ -9,7 +9,7 @@ from typing import TypeVar
 import pyarrow as pa
 
 from maxent_core import __version__, progress
-from maxent_core.errors import MaxentError, NoBaskets, NothingToMine, number_of
+from maxent_core.errors import MaxentError, NeedsSpark, NoBaskets, NothingToMine, number_of
 from maxent_core.formats.options import SIZE_BANDS
 from maxent_core.mining.sketch import stored_sketch
 from maxent_core.pipeline.count.all_pairs import AllPairs, RarePairs, has_too_many_pairs, meetings_of_items
@@ -87,10 +87,8 @@ def _ranked(engine: Engine, source: Source, job: Job, record: RunRecord) -> Rank
     with _timed(record, "read"), progress.bar("Reading", None, "baskets"):
         encoded = encode(engine, source)
     record.baskets, record.distinct_items = encoded.baskets, len(encoded.dictionary)
-    record.fingerprint, record.skipped = (
-        f"{encoded.fingerprint:016x}",
-        dict(Counter(source.skipped) + Counter(encoded.skipped)),
-    )
+    record.fingerprint = f"{encoded.fingerprint:016x}"
+    record.skipped = dict(Counter(source.skipped) + Counter(encoded.skipped))
     record.sketch, record.identical_items = stored_sketch(encoded.sketch), encoded.identical_items()
     progress.log.info("Read %s of %s", number_of(record.baskets, "basket"), number_of(record.distinct_items, "item"))
     review_input(encoded, source, job.reading, record)
@@ -130,7 +128,8 @@ def _is_stored_empty(cause: MaxentError, job: Job, record: RunRecord) -> bool:
     """Whether the job stores a run without results where it would otherwise fail."""
     if job.segment is None:
         return isinstance(cause, NoBaskets) and job.segmenting.allow_empty
-    return isinstance(cause, NothingToMine) or 0 < record.baskets < FEWEST_BASKETS
+    is_too_small = 0 < record.baskets < FEWEST_BASKETS and not record.itemsets
+    return isinstance(cause, NothingToMine) or (is_too_small and not isinstance(cause, NeedsSpark))
 
 
 def widest_schema(job: Job) -> pa.Schema:

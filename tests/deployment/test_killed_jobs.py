@@ -128,10 +128,10 @@ def test_segments_in_a_hive_metastore_are_whole_or_absent_after_a_kill_between_t
     assert north == f"2026-03/{names['North']}"
 
     job.append("--where=store is not null")
-    kill_when(lambda _: len(list(tmp_path.glob("spark-warehouse/found_themes/run-*"))) > 1, job, tmp_path, command)
+    kill_when(lambda _: len(list(tmp_path.glob("spark-warehouse/found_themes/segments-*"))) > 1, job, tmp_path, command)
     printed = run(sys.executable, "-c", AROUND_SEGMENTS, *job, cwd=tmp_path).stdout
     (complete, *others), after = json.loads(printed.splitlines()[-1])
     assert complete == [null]
     assert all(null in own for own in others)
     assert after == [sorted([north, south, kiosk])] * 2 + [sorted([north, south])] * 3
-    assert len(list(tmp_path.glob("spark-warehouse/*/run-*"))) == 5
+    assert len(list(tmp_path.glob("spark-warehouse/*/*-*"))) == 5

@@ -11,6 +11,13 @@ def frame(spark):
 
 
 @pytest.fixture
+def schema(spark):
+    spark.sql("CREATE SCHEMA sales").collect()
+    yield
+    spark.sql("DROP SCHEMA sales CASCADE").collect()
+
+
+@pytest.fixture
 def serverless(spark, monkeypatch):
     """The session, refusing what serverless compute refuses."""
 

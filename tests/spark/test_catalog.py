@@ -13,13 +13,6 @@ QUICK = {"models": "independence", "max_size": 1}
 AWKWARD = "a.b c'd\"e`f/${env:HOME}\\ é🛒'); DROP TABLE t; --"
 
 
-@pytest.fixture
-def schema(spark):
-    spark.sql("CREATE SCHEMA sales").collect()
-    yield
-    spark.sql("DROP SCHEMA sales CASCADE").collect()
-
-
 def stored(spark):
     return sorted((run_id, *items) for run_id, items in spark.table("sales.found").select("run_id", "items").collect())
 

@@ -17,13 +17,6 @@ QUICK = {"models": "independence", "max_size": 1}
 TABLE = "sales.found"
 
 
-@pytest.fixture
-def schema(spark):
-    spark.sql("CREATE SCHEMA sales").collect()
-    yield
-    spark.sql("DROP SCHEMA sales CASCADE").collect()
-
-
 @pytest.mark.every_spark
 def test_segments_are_replaced_whole_or_are_absent(spark, schema):
     tables.check_segments_are_replaced_whole(spark, TABLE)
@@ -82,14 +75,15 @@ def test_any_value_is_a_run_id_and_a_job_removes_only_its_own_segments(spark, sc
         return {own["run_id"]: own["segment"] for own in records}
 
     mine(baskets, run_id="2026/03", **options)
+    mine(baskets.where("store in ('a', 'A')"), run_id="2026/null", for_each="store", **options)
     results = mine(baskets, run_id="2026", for_each="store", **options)
     assert sorted(results.select("items", "segment").collect()) == [(items, value) for value, items in rows]
-    assert len(recorded()) == len(AWKWARD_VALUES) + 1
+    assert len(recorded()) == len(AWKWARD_VALUES) + 3
     assert recorded()["2026/a/b=c%"] == "a/b=c%"
 
     mine(baskets, run_id="2026", **options)
-    assert recorded() == {"2026": None, "2026/03": None}
-    assert spark.table(TABLE).count() == 2 * len(rows)
+    assert recorded() == {"2026": None, "2026/03": None, "2026/null/a": "a", "2026/null/A": "A"}
+    assert spark.table(TABLE).count() == 2 * len(rows) + 2
 
 
 def test_text_codes_and_empty_runs_take_the_tables_type(spark, schema, tmp_path):

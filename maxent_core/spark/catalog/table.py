@@ -168,37 +168,46 @@ class RunsTable:
             some = between.join(partitions[first : first + PARTITIONS_A_STATEMENT])
             self._sql(f"ALTER TABLE {self.name} {action} {some}")
 
-    def _new_folder(self, owner: str) -> str:
-        """Name a folder for Parquet files, as an overwrite would delete first. It replaces the others of its owner."""
-        self._folders.add(name := f"run-{digest(owner)}-{uuid.uuid4().hex[:8]}")
+    def _new_folder(self, stem: str) -> str:
+        """Name a folder for Parquet files, as an overwrite would delete first. It replaces the others of its stem."""
+        self._folders.add(name := f"{stem}-{uuid.uuid4().hex[:8]}")
         return f"{self.describe()['Location']}/{name}"
 
     def _replace_partition(self, run_id: str, rows: DataFrame) -> None:
         """Point one run's partition at new files, so that it is whole at every moment."""
-        rows.drop("run_id").write.options(**PARQUET_OPTIONS).parquet(folder := self._new_folder(run_id))
+        rows.drop("run_id").write.options(**PARQUET_OPTIONS).parquet(folder := self._new_folder(_run_stem(run_id)))
         self._sql(f"ALTER TABLE {self.name} ADD IF NOT EXISTS {_partition(run_id)} LOCATION {literal(folder)}")
         self._sql(f"ALTER TABLE {self.name} {_partition(run_id)} SET LOCATION {literal(folder)}")
 
     def _replace_partitions(self, run_ids: Sequence[str], rows: DataFrame, job_id: str) -> None:
         """Drop the runs' partitions and add those that have rows. A metastore does that for many in one statement."""
-        folder, rows = self._new_folder(job_id), rows.withColumn("run", F.sha2("run_id", 256))
+        folder, rows = self._new_folder(_job_stem(job_id)), rows.withColumn("run", F.sha2("run_id", 256))
         rows.drop("run_id").write.partitionBy("run").options(**PARQUET_OPTIONS).parquet(folder)
         places = {run_id: f"{folder}/run={name}" for run_id, name in rows.select("run_id", "run").distinct().collect()}
         self.remove(self.run_ids(job_id).intersection(run_ids))
         self._alter("ADD IF NOT EXISTS", [f"{_partition(own)} LOCATION {literal(places[own])}" for own in places], " ")
 
-    def remove_replaced_files(self, run_ids: Collection[str]) -> None:
-        """Remove the folders that earlier jobs named for these ids, once no partition points at them."""
+    def remove_replaced_files(self, run_ids: Collection[str], job_id: str | None) -> None:
+        """Remove the earlier folders of these runs, and of this job's segments, once no partition points at them."""
         details = self.describe()
         if details["Provider"] in ATOMIC_PROVIDERS:
             return
-        prefixes = {f"run-{digest(run_id)}" for run_id in run_ids}
+        stems = {*map(_run_stem, run_ids), job_id and _job_stem(job_id)}
         try:
             for found in locate(details["Location"]).children():
-                if found.name.rpartition("-")[0] in prefixes and found.name not in self._folders:
+                if found.name.rpartition("-")[0] in stems and found.name not in self._folders:
                     found.remove()
         except (MaxentError, OSError) as error:
             log.warning("Replaced files in %s could not be removed: %s", details["Location"], error)
+
+
+def _run_stem(run_id: str) -> str:
+    return f"run-{digest(run_id)}"
+
+
+def _job_stem(job_id: str) -> str:
+    """Name the folder of a job's small segments. It is not that of a run, as its id may be another job's segment."""
+    return f"segments-{digest(job_id)}"
 
 
 def _partition(run_id: str) -> str:

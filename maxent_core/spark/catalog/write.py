@@ -138,7 +138,7 @@ class Catalog(Destination):
         for table in (self._runs, *self._tables()):
             if run_ids:
                 table.remove(table.run_ids(self._run_id) & run_ids)
-            table.remove_replaced_files(run_ids | self._replaced)
+            table.remove_replaced_files(run_ids | self._replaced, None if self._is_segment else self._run_id)
 
     def _started(self, rows: DataFrame) -> DataFrame:
         others = (name for name in rows.columns if name != "run_id")
