@@ -174,7 +174,7 @@ class Reading:
         return replace(self, condition=None)
 
     def without_segment(self) -> "Reading":
-        """Return the reading for the batches of one segment, which no longer have its column."""
+        """Return the reading for the batches of one segment, which lack its column."""
         periods = {place: own for place, own in self.periods.items() if place != SEGMENT}
         return replace(self, segment=None, only_segments=None, periods=periods)
 

@@ -42,7 +42,7 @@ class Job:
 
     `itemsets` and `family` are what `prepare_itemsets` made of those options. `engine` is the one asked for.
     `may_drop_bands` says that the size bands are `discover`'s own choice, and not the user's. The job of one
-    `segment` of --for-each has that segment's place in `output`.
+    `segment` of --for-each has that segment's run id in `output`.
     """
 
     command: str

@@ -62,7 +62,7 @@ def run(
         warn(record, f"{NOTHING_MINED}{cause}")
         if job.measuring.exact_test:
             record.hypotheses = record.discoveries = 0
-        ranked = no_results(engine, widest_schema(job), source.agreed_type or source.item_type)
+        ranked = no_results(engine, widest_schema(job), source.type_without_items)
     record.too_small = job.segment is not None and record.baskets < FEWEST_BASKETS
 
     progress.log.info("Ranking %s", number_of(record.itemsets, "itemset"))

@@ -172,8 +172,8 @@ def split(engine: Engine, source: Source) -> Split:
     _check_count(len(sizes), source.reading)
     skipped = {name: count for name, count in tallies["skipped"].as_dict().items() if not name.startswith(NOTED)}
     if not sizes:
-        item_type = source.agreed_type or source.item_type
-    elif source.untyped and source.agreed_type != pa.string() and not any(have_text):
+        item_type = source.type_without_items
+    elif source.may_be_numbers and not any(have_text):
         item_type = pa.int64()
     else:
         item_type = source.item_type

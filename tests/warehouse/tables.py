@@ -67,7 +67,7 @@ def killed_before(ending):
     replace = RunsTable.replace
 
     def last(table, run_ids, rows, job_id):
-        if job_id and table.name.endswith(f"{ending}`"):
+        if table.name.endswith(f"{ending}`"):
             raise Killed
         replace(table, run_ids, rows, job_id)
 

@@ -184,7 +184,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
     for _, last, packed, *_ in totals:
         sizes = to_numpy(unpack(packed)["sizes"], copy=True).tolist()
         block_bytes.update(enumerate(sizes, last - len(sizes)))
-    as_numbers = source.untyped and source.agreed_type != pa.string() and whole_numbers(keys)
+    as_numbers = source.may_be_numbers and whole_numbers(keys)
     return EncodedBaskets(
         blocks=parsed.select("block", "id"),
         block_bytes=block_bytes,

@@ -99,6 +99,15 @@ class Source(ABC):
         self.label_columns = reading.label_columns
         self.item_map = reading.cleaning.item_map
 
+    @property
+    def may_be_numbers(self) -> bool:
+        """Whether the items are stored as numbers if all of them are whole numbers."""
+        return self.untyped and self.agreed_type != pa.string()
+
+    @property
+    def type_without_items(self) -> pa.DataType:
+        return self.agreed_type or self.item_type
+
     def __str__(self) -> str:
         details = ", ".join(f"{name}: {value}" for name, value in self.description.items() if name != "source")
         return f"{self.description['source']} ({details})"

@@ -107,6 +107,10 @@ class RunsTable:
             raise MaxentError(fault)
         return self._described[0]
 
+    @property
+    def _is_atomic(self) -> bool:
+        return self.describe()["Provider"] in ATOMIC_PROVIDERS
+
     def make_room_for(self, rows: DataFrame) -> DataFrame:
         """Create the table or add the columns that it lacks, and return the rows in its columns."""
         if not self.exists():
@@ -133,7 +137,7 @@ class RunsTable:
 
     def run_ids(self, job_id: str) -> set[str]:
         """Return those of its run ids that start with this one."""
-        if self.describe()["Provider"] in ATOMIC_PROVIDERS:
+        if self._is_atomic:
             found = self._spark.table(self.name).where(starts_with(job_id)).select("run_id").distinct()
             return {run_id for (run_id,) in found.collect()}
         partitions = (unquote(name.partition("=")[2]) for (name,) in self._sql(f"SHOW PARTITIONS {self.name}"))
@@ -141,12 +145,8 @@ class RunsTable:
 
     def replace(self, run_ids: Sequence[str], rows: DataFrame, job_id: str) -> None:
         """Make these all the rows of these runs of one job. They are in the columns that `make_room_for` gave them."""
-        if (provider := self.describe()["Provider"]) in ATOMIC_PROVIDERS:
-            # Iceberg would shuffle a partition, which here is a whole run, into one task. With fanout it keeps a file
-            # open for each run, and without it sorts.
-            for_iceberg = {"distribution-mode": "none", "fanout-enabled": str(len(run_ids) == 1).lower()}
-            writer = rows.writeTo(self.name).options(**for_iceberg if provider == "iceberg" else {})
-            writer.overwrite(F.col("run_id").isin(list(run_ids)))
+        if self._is_atomic:
+            self._overwrite(run_ids, rows)
             return
         if len(run_ids) == 1:
             self._replace_partition(run_ids[0], rows)
@@ -158,10 +158,18 @@ class RunsTable:
         """Remove the rows of these runs, which the table has."""
         if not run_ids:
             return
-        if self.describe()["Provider"] in ATOMIC_PROVIDERS:
-            self.replace(sorted(run_ids), self._spark.table(self.name).limit(0), "")
+        if self._is_atomic:
+            self._overwrite(sorted(run_ids), self._spark.table(self.name).limit(0))
         else:
             self._alter("DROP IF EXISTS", list(map(_partition, run_ids)), ", ")
+
+    def _overwrite(self, run_ids: Sequence[str], rows: DataFrame) -> None:
+        writer = rows.writeTo(self.name)
+        if self.describe()["Provider"] == "iceberg":
+            # Iceberg would shuffle a partition, which here is a whole run, into one task. With fanout it keeps a file
+            # open for each run, and without it sorts.
+            writer = writer.options(**{"distribution-mode": "none", "fanout-enabled": str(len(run_ids) == 1).lower()})
+        writer.overwrite(F.col("run_id").isin(list(run_ids)))
 
     def _alter(self, action: str, partitions: Sequence[str], between: str) -> None:
         for first in range(0, len(partitions), PARTITIONS_A_STATEMENT):
@@ -189,16 +197,16 @@ class RunsTable:
 
     def remove_replaced_files(self, run_ids: Collection[str], job_id: str | None) -> None:
         """Remove the earlier folders of these runs, and of this job's segments, once no partition points at them."""
-        details = self.describe()
-        if details["Provider"] in ATOMIC_PROVIDERS:
+        if self._is_atomic:
             return
+        location = self.describe()["Location"]
         stems = {*map(_run_stem, run_ids), job_id and _job_stem(job_id)}
         try:
-            for found in locate(details["Location"]).children():
+            for found in locate(location).children():
                 if found.name.rpartition("-")[0] in stems and found.name not in self._folders:
                     found.remove()
         except (MaxentError, OSError) as error:
-            log.warning("Replaced files in %s could not be removed: %s", details["Location"], error)
+            log.warning("Replaced files in %s could not be removed: %s", location, error)
 
 
 def _run_stem(run_id: str) -> str:
