@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from maxent_core.base.arrays import null_unless, to_arrow, to_numpy
+from maxent_core.base.arrays import null_unless, numbered, to_arrow, to_numpy
 
 KINDS = ["int8", "int32", "int64", "uint8", "uint64", "float32", "float64", "bool", "string"]
 
@@ -33,3 +33,10 @@ def test_a_copy_is_the_callers_own_and_lists_of_one_length_are_rows():
 def test_nulls_are_put_into_a_slice_of_text():
     texts = pa.array(["aa", "b", "ccc", "dd", "e"])[2:]
     assert null_unless(pa.array([True, False, None]), texts).to_pylist() == ["ccc", None, None]
+
+
+@pytest.mark.parametrize("keys, span", [(0, 1), (1, 1), (500, 40), (500, 5000), (500, 10**15)])
+def test_numbered_keys_equal_numpys(keys, span):
+    drawn = np.random.default_rng(0).integers(span, size=keys).repeat(2)
+    for got, want in zip(numbered(drawn), np.unique(drawn, return_inverse=True), strict=True):
+        np.testing.assert_array_equal(got, want)

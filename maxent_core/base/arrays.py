@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _LIST_VIEWS = tuple(getattr(pa, name) for name in ("ListViewType", "LargeListViewType") if hasattr(pa, name))  # from 16
+SLOTS_PER_KEY = 16
 
 
 def to_numpy(values: pa.Array | pa.ChunkedArray, kind: type | None = None, copy: bool = False) -> np.ndarray:
@@ -125,6 +126,22 @@ def places_in_groups(groups: np.ndarray) -> np.ndarray:
     places = np.empty(len(groups), np.int64)
     places[order] = np.arange(len(groups)) - np.repeat(sizes.cumsum() - sizes, sizes)
     return places
+
+
+def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct ones of some whole numbers from 0, ascending, and each key's place among them.
+
+    Only the distinct ones are sorted, and small ones need not even be hashed.
+    """
+    if (span := int(keys.max(initial=0)) + 1) <= SLOTS_PER_KEY * len(keys):
+        occurs = np.zeros(span, bool)
+        occurs[keys] = True
+        distinct, places = np.flatnonzero(occurs), np.empty(span, np.int32)
+        places[distinct] = np.arange(len(distinct))
+        return distinct, places[keys]
+    coded = to_arrow(keys).dictionary_encode()
+    distinct, ranks = np.unique(to_numpy(coded.dictionary), return_inverse=True)
+    return distinct, ranks[to_numpy(coded.indices)]
 
 
 def value_at(lists: pa.Array, place: int) -> pa.Array:

@@ -57,7 +57,7 @@ def _fingerprint(baskets: np.ndarray, labels: np.ndarray | None = None) -> int:
     return int((baskets if labels is None else _mixed(baskets + labels)).sum()) % _MODULUS
 
 
-def customer_numbers(keys: pa.Array, unknown: pa.Scalar) -> np.ndarray:
+def customer_numbers(keys: pa.Array, unknown: bytes) -> np.ndarray:
     """Return a hash of 63 bits in place of each customer's key, and UNKNOWN in place of the key `unknown`.
 
     So nothing that a run keeps has an id. Among a million customers, two share a number once in 18 million runs.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from maxent_core.base.arrays import to_numpy
+from maxent_core.base.arrays import numbered, to_numpy
 from maxent_core.mining.packing import pack, unpack
 from maxent_core.models.cells import signed_cells
 
@@ -31,9 +31,8 @@ def distinct_subsets(*bundles: np.ndarray) -> tuple[np.ndarray, ...]:
             if mask.bit_count() == length
         ]
         keys = np.concatenate([prefix.astype(np.int64) * base + last for last, prefix, _ in wanted])
-        encoded = pa.array(keys).dictionary_encode()
-        distinct, ranks = np.unique(encoded.dictionary.to_numpy(), return_inverse=True)
-        found, first = (len(subsets) + ranks)[encoded.indices.to_numpy()], 0
+        distinct, ranks = numbered(keys)
+        found, first = len(subsets) + ranks, 0
         for _, _, target in wanted:
             target[:], first = found[first : first + len(target)], first + len(target)
         prefixes, lasts = np.divmod(distinct, base)

@@ -1,6 +1,7 @@
 """Batches of itemsets with their counts, which mining hands to ranking, and which of them are in the result."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -10,6 +11,8 @@ import pyarrow as pa
 from maxent_core.base.arrays import to_numpy
 from maxent_core.mining.packing import pack, unpack
 from maxent_core.models.cells import bounds
+
+MERGED_CELLS = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -44,17 +47,17 @@ class Counted:
     def size(self) -> int:
         return int(self.itemsets.shape[1])
 
-    def _arrays(self) -> dict[str, np.ndarray]:
+    def arrays(self) -> dict[str, np.ndarray]:
         return {part.name: array for part in fields(self) if (array := getattr(self, part.name)) is not None}
 
     def where(self, chosen: np.ndarray | slice) -> "Counted":
         """Select itemsets, in a batch that has no patterns."""
-        return Counted(**{name: array[chosen] for name, array in self._arrays().items()})
+        return Counted(**{name: array[chosen] for name, array in self.arrays().items()})
 
     @classmethod
     def concatenated(cls, batches: Sequence["Counted"]) -> "Counted":
         """Join batches of one size that have no patterns."""
-        return cls(**{name: np.concatenate([getattr(own, name) for own in batches]) for name in batches[0]._arrays()})
+        return cls(**{name: np.concatenate([getattr(own, name) for own in batches]) for name in batches[0].arrays()})
 
     def controlled(self, log_p: np.ndarray, expected: np.ndarray) -> "Counted":
         return replace(self, controlled_log_p=log_p, controlled_expected=expected)
@@ -79,12 +82,29 @@ class Counted:
         Cells are most of what a run keeps and shuffles, so they take half the room where they fit.
         """
         fits = self.cells is not None and self.cells.max(initial=0) < 2**31
-        return pack(self._arrays() | ({"cells": np.asarray(self.cells, np.int32)} if fits else {}))
+        return pack(self.arrays() | ({"cells": np.asarray(self.cells, np.int32)} if fits else {}))
 
     @classmethod
     def unpack(cls, packed: Any) -> "Counted":
         counted = cls(**{name: to_numpy(array, copy=True) for name, array in unpack(packed).items()})
         return counted if counted.cells is None else replace(counted, cells=np.asarray(counted.cells, np.int64))
+
+
+def merged(batches: Iterable[Counted]) -> Iterator[Counted]:
+    """Join batches of one size and with the same columns, until they have MERGED_CELLS. Empty ones are left out.
+
+    Every step has a cost for each batch, which for a few hundred itemsets is most of its time.
+    """
+    waiting: defaultdict[tuple[Any, ...], list[Counted]] = defaultdict(list)
+    for counted in filter(len, batches):
+        if counted.cells is None:
+            yield counted
+            continue
+        kind = counted.size, *counted.arrays()
+        waiting[kind].append(counted)
+        if sum(map(len, waiting[kind])) << counted.size >= MERGED_CELLS:
+            yield Counted.concatenated(waiting.pop(kind))
+    yield from map(Counted.concatenated, waiting.values())
 
 
 def merge_patterns(patterns: np.ndarray) -> np.ndarray:

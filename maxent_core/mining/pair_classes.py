@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
+
+from maxent_core.base.arrays import numbered
 
 
 def pair_cells(one: np.ndarray, other: np.ndarray, both: np.ndarray, baskets: int) -> np.ndarray:
@@ -72,13 +73,9 @@ class Band:
         self._class_of = np.repeat(starts, np.diff(edges)) + matrix.runs[self._partners]
         self._absent = self.pairs - np.bincount(self._class_of, minlength=len(self.pairs))
         lacking, span = np.flatnonzero(self._absent), int(supports.max(initial=0)) + 1
-        encoded = pa.array(np.r_[self._class_of * span + supports, lacking * span]).dictionary_encode()
-        keys = encoded.dictionary.to_numpy()
-        order = np.argsort(keys)
-        places = np.empty(len(order), np.int64)
-        places[order] = np.arange(len(order))
-        self._outcome_of = places[encoded.indices.to_numpy()[: len(supports)]]
-        self.classes, self.both = np.divmod(keys[order], span)
+        keys, places = numbered(np.r_[self._class_of * span + supports, lacking * span])
+        self._outcome_of = places[: len(supports)]
+        self.classes, self.both = np.divmod(keys, span)
         self.copies = np.where(
             self.both, np.bincount(self._outcome_of, minlength=len(keys)), self._absent[self.classes]
         )

@@ -4,7 +4,7 @@ A basket of size s has the chance prod(weights of its items) / gamma[s]. Items o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +16,6 @@ LONGEST_STEP = 3.0
 REMEMBERED_STEPS = 10
 
 SUPPORT_BITS = 43
-LEAST_DIFFERENCE = 1e-6
-"""A difference that is a smaller share of its terms has lost too many digits."""
 
 
 @dataclass(frozen=True)
@@ -140,22 +138,6 @@ def item_supports(cells: np.ndarray) -> np.ndarray:
     return supports
 
 
-def _pair_offsets(weights: np.ndarray, supports: np.ndarray, baskets: int) -> np.ndarray:
-    """Return the log odds ratio of the table that the weights (2, n) and fitted supports (2, n) give each pair.
-
-    Its cells have a closed form, which is 0 / 0 for equal weights. Where that or a cell is imprecise, return NaN.
-    """
-    # A basket with only one of the two has each in proportion to its weight.
-    gap, spread = supports[0] - supports[1], weights[0] - weights[1]
-    with np.errstate(all="ignore"):
-        only = weights * (gap / spread)
-        both = np.where(gap < 0, supports[0] - only[0], supports[1] - only[1])
-        neither = baskets - both - (only[0] + only[1])
-        shares = np.minimum(both / supports.min(axis=0), neither / baskets)
-        is_precise = shares * np.abs(gap) > LEAST_DIFFERENCE * supports.max(axis=0)
-        return np.where(is_precise, np.log(both * neither / (only[0] * only[1])), np.nan)
-
-
 @dataclass(frozen=True)
 class SizeModel:
     """The basket sizes of each group, and the weights that it uses, in flat arrays. Without groups there is one.
@@ -163,7 +145,7 @@ class SizeModel:
     Group g has the rows `sizes[size_edges[g]:size_edges[g + 1]]` of (size, baskets), and the weights of fit `fits[g]`.
     Fit 0 is that of all baskets. The items of one support in one fit are a class, whose key holds both numbers.
     A row of `tier_rows` has where the tier's `ratios` start, their degree, and the number of heavier items.
-    Without groups, `fitted` has the support that each class's weight gives.
+    `fitted` has the support that each class's weight gives it in the baskets of its fit.
     """
 
     sizes: np.ndarray
@@ -174,7 +156,7 @@ class SizeModel:
     tiers: np.ndarray
     tier_rows: np.ndarray
     ratios: np.ndarray
-    fitted: np.ndarray | None = None
+    fitted: np.ndarray
 
     @classmethod
     def of(cls, fitted: Sequence[Weights], fits: np.ndarray, sizes: np.ndarray) -> "SizeModel":
@@ -193,40 +175,63 @@ class SizeModel:
             fits=fits,
             keys=np.concatenate([number << SUPPORT_BITS | fit.supports for number, fit in enumerate(fitted)]),
             weights=np.concatenate([*(fit.weights for fit in fitted), [1.0]]),
-            tiers=np.concatenate([*tiers, [-1]]),
+            tiers=np.concatenate([*tiers, [-1]]).astype(np.int32),
             tier_rows=np.column_stack([np.cumsum(lengths) - lengths, lengths - 1, heavier]),
             ratios=np.concatenate([[], *ratios]),
+            fitted=np.concatenate([*(fit.fitted for fit in fitted), [0.0]]),
         )
 
     @classmethod
     def of_all(cls, fitted: Weights, sizes: np.ndarray) -> "SizeModel":
         """Make the model of a run without groups. `sizes` has ascending rows of (size, baskets)."""
-        model = cls.of([fitted], np.zeros(1, np.int64), np.column_stack([np.zeros(len(sizes), np.int64), sizes]))
-        return replace(model, fitted=fitted.fitted)
+        return cls.of([fitted], np.zeros(1, np.int64), np.column_stack([np.zeros(len(sizes), np.int64), sizes]))
 
     def classes(self, supports: np.ndarray, fits: np.ndarray | int = 0) -> np.ndarray:
         """Return the classes of items with these supports in these fits. That of an absent item is -1."""
         return np.where(supports > 0, np.searchsorted(self.keys, fits << SUPPORT_BITS | supports), -1)
 
-    def group_offsets(self, cells: np.ndarray, groups: np.ndarray, overall: np.ndarray) -> np.ndarray:
-        """Return the offsets of tables (n, 2^k) of `groups` (n,), whose items have the supports `overall` (n, k)."""
-        fits = self.fits[groups, None]
-        return self.offsets(self.classes(np.where(fits > 0, item_supports(cells), overall), fits), groups)
+    @property
+    def baskets(self) -> np.ndarray:
+        """The number of baskets in each group."""
+        return np.add.reduceat(self.sizes[:, 1], self.size_edges[:-1])
 
-    def offsets(self, classes: np.ndarray, groups: np.ndarray | int = 0) -> np.ndarray:
+    def offsets(self, classes: np.ndarray) -> np.ndarray:
+        """Return the offsets of itemsets whose items have `classes` (n, k), in a model without groups."""
+        each = np.arange(len(self.weights))[:, None]
+        items = WeightedItems(self, each, self.weights[each], self.fitted[each], self.tiers[each], self.baskets)
+        return items.offsets(classes, np.zeros(len(classes), np.int64))
+
+    def items_in_groups(self, supports: np.ndarray, overall: np.ndarray) -> "WeightedItems":
+        """Look up items that have `supports` (n, m) in the first m groups, and `overall` (n,) in all baskets."""
+        groups, shared = supports.shape[1], self.classes(overall)
+        classes = np.repeat(shared.astype(np.int32)[:, None], groups, axis=1)
+        fitted = self._mean_supports(shared, groups)
+        own = np.flatnonzero(self.fits[:groups])
+        classes[:, own] = found = self.classes(supports[:, own].astype(np.int64), self.fits[own])
+        fitted[:, own] = self.fitted[found]
+        return WeightedItems(self, classes, self.weights[classes], fitted, self.tiers[classes], self.baskets[:groups])
+
+    def _mean_supports(self, classes: np.ndarray, groups: int) -> np.ndarray:
+        """Return the supports (n, groups) that these classes of fit 0 are expected to have in the first groups."""
+        from maxent_core.models.polynomials import mean_supports
+
+        tiers, edges, means = self.tiers[classes], self.size_edges[: groups + 1], np.zeros((len(classes), groups))
+        for tier in np.unique(tiers[tiers >= 0]):
+            first, degree, heavier = self.tier_rows[tier]
+            ratios, weights = self.ratios[first : first + degree + 1], self.weights[classes[tiers == tier]]
+            sizes = np.column_stack([np.clip(self.sizes[:, 0] - heavier, 0, degree), self.sizes[:, 1]])
+            means[tiers == tier] = mean_supports(weights, ratios, sizes, edges).T
+        return means
+
+    def polynomial_offsets(self, classes: np.ndarray, groups: np.ndarray) -> np.ndarray:
         """Return the offsets of itemsets in `groups` (n,) whose items have `classes` (n, k), or NaN for no test.
 
         Across tiers there is none, since the sizes alone rule out some of the cells.
         """
-        # Imported here so that Spark's driver never loads numba.
         from maxent_core.models.polynomials import size_offsets
 
         tiers, offsets = self.tiers[classes.T], np.full(len(classes), np.nan)
         rows = np.flatnonzero((tiers == tiers[0]).all(axis=0) & (tiers[0] >= 0))
-        if self.fitted is not None and classes.shape[1] == 2:
-            pairs = classes[rows].T
-            offsets[rows] = _pair_offsets(self.weights[pairs], self.fitted[pairs], self.sizes[:, 1].sum())
-            rows = rows[np.isnan(offsets[rows])]
         kinds = (groups * len(self.tier_rows) + tiers[0])[rows]
         order = np.argsort(kinds, kind="stable")
         rows, kinds = rows[order], kinds[order]
@@ -237,4 +242,30 @@ class SizeModel:
         degree = np.minimum(degree, degree_for(np.maximum(self.sizes[end - 1, 0] - heavier, 0)))
         runs = np.column_stack([edges[:-1], edges[1:], first_ratio, degree, heavier, first_size, end])
         offsets[rows] = size_offsets(self.weights[classes[rows]], runs, self.ratios, self.sizes)
+        return offsets
+
+
+@dataclass(frozen=True)
+class WeightedItems:
+    """What a model has of some items in each of its first groups, as arrays (items, groups), and those groups' baskets.
+
+    `fitted` are the supports that the weights give.
+    """
+
+    model: SizeModel
+    classes: np.ndarray
+    weights: np.ndarray
+    fitted: np.ndarray
+    tiers: np.ndarray
+    baskets: np.ndarray
+
+    def offsets(self, itemsets: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """Return the offsets of itemsets (n, k) of these items in `groups` (n,), or NaN for no test."""
+        from maxent_core.models.polynomials import pair_offsets
+
+        offsets = np.full(len(itemsets), np.nan)
+        if itemsets.shape[1] == 2:
+            offsets = pair_offsets(itemsets, groups, self.weights, self.fitted, self.tiers, self.baskets)
+        rest = np.flatnonzero(np.isnan(offsets))
+        offsets[rest] = self.model.polynomial_offsets(self.classes[itemsets[rest], groups[rest, None]], groups[rest])
         return offsets

@@ -14,6 +14,9 @@ from maxent_core.models.lanes.arithmetic import broadcast, count, log, maximum, 
 from maxent_core.models.lanes.memory import fill_lane, load, plane, store, workspace
 from maxent_core.models.lanes.vector import LANES
 
+LEAST_DIFFERENCE = 1e-6
+"""A difference that is a smaller share of its terms has lost too many digits."""
+
 
 @kernel
 def _multiply(weights: np.ndarray, copies: np.ndarray, degree: int, ratios: np.ndarray, spare: np.ndarray) -> int:
@@ -68,29 +71,93 @@ def _take_out(weight: Any, ratios: np.ndarray, first: int, degree: int, shares: 
 
 
 @kernel
-def _moments(weights: np.ndarray, ratios: np.ndarray, sizes: np.ndarray, out: np.ndarray, work: np.ndarray) -> None:
-    """Fill in the mean out[0] and variance out[1] of each item's support. `weights` has whole sets of lanes."""
-    ones, rest = plane(work, 0), plane(work, 1)
+def _moments(
+    weights: np.ndarray, ratios: np.ndarray, sizes: np.ndarray, edges: np.ndarray, out: np.ndarray, work: np.ndarray
+) -> None:
+    """Fill in the mean out[0, g] of each item's support in group g, and the variance out[1, g] if there is room.
+
+    Group g has the rows edges[g]:edges[g + 1] of `sizes`. `weights` has whole sets of lanes.
+    """
+    ones, rest, groups = plane(work, 0), plane(work, 1), len(edges) - 1
     for first in range(0, len(weights), LANES):
-        weight, mean, variance = load(weights, first), broadcast(0.0), broadcast(0.0)
+        weight = load(weights, first)
         _take_out(weight, ratios, 0, len(ratios) - 1, ones, rest)
-        for row in range(len(sizes)):
-            size = sizes[row, 0]
-            if size:
-                holders = weight * rest[size - 1] * (sizes[row, 1] / ratios[size])
-                mean += holders
-                variance += holders * rest[size]
-        store(out, first, mean)
-        store(out, len(weights) + first, variance)
+        for group in range(groups):
+            mean = variance = broadcast(0.0)
+            for row in range(edges[group], edges[group + 1]):
+                size = sizes[row, 0]
+                if size:
+                    holders = weight * rest[size - 1] * (sizes[row, 1] / ratios[size])
+                    mean += holders
+                    variance += holders * rest[size]
+            store(out, group * len(weights) + first, mean)
+            if len(out) > 1:
+                store(out, (groups + group) * len(weights) + first, variance)
+
+
+def _first_moments(
+    weights: np.ndarray, ratios: np.ndarray, sizes: np.ndarray, edges: np.ndarray, moments: int
+) -> np.ndarray:
+    padded = np.resize(weights, -(-len(weights) // LANES) * LANES)
+    out, work = np.empty((moments, len(edges) - 1, len(padded))), workspace(2, len(ratios))
+    work[0] = 1.0
+    _moments(padded, readonly(ratios, float), readonly(sizes, np.int64), readonly(edges, np.int64), out, work)
+    return out[:, :, : len(weights)]
 
 
 def support_moments(weights: np.ndarray, ratios: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return the mean and the variance of the support of an item of each weight, given rows of (size, baskets)."""
-    padded = np.resize(weights, -(-len(weights) // LANES) * LANES)
-    out, work = np.empty((2, len(padded))), workspace(2, len(ratios))
-    work[0] = 1.0
-    _moments(padded, readonly(ratios, float), readonly(sizes, np.int64), out, work)
-    return out[:, : len(weights)]
+    return _first_moments(weights, ratios, sizes, np.array([0, len(sizes)]), 2)[:, 0]
+
+
+def mean_supports(weights: np.ndarray, ratios: np.ndarray, sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return the mean supports (groups, weights), where group g has the rows edges[g]:edges[g + 1] of `sizes`."""
+    return _first_moments(weights, ratios, sizes, edges, 1)[0]
+
+
+@kernel
+def _pair_offsets(
+    pairs: np.ndarray,
+    groups: np.ndarray,
+    weights: np.ndarray,
+    fitted: np.ndarray,
+    tiers: np.ndarray,
+    baskets: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill in the odds ratios of which `pair_offsets` takes the logarithm."""
+    for row in range(len(pairs)):
+        one, other, group = pairs[row, 0], pairs[row, 1], groups[row]
+        if fitted[one, group] > fitted[other, group]:
+            one, other = other, one
+        rarer, commoner = fitted[one, group], fitted[other, group]
+        # A basket with only one of the two has each in proportion to its weight.
+        scale = (commoner - rarer) / (weights[other, group] - weights[one, group])
+        only_one, only_other = weights[one, group] * scale, weights[other, group] * scale
+        both, neither = rarer - only_one, baskets[group] - rarer - only_other
+        share = min(both / rarer, neither / baskets[group])
+        is_precise = share * (commoner - rarer) > LEAST_DIFFERENCE * commoner and scale > 0.0
+        is_known = is_precise and tiers[one, group] == tiers[other, group] >= 0
+        out[row] = both * neither / (only_one * only_other) if is_known else math.nan
+
+
+def pair_offsets(
+    pairs: np.ndarray,
+    groups: np.ndarray,
+    weights: np.ndarray,
+    fitted: np.ndarray,
+    tiers: np.ndarray,
+    baskets: np.ndarray,
+) -> np.ndarray:
+    """Return the log odds ratio of the table that each of the pairs (n, 2) is expected to have in its group (n,).
+
+    The items' weights, fitted supports and tiers are (items, groups), and `baskets` is (groups,). The cells have a
+    closed form, which is 0 / 0 for equal weights. Where that or a cell is imprecise, and across tiers, return NaN.
+    """
+    out = np.empty(len(pairs))
+    items = readonly(weights, float), readonly(fitted, float), readonly(tiers, np.int32)
+    _pair_offsets(readonly(pairs, np.int32), readonly(groups, np.int64), *items, readonly(baskets, float), out)
+    return np.log(out, out=out)
 
 
 @kernel

@@ -65,6 +65,10 @@ class Frame(ABC):
     def deal(self, partitions: int) -> "Frame":
         """Share the rows out evenly."""
 
+    def coalesce(self, partitions: int) -> "Frame":
+        """Join the partitions of a frame that has been computed, down to so many, where each task has a cost."""
+        return self
+
     @abstractmethod
     def collect(self) -> list[tuple[Any, ...]]:
         """Bring a few rows to the driver."""

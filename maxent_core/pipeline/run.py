@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 import pyarrow as pa
@@ -109,13 +110,13 @@ def _ranked(engine: Engine, source: Source, job: Job, record: RunRecord) -> Rank
         census = take_census(itemsets, tester, engine.cores)
         adjustments = record_discoveries(census, itemsets, tester, job.measuring.correction, record)
         if rare:
-            itemsets = rare.among_results(itemsets, census, adjustments, record)
+            itemsets = rare.among_results(itemsets, census, adjustments, engine.cores, record)
         record_sizes(census, itemsets, job.measuring, record)
 
     if customers:
         with _timed(record, "customers"):
-            itemsets = customers.tested(engine, encoded, itemsets, main_test_of(record))
-            adjustments[CUSTOMER] = record_customer_discoveries(census, itemsets, engine.cores, record)
+            itemsets = customers.tested(engine, encoded, itemsets, control.batcher, main_test_of(record))
+            adjustments[CUSTOMER] = record_customer_discoveries(census, itemsets, record)
 
     # Bands explain an item that is bought alone away, so the themes cannot tell it by its pairs.
     counts_alone = job.command == "discover" or SIZE_BANDS in record.controlled_for
@@ -173,14 +174,15 @@ def _mine(
     # The fingerprints notice any change to any kind of input but that of its type, which orders the items.
     baskets = record.fingerprint, encoded.customers_fingerprint, encoded.dictionary.items.type
     engine.resume(repr((__version__, *baskets, record.options)))
-    itemsets = control.within_groups(engine, encoded, mine_itemsets(engine, spread, scope, control.batcher, record))
-    if meetings is None:
-        if record.unpaired_items and not record.too_many_pairs:
-            record.too_many_pairs = has_too_many_pairs(encoded, job.search)
-        return control, itemsets, None
-    record.rare_pairs_left_out = 0
-    pairs = AllPairs(engine, spread, scope, meetings, control)
-    rare = pairs.rare_pairs(record.width_threshold or 0, job.measuring.correction)
+    itemsets, rare = mine_itemsets(engine, spread, scope, control.batcher, record), None
+    if meetings is not None:
+        control.check_room(itemsets)  # before the pairs take their time
+        record.rare_pairs_left_out = 0
+        pairs = AllPairs(engine, spread, scope, meetings, control)
+        rare = pairs.rare_pairs(record.width_threshold or 0, job.measuring.correction)
+    elif record.unpaired_items and not record.too_many_pairs:
+        record.too_many_pairs = has_too_many_pairs(encoded, job.search)
+    itemsets = control.within_groups(engine, encoded, replace(itemsets, rare=rare.contenders if rare else None))
     return control, rare.among_tests(itemsets) if rare else itemsets, rare
 
 

@@ -50,8 +50,13 @@ def tallies_row(tallies: dict[str, Tally]) -> pa.RecordBatch:
     return row(TALLIES, tallies=pack_tallies(tallies))
 
 
-def collect_tallies(frame: Frame, tasks: int, column: str = "tallies") -> defaultdict[str, Tally]:
-    """Add up the tallies of about `tasks` tasks. Other tasks add first where the driver would get many."""
+def collect_tallies(
+    frame: Frame, tasks: int, column: str = "tallies", is_computed: bool = False
+) -> defaultdict[str, Tally]:
+    """Add up the tallies of about `tasks` tasks. Other tasks add first where the driver would get many.
+
+    They can read a kept frame that `is_computed` where it lies, without a shuffle.
+    """
 
     def add(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if merged := merge_tallies(packed for (packed,) in rows(batches)):
@@ -60,5 +65,5 @@ def collect_tallies(frame: Frame, tasks: int, column: str = "tallies") -> defaul
     frame = frame.select(column)
     while tasks > MOST_TALLIES_COLLECTED:
         tasks = math.ceil(tasks / 16)
-        frame = frame.deal(tasks).map(add, TALLIES)
+        frame, is_computed = (frame.coalesce if is_computed else frame.deal)(tasks).map(add, TALLIES), False
     return merge_tallies(packed for (packed,) in frame.collect())

@@ -81,6 +81,9 @@ class SparkFrame(Frame):
     def deal(self, partitions: int) -> "SparkFrame":
         return SparkFrame(self.dataframe.repartition(partitions))
 
+    def coalesce(self, partitions: int) -> "SparkFrame":
+        return SparkFrame(self.dataframe.coalesce(partitions))
+
     def collect(self) -> list[tuple[Any, ...]]:
         return list(map(tuple, self.dataframe.collect()))
 

@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from maxent_core.mining import by_group
+from maxent_core.mining import by_group, counted
 from maxent_core.mining.by_group import GroupedBaskets, distinct_subsets, movable_tables
 from maxent_core.models.cells import bounds
 
@@ -31,3 +31,17 @@ def test_the_tables_by_group_equal_those_of_a_plain_count(size, monkeypatch):
         assert got == {group: tables[group].tolist() for group in np.flatnonzero(np.less(*bounds(tables)))}
     assert any(found)
     assert len({*map(frozenset, subsets.tolist())}) == len(subsets)
+
+
+def test_merged_batches_keep_their_kinds_apart_and_lose_nothing(monkeypatch):
+    monkeypatch.setattr(counted, "MERGED_CELLS", 40)
+
+    def batch(first, rows, size, **columns):
+        support = np.arange(first, first + rows)
+        return counted.Counted(
+            np.zeros((rows, size), np.int32), support, np.ones((rows, 1 << size), np.int64), **columns
+        )
+
+    rare, large = batch(40, 2, 2, is_rare=np.ones(2, bool)), counted.Counted(np.zeros((1, 70)), np.array([50]))
+    batches = [batch(0, 6, 2), batch(10, 1, 3), batch(0, 0, 4), rare, batch(6, 4, 2), large, batch(20, 1, 2)]
+    assert [own.support.tolist() for own in counted.merged(batches)] == [list(range(10)), [50], [10], [40, 41], [20]]

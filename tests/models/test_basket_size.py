@@ -1,10 +1,10 @@
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
 
 from maxent_core.models.basket_size import SizeModel, fit_weights, item_supports, pair_excess
+from maxent_core.models.polynomials import pair_offsets
 from tests.models import twins
 
 
@@ -88,17 +88,30 @@ def test_the_weights_converge_on_all_sorts_of_small_data():
         assert np.isfinite(model_of(matrix).weights).all()
 
 
-def test_a_group_uses_its_own_sizes_with_the_weights_of_its_fit():
-    parts = random_baskets(300, 8, 1, centre=0), random_baskets(40, 8, 2, centre=0)
-    whole = np.vstack(parts)
-    fitted = [fit_weights(tally(matrix.sum(axis=0)), tally(matrix.sum(axis=1))) for matrix in (whole, parts[0])]
-    sizes = [tally(matrix.sum(axis=1)) for matrix in parts]
+def in_groups(parts):
+    """Return the items of these groups of baskets, of which the first has its own weights, and the groups' sizes."""
+    whole, sizes = np.vstack(parts), [tally(matrix.sum(axis=1)) for matrix in parts]
+    supports = [matrix.sum(axis=0) for matrix in (whole, parts[0])]
+    fitted = [
+        fit_weights(tally(own[own > 0]), tally(of.sum(axis=1)))
+        for own, of in zip(supports, (whole, parts[0]), strict=True)
+    ]
     rows = np.vstack([np.insert(own, 0, group, axis=1) for group, own in enumerate(sizes)])
-    model = SizeModel.of(fitted, np.array([1, 0]), rows)
-    classes = np.array([model.classes(parts[0].sum(axis=0), 1), model.classes(whole.sum(axis=0))])
-    groups = np.array([1, 0, 1])
-    want = [twins.size_offset(model.weights[classes[group]], [0, 1, 2], sizes[group]) for group in groups]
-    assert model.offsets(classes[groups, :3], groups) == pytest.approx(want)
+    model = SizeModel.of(fitted, np.eye(1, len(parts), dtype=np.int64)[0], rows)
+    return model.items_in_groups(np.column_stack([matrix.sum(axis=0) for matrix in parts]), supports[0]), sizes
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_group_uses_its_own_sizes_with_the_weights_of_its_fit(size):
+    items, sizes = in_groups([random_baskets(baskets, 8, baskets, centre=0) for baskets in (300, 40, 25)])
+    itemsets, groups = np.array(list(combinations(range(8), size))).repeat(3, axis=0), np.array([1, 0, 2])
+    groups = np.resize(groups, len(itemsets))
+    want = [
+        twins.size_offset(items.weights[:, g], list(own), sizes[g]) for own, g in zip(itemsets, groups, strict=True)
+    ]
+    assert items.offsets(itemsets, groups) == pytest.approx(want)
+    assert items.fitted.sum(axis=0) == pytest.approx([np.prod(own, axis=1).sum() for own in sizes])
+    assert not np.allclose(items.weights[:, 0], items.weights[:, 1])
 
 
 def test_item_supports_and_pair_excess():
@@ -113,10 +126,15 @@ def test_item_supports_and_pair_excess():
 
 @pytest.mark.parametrize("seed, centre", [(0, -4), (1, -1), (2, 2)])
 def test_the_closed_form_for_pairs_agrees_with_the_polynomials(seed, centre):
+    """One item is in every basket and two are in the same ones. The last groups have few sizes, as bands do."""
     matrix = random_baskets(3000, 60, seed, spread=2, centre=centre)
-    matrix[:, 0] = True
-    model, supports = model_of(matrix), matrix.sum(axis=0)
-    classes = model.classes(supports[np.array(list(combinations(range(60), 2)))])
-    want = replace(model, fitted=None).offsets(classes)
-    assert model.offsets(classes) == pytest.approx(want, abs=1e-7, nan_ok=True)
-    assert (model.offsets(classes) != want).sum() > np.isnan(want).sum()
+    matrix[:, 0], matrix[:, 1] = True, matrix[:, 2]
+    by_size = matrix[2800:][np.argsort(matrix[2800:].sum(axis=1))]
+    items, _ = in_groups([matrix[:2800], *np.split(by_size, [20, 190])])
+    pairs = np.array(list(combinations(range(60), 2)))
+    for group in range(4):
+        groups = np.full(len(pairs), group)
+        want = items.model.polynomial_offsets(items.classes[pairs, group], groups)
+        assert items.offsets(pairs, groups) == pytest.approx(want, abs=1e-7, nan_ok=True)
+        closed = pair_offsets(pairs, groups, items.weights, items.fitted, items.tiers, items.baskets)
+        assert np.isfinite(closed).sum() >= np.isfinite(want).sum() / 4

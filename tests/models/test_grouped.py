@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from maxent_core.models.exact import tilted_test
+from maxent_core.models.exact import exact_log_p, tilted_test
 from maxent_core.models.grouped import grouped_test
 from tests.models import twins
 from tests.models.tables import KINDS, mixed_tables, random_tables
@@ -54,3 +54,21 @@ def test_tables_that_cannot_move_or_have_no_offset_drop_out():
     moving, stuck = [20, 3, 4, 9], [5, 0, 7, 0]
     assert one_test([stuck, moving, moving], np.array([0, np.nan, 0])) == one_test([moving])
     assert one_test([stuck, stuck]) == one_test(np.zeros((0, 4), np.int64)) == (0, 0)
+
+
+@pytest.mark.parametrize("groups", [7, 8, 9, 17])
+def test_tables_of_any_widths_share_the_lanes(groups):
+    """Some cannot move, and an itemset with more tables comes first, whose lanes must leave no trace."""
+    random = np.random.default_rng(groups)
+    tables = np.array([random.multinomial(random.choice([1, 4, 30, 400]), [0.8, 0.07, 0.07, 0.06]) for _ in range(60)])
+    offsets, edges = random.normal(0, 1, len(tables)), np.array([0, 60 - groups, 60])
+    want = twins.grouped_test(tables[-groups:], offsets[-groups:])
+    assert np.transpose(grouped_test(tables, offsets, edges))[1] == pytest.approx(want, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("baskets", [10**4, 10**8, 10**9, 10**11])
+def test_a_tie_with_the_far_tail_counts_among_any_number_of_baskets(baskets):
+    """One item is in half of the baskets, so the distribution is symmetric."""
+    tables = np.array([[baskets // 2 - alone, alone, baskets // 2 - 2, 2] for alone in range(40, 80)])
+    log_p, _ = grouped_test(tables, np.zeros(40), np.arange(41))
+    assert log_p == pytest.approx(exact_log_p(tables), abs=1e-5)

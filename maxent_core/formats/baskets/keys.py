@@ -14,7 +14,7 @@ from maxent_core.formats.baskets.items import NOTED, as_text, is_missing
 from maxent_core.formats.baskets.periods import Period
 
 _BETWEEN, _NULL = b"\0\x1f", b"\0\x1e"
-NO_VALUE = pa.scalar(_NULL)
+NO_VALUE = _NULL
 """The key of one missing value."""
 SEVERAL_PERIODS = NOTED + "baskets in several periods"
 

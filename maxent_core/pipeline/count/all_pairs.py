@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +12,8 @@ from maxent_core import progress
 from maxent_core.errors import MaxentError, number_of
 from maxent_core.mining.adjust import LAST_BIN, bins_of
 from maxent_core.mining.blocks import Block
-from maxent_core.mining.counted import Counted, Selection
-from maxent_core.mining.pair_classes import PairMatrix, pair_cells
+from maxent_core.mining.counted import Counted, Selection, merged
+from maxent_core.mining.pair_classes import PairMatrix
 from maxent_core.mining.tally import Tally, add_tallies
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.count.mine import Scope
@@ -23,16 +23,17 @@ from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.read.encode import EncodedBaskets
 from maxent_core.pipeline.significance.batches import (
-    CONTROLLED,
     COUNTED,
     EXACT,
+    RARE,
+    Batcher,
     CountedItemsets,
     Tallies,
     Tester,
     chances_of,
     named,
 )
-from maxent_core.pipeline.significance.census import Adjustments, adjusted, main_test_of, take_census
+from maxent_core.pipeline.significance.census import Adjustments, adjusted, main_test_of
 from maxent_core.pipeline.significance.control import Control
 from maxent_core.results.record import RISK, RunRecord
 
@@ -40,6 +41,7 @@ MOST_MEETINGS = 2_000_000_000
 MOST_MEETINGS_EACH = 200
 """Two items in one basket are a meeting. The limit is a total or, if more, this many for each item in a basket."""
 PAIR_BYTES = 64
+_CHOSEN = pa.schema({"task": tasks.NUMBER, "counted": tasks.PACKED, "last": tasks.PACKED})
 
 
 class TooManyPairs(MaxentError):
@@ -65,7 +67,7 @@ def meetings_of_items(encoded: EncodedBaskets, scope: Scope) -> np.ndarray:
             largest.add(sizes.max(keepdims=True))
         yield tasks.tallies_row({"meetings": meetings, "largest": largest})
 
-    found = tasks.collect_tallies(encoded.blocks.select("block").map(tally, tasks.TALLIES), len(encoded.block_bytes))
+    found = tasks.collect_tallies(encoded.blocks.select("block").map(tally, tasks.TALLIES), encoded.partitions)
     slots, counts = found["meetings"].descending()
     meetings = np.zeros(len(scope.dictionary), np.int64)
     meetings[scope.frequent[slots]] = counts
@@ -113,15 +115,15 @@ def _rows_and_columns(scope: Scope, threshold: int) -> tuple[np.ndarray, int]:
 class RarePairs:
     """The rare pairs, once they are tested.
 
-    `frame` has the pairs of which `most` may be written, in `counted`. `census` is that of all `tested` rare pairs.
-    `complete` gives pairs from the frame what they lack for ranking.
+    `contenders` are the pairs of which `most` may be written. `census` is that of all `tested` rare pairs. With groups
+    it has only the plain test, as the tasks that test the contenders there tally the other.
     """
 
-    frame: Frame
+    contenders: CountedItemsets
     tested: int
     most: int
     census: Tallies
-    complete: Callable[[Counted], Iterator[pa.Buffer]]
+    batcher: Batcher
 
     def among_tests(self, itemsets: CountedItemsets) -> CountedItemsets:
         """Count them as hypotheses, and in the census."""
@@ -131,11 +133,11 @@ class RarePairs:
         return replace(itemsets, hypotheses=hypotheses, unlisted=unlisted)
 
     def among_results(
-        self, itemsets: CountedItemsets, census: Tallies, adjustments: Adjustments, record: RunRecord
+        self, itemsets: CountedItemsets, census: Tallies, adjustments: Adjustments, cores: int, record: RunRecord
     ) -> CountedItemsets:
         """Add the surest of those that are discoveries, and count them in `census`."""
-        test = main_test_of(record)
-        histogram = self.census[named(test, 2)]
+        assert itemsets.rare is not None
+        test, histogram, contenders = main_test_of(record), census[named(RARE, 2)], itemsets.rare.frame
         if not histogram.above(0):
             return itemsets
         adjust, most = adjustments[test][2], self.most
@@ -146,30 +148,58 @@ class RarePairs:
         census["sizes"].add(np.array([2]), np.array([written]))
         # Whole bins are taken down to one whose pairs, which may be many ties, meet in one task.
         last_bin = histogram.cut(most) if found > most else adjust.first_discovery(RISK) - 1
-        room, complete = written - histogram.above(last_bin), self.complete
+        choice = _Choice(self.batcher, test, last_bin, room=written - histogram.above(last_bin))
+        chosen = choice.of(contenders, tasks.enough_tasks(PAIR_BYTES * written, tasks.TASK_BYTES, cores))
+        frame = itemsets.frame.union(chosen.select("counted"))
+        return replace(itemsets, frame=frame, size=itemsets.size + PAIR_BYTES * written, rare=None)
 
-        def whole_bins(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+
+@dataclass(frozen=True)
+class _Choice:
+    """The rare pairs to write: by `test`, all that lie past `last_bin`, and the `room` surest of that bin."""
+
+    batcher: Batcher
+    test: str
+    last_bin: int
+    room: int
+
+    def of(self, contenders: Frame, parts: int) -> Frame:
+        """Return them as COUNTED, ready for ranking. If the last bin has room, its pairs meet in the first part."""
+
+        def scatter(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            best = Contenders(self.test, self.room)
             for pairs in _unpacked(batches):
-                yield tasks.row(COUNTED, counted=pairs.where(bins_of(getattr(pairs, test)) > last_bin).pack())
+                bins = bins_of(getattr(pairs, self.test))
+                best.add(pairs.where(bins == self.last_bin))
+                if len(sure := pairs.where(bins > self.last_bin)):
+                    yield tasks.row(_CHOSEN, task=int(sure.itemsets.sum()) % parts, counted=sure.pack())
+            yield from (tasks.row(_CHOSEN, task=0, last=pairs.pack()) for pairs in best.pairs() if len(pairs))
 
-        def best_of_last(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            contenders = Contenders(test, room)
-            for pairs in _unpacked(batches):
-                contenders.add(pairs.where(bins_of(getattr(pairs, test)) == last_bin))
-            yield from (tasks.row(COUNTED, counted=pairs.pack()) for pairs in contenders.pairs())
+        def gather(batches: Iterator[pa.RecordBatch]) -> Iterator[Counted]:
+            best = Contenders(self.test, self.room)
+            for _, sure, last in tasks.rows(batches):
+                if last is None:
+                    yield Counted.unpack(sure)
+                else:
+                    best.add(Counted.unpack(last))
+            yield from best.pairs()
 
-        def completed(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for pairs in _unpacked(batches):
-                marked = replace(pairs, is_rare=np.ones(len(pairs), bool))
-                yield from (tasks.row(COUNTED, counted=packed) for packed in complete(marked))
+        def complete(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for pairs in merged(gather(batches)):
+                yield from (tasks.row(COUNTED, counted=own) for own in self.batcher.cut(self._with_offsets(pairs)))
 
-        chosen = [self.frame.map(whole_bins, COUNTED)]
-        if room:
-            chosen.append(self.frame.map(best_of_last, COUNTED).deal(1).map(best_of_last, COUNTED))
-        frame = itemsets.frame
-        for own in chosen:
-            frame = frame.union(own.map(completed, COUNTED).select("counted"))
-        return replace(itemsets, frame=frame, size=itemsets.size + PAIR_BYTES * written)
+        chosen = contenders.map(scatter, _CHOSEN)
+        return (chosen.shuffle(parts) if self.room else chosen).map(complete, COUNTED)
+
+    def _with_offsets(self, pairs: Counted) -> Counted:
+        """Add what basket size gives them beside their p-values."""
+        from maxent_core.models.exact import tilted_test
+
+        if not (tester := self.batcher.tester).sizes:
+            return pairs
+        offsets = tester.offsets(cells := np.asarray(pairs.cells))
+        expected = pairs.controlled_expected if tester.in_groups else tilted_test(cells, offsets)[1]
+        return replace(pairs, controlled_expected=expected, controlled_offset=offsets)
 
 
 def _unpacked(batches: Iterator[pa.RecordBatch]) -> Iterator[Counted]:
@@ -187,17 +217,21 @@ class AllPairs:
     def rare_pairs(self, threshold: int, correction: str) -> RarePairs | None:
         """Test the pairs that are no wider than the threshold, if there are any."""
         tester = self.control.batcher.tester
-        scan = self._scan(threshold, tester, self.scope.options.max_rare_pairs)
+        most = self.scope.options.max_rare_pairs
+        scan = self._scan(threshold, tester, tester.tests, most)
         if scan is None:
             return None
-        if self.control.groups is not None:
-            return self._within_groups(scan, correction)
-        frame, census = self._scanned("rare_pairs", scan, "rare pair")
-        return RarePairs(
-            frame, int(scan.matrix.later.sum()), self.scope.options.max_rare_pairs, census, self._completion(tester)
-        )
+        if self.control.groups is None:
+            frame, census = self._scanned("rare_pairs", scan, "rare pair")
+            contenders = self._counted(frame, most)
+        else:
+            contenders, census = self._screened(scan, correction)
+        return RarePairs(contenders, int(scan.matrix.later.sum()), most, census, self.control.batcher)
 
-    def _scan(self, threshold: int, tester: Tester, most: int) -> PairScan | None:
+    def _counted(self, frame: Frame, pairs: int) -> CountedItemsets:
+        return CountedItemsets(frame, PAIR_BYTES * pairs, self.scope.dictionary, Selection(), {2: pairs})
+
+    def _scan(self, threshold: int, tester: Tester, tallied: tuple[str, ...], most: int) -> PairScan | None:
         scope, encoded = self.scope, self.spread.encoded
         positions, rows = _rows_and_columns(scope, threshold)
         if (rows := min(rows, len(positions) - 1)) < 1:
@@ -207,7 +241,7 @@ class AllPairs:
         expected = (supports[:rows] * (supports.sum() / scope.baskets)).astype(np.int64)
         occurring = np.maximum(self.meetings[positions[:rows]], expected)
         input_facts = encoded.baskets, encoded.fingerprint, scope.min_support
-        return PairScan(PairMatrix(supports, rows), occurring, keys, positions, *input_facts, tester, most)
+        return PairScan(PairMatrix(supports, rows), occurring, keys, positions, *input_facts, tester, tallied, most)
 
     def _scanned(self, name: str, scan: PairScan, noun: str) -> tuple[Frame, Tallies]:
         """Run the scan, or take it from a killed run."""
@@ -220,48 +254,19 @@ class AllPairs:
                 frame = self.engine.keep(name, frame)
             return frame.select("counted"), tasks.collect_tallies(frame, makers, "census")
 
-    def _completion(self, tester: Tester) -> Callable[[Counted], Iterator[pa.Buffer]]:
-        supports, baskets, batcher = self.scope.dictionary.supports, self.scope.baskets, self.control.batcher
-
-        def complete(pairs: Counted) -> Iterator[pa.Buffer]:
-            from maxent_core.models.exact import tilted_test
-
-            cells = pair_cells(supports[pairs.itemsets[:, 0]], supports[pairs.itemsets[:, 1]], pairs.support, baskets)
-            if tester.sizes:
-                offsets = tester.offsets(cells)
-                pairs = replace(pairs, controlled_expected=tilted_test(cells, offsets)[1], controlled_offset=offsets)
-            return batcher.cut(replace(pairs, cells=cells))
-
-        return complete
-
-    def _within_groups(self, scan: PairScan, correction: str) -> RarePairs:
-        """Test the rare pairs within groups.
+    def _screened(self, scan: PairScan, correction: str) -> tuple[CountedItemsets, Tallies]:
+        """Return the rare pairs to test within groups, and the census of all rare pairs by the plain test.
 
         Only the pairs that are discoveries without the groups are counted in them. The others have p = 1.
         """
-        control, encoded = self.control, self.spread.encoded
-        screen = replace(scan.tester, sizes=control.sizes, in_groups=False)
-        everything = self._scan(encoded.baskets, screen, 0)
+        screen = replace(scan.tester, sizes=self.control.sizes, in_groups=False)
+        everything = self._scan(self.scope.baskets, screen, (screen.main_test,), 0)
         assert everything is not None
         _, census = self._scanned("all_pairs", everything, "pair")
         adjust = adjusted(census, screen.main_test, {2: int(everything.matrix.later.sum())}, correction).get(2)
         first_bin = adjust.first_discovery(RISK) if adjust else LAST_BIN + 1
         scan = replace(scan, tester=screen, most=None, first_bin=first_bin)
         frame, census = self._scanned("rare_pairs", scan, "rare pair")
-
-        complete = self._completion(control.batcher.tester)
-        count = census[named(screen.main_test, 2)].above(first_bin - 1)
-
-        def with_cells(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for pairs in _unpacked(batches):
-                yield from (tasks.row(COUNTED, counted=own) for own in complete(replace(pairs, controlled_log_p=None)))
-
-        screened = frame.map(with_cells, COUNTED).select("counted")
-        pairs = CountedItemsets(screened, PAIR_BYTES * count, self.scope.dictionary, Selection(), {2: count})
-        pairs = control.within_groups(self.engine, encoded, pairs, rare=True)
-        in_groups = take_census(pairs, Tester(exact_test=True), self.engine.cores)[named(CONTROLLED, 2)]
-        census = defaultdict(Tally, {name: census[name] for name in (named(EXACT, 2), named(chances_of(EXACT), 2))})
-        census[named(CONTROLLED, 2)] = in_groups
-        return RarePairs(
-            pairs.frame, int(scan.matrix.later.sum()), self.scope.options.max_rare_pairs, census, control.batcher.cut
-        )
+        count = census[named(RARE, 2)].above(first_bin - 1)
+        plain = {name: census[name] for name in (named(EXACT, 2), named(chances_of(EXACT), 2))}
+        return self._counted(frame, count), defaultdict(Tally, plain)

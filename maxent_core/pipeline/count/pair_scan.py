@@ -13,13 +13,22 @@ from maxent_core.mining.adjust import bins_of
 from maxent_core.mining.blocks import Block, add_fingerprints, check_all_counted
 from maxent_core.mining.counted import Counted
 from maxent_core.mining.pair_classes import Band, PairMatrix, pair_cells
-from maxent_core.mining.tally import Tally, pack_tallies
+from maxent_core.mining.tally import Tally
 from maxent_core.models.cells import is_below_mode
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.count.shards import over_shards
 from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.read.encode import EncodedBaskets
-from maxent_core.pipeline.significance.batches import CONTROLLED, COUNTED, DROPPED_LESS, EXACT, Tallies, Tester, named
+from maxent_core.pipeline.significance.batches import (
+    CONTROLLED,
+    COUNTED,
+    DROPPED_LESS,
+    RARE,
+    Tallies,
+    Tester,
+    census_row,
+    named,
+)
 
 BAND_PAIRS = 1 << 18
 BANDS_PER_CORE = 4
@@ -65,7 +74,8 @@ class PairScan:
     """The matrix numbers its items by their place in `keys`; `positions` gives their place in the dictionary.
 
     `occurring` bounds the pairs of each row that occur. A task keeps the pairs whose main test reaches `first_bin`:
-    its `most` surest, or all if that is None. They have their supports and p-values, and no cells.
+    its `most` surest, or all if that is None. They have their cells and p-values, and are marked as rare.
+    The census has the tests that are `tallied`, with their chances, and the main test once more under RARE.
     """
 
     matrix: PairMatrix
@@ -76,6 +86,7 @@ class PairScan:
     fingerprint: int
     min_support: int
     tester: Tester
+    tallied: tuple[str, ...]
     most: int | None
     first_bin: int = 1
 
@@ -113,11 +124,17 @@ class PairScan:
             if contenders:
                 contenders.add(pairs)
             elif len(pairs):
-                yield tasks.row(COUNTED, counted=pairs.pack())
+                yield self._row(pairs)
             progress.advance(int(band.pairs.sum()))
-        yield from (tasks.row(COUNTED, counted=pairs.pack()) for pairs in (contenders.pairs() if contenders else ()))
-        if census:
-            yield tasks.row(COUNTED, census=pack_tallies(census))
+        yield from map(self._row, contenders.pairs() if contenders else ())
+        yield from census_row(COUNTED, census)
+
+    def _row(self, pairs: Counted) -> pa.RecordBatch:
+        supports = np.zeros(self.positions.max() + 1, np.int64)
+        supports[self.positions] = self.matrix.supports
+        one, other = supports[pairs.itemsets.T]
+        cells = pair_cells(one, other, pairs.support, self.baskets)
+        return tasks.row(COUNTED, counted=replace(pairs, cells=cells, is_rare=np.ones(len(pairs), bool)).pack())
 
     def _added_up(self, shares: Iterable[Share]) -> tuple[np.ndarray, ...]:
         fingerprints, found = zip(*shares, strict=True)
@@ -139,16 +156,19 @@ class PairScan:
         classes = pair_cells(band.one, band.other, fewest, self.baskets)
         offsets = tester.offsets(classes)
         filled = band.pairs > 0
-        tester.tally_chances(census, 2, classes[filled], offsets[filled] if tester.sizes else None, band.pairs[filled])
+        tester.tally_chances(census, self.tallied, classes[filled], offsets[filled], band.pairs[filled])
 
         shifts = band.both - fewest[band.classes]
-        log_p = {EXACT: shifted_log_p(classes, np.zeros(len(classes)), band.classes, shifts)}
-        if tester.sizes:
-            log_p[CONTROLLED] = shifted_log_p(classes, offsets, band.classes, shifts)
+        log_p = {
+            test: shifted_log_p(
+                classes, offsets if test == CONTROLLED else np.zeros(len(classes)), band.classes, shifts
+            )
+            for test in {*self.tallied, tester.main_test}
+        }
         bins, frequent = {test: bins_of(values) for test, values in log_p.items()}, band.both >= self.min_support
-        for test in bins:
-            census[named(test, 2)].add(bins[test][frequent], band.copies[frequent])
-        main = bins[tester.main_test]
+        main = bins[RARE] = bins[tester.main_test]
+        for name in (*self.tallied, RARE):
+            census[named(name, 2)].add(bins[name][frequent], band.copies[frequent])
         dropped = np.flatnonzero(~frequent)
         own = band.classes[dropped]
         cells = pair_cells(band.one[own], band.other[own], band.both[dropped], self.baskets)

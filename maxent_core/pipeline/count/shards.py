@@ -51,6 +51,17 @@ def with_bundles(baskets_by_task: Frame, bundles: Frame, shards: int, parts: int
     return baskets_by_task.union(bundles).shuffle(last)
 
 
+def adders_for(bundles: Frame, size: int, shards: int, cores: int) -> int:
+    """Return how many tasks add up the shards' shares, of which `bundles` has the `bytes`, for itemsets of `size`.
+
+    One shard has nothing to add, which spares the job that asks.
+    """
+    if shards == 1:
+        return 1
+    moved = sum(own for (own,) in bundles.select("bytes").collect())
+    return tasks.enough_tasks(moved + size, tasks.TASK_BYTES, cores)
+
+
 def over_shards(
     met: Frame,
     shards: int,

@@ -44,13 +44,15 @@ ENCODED = pa.schema(
 class EncodedBaskets:
     """The baskets as blocks, and what the driver knows of them.
 
-    `blocks` has a packed `block` and its `id`. `block_bytes` gives the size of each, by ascending id.
+    `blocks` has a packed `block` and its `id`, in about so many `partitions`. `block_bytes` gives the size of each, by
+    ascending id.
     `basket_sizes` tallies the baskets by their number of items, and `groups` by their group's key, if they have one.
     `alone` and `signatures` tally, by an item's key, what blocks give under those names. `sketch` samples the baskets.
     `noted` has the counts that are only for the last check.
     """
 
     blocks: Frame
+    partitions: int
     block_bytes: dict[int, int]
     baskets: int
     basket_sizes: Tally
@@ -168,7 +170,7 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
     parsed = engine.keep("blocks", source.map_chunks(step, ENCODED).numbered())
     totals = parsed.select("fingerprint", "id", "block_bytes", "customers_fingerprint", "traits").collect()
     totals.sort(key=lambda total: total[1])
-    tallies = tasks.collect_tallies(parsed, len(totals))
+    tallies = tasks.collect_tallies(parsed, len(totals), is_computed=True)
     skipped = {name: count for name, count in tallies["skipped"].as_dict().items() if count}
     noted = {name: skipped.pop(name) for name in list(skipped) if name.startswith(NOTED)}
     baskets = tallies["sizes"].above(-1)
@@ -184,9 +186,12 @@ def encode(engine: Engine, source: Source) -> EncodedBaskets:
     for _, last, packed, *_ in totals:
         sizes = to_numpy(unpack(packed)["sizes"], copy=True).tolist()
         block_bytes.update(enumerate(sizes, last - len(sizes)))
+    # Order lines of a DataFrame come in Spark's 200 partitions, however few they are.
+    partitions = tasks.enough_tasks(sum(block_bytes.values()), tasks.TASK_BYTES, engine.cores)
     as_numbers = source.may_be_numbers and whole_numbers(keys)
     return EncodedBaskets(
-        blocks=parsed.select("block", "id"),
+        blocks=parsed.select("block", "id").coalesce(partitions),
+        partitions=partitions,
         block_bytes=block_bytes,
         baskets=baskets,
         basket_sizes=tallies["sizes"],

@@ -12,7 +12,7 @@ from maxent_core.mining.blocks import Dictionary
 from maxent_core.mining.counted import Counted, Selection
 from maxent_core.mining.tally import Tally, pack_tallies
 from maxent_core.models.basket_size import SizeModel, item_supports
-from maxent_core.models.cells import is_below_mode
+from maxent_core.models.cells import is_below_mode, itemset_size
 from maxent_core.models.measures import CELLS_LIMIT, Measures
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Frame
@@ -22,6 +22,8 @@ EXACT, CONTROLLED, CUSTOMER = "exact_log_p", "controlled_log_p", "customer_log_p
 Q_VALUES = {EXACT: "q_value", CONTROLLED: "controlled_q_value", CUSTOMER: "customer_q_value"}
 DROPPED_LESS = "dropped less"
 """Names the p-values of the itemsets that are under both the minimum support and their likeliest support."""
+RARE = "rare"
+"""Names the main test's p-values of the rare pairs."""
 
 Tallies = defaultdict[str, Tally]
 """A census: itemsets under "sizes", and binned p-values under the names that `named` makes."""
@@ -63,6 +65,11 @@ class Tester:
     def main_test(self) -> str:
         return CONTROLLED if self.sizes else EXACT
 
+    @property
+    def tests(self) -> tuple[str, ...]:
+        """Those that take only an itemset's table."""
+        return (EXACT, CONTROLLED) if self.sizes and not self.in_groups else (EXACT,)
+
     def _applies_to(self, counted: Counted) -> bool:
         return self.exact_test and counted.cells is not None and counted.size > 1 and len(counted) > 0
 
@@ -88,16 +95,16 @@ class Tester:
         """Add itemsets that have their tests."""
         if len(counted):
             census["sizes"].add(np.array([counted.size]), np.array([len(counted)]))
-            for test in Q_VALUES:
+            for test in EXACT, CONTROLLED:
                 if (log_p := getattr(counted, test)) is not None:
                     census[named(test, counted.size)].add(bins_of(log_p))
         if self._applies_to(counted):
-            self.tally_chances(census, counted.size, np.asarray(counted.cells), counted.controlled_offset)
+            self.tally_chances(census, self.tests, np.asarray(counted.cells), counted.controlled_offset)
 
     def tally_chances(
         self,
         census: Tallies,
-        size: int,
+        tests: Iterable[str],
         cells: np.ndarray,
         offsets: np.ndarray | None,
         copies: np.ndarray | None = None,
@@ -106,10 +113,9 @@ class Tester:
 
         A test within groups has no chances: it counts as one that can give any p-value.
         """
-        if self.chances:
-            add_chances(census[named(chances_of(EXACT), size)], cells, None, copies)
-            if offsets is not None and not self.in_groups:
-                add_chances(census[named(chances_of(CONTROLLED), size)], cells, offsets, copies)
+        for test in tests if self.chances else ():
+            chances = census[named(chances_of(test), itemset_size(cells))]
+            add_chances(chances, cells, offsets if test == CONTROLLED else None, copies)
 
     def tally_dropped(self, census: Tallies, counted: Counted) -> None:
         """Add itemsets that the minimum support drops. They have no tests, and count with p = 1."""
@@ -117,9 +123,15 @@ class Tester:
             from maxent_core.models.exact import exact_log_p
 
             offsets = self.offsets(cells := np.asarray(counted.cells))
-            self.tally_chances(census, counted.size, cells, offsets if self.sizes else None)
+            self.tally_chances(census, self.tests, cells, offsets)
             less = is_below_mode(cells, offsets)
             census[named(DROPPED_LESS, counted.size)].add(bins_of(exact_log_p(cells[less], offsets[less])))
+
+
+def census_row(schema: pa.Schema, census: Tallies) -> Iterator[pa.RecordBatch]:
+    """Yield a task's census, unless it is empty."""
+    if census:
+        yield tasks.row(schema, census=pack_tallies(census))
 
 
 def result_bytes(size: int) -> int:
@@ -133,13 +145,16 @@ class Batcher:
     tester: Tester
 
     def rows(self, schema: pa.Schema, complete: Iterable[Counted]) -> Iterator[pa.RecordBatch]:
-        """Yield all of a task's itemsets, tested, as batches in `counted`, and then their `census`."""
+        """Yield all of a task's itemsets, tested, as batches in `counted`, and then their `census`.
+
+        A run with groups takes its census once those have tested them.
+        """
         census: Tallies = defaultdict(Tally)
         for counted in map(self.tester.tested, complete):
-            self.tester.tally(census, counted)
+            if not self.tester.in_groups:
+                self.tester.tally(census, counted)
             yield from (tasks.row(schema, counted=packed) for packed in self.cut(counted))
-        if census:
-            yield tasks.row(schema, census=pack_tallies(census))
+        yield from census_row(schema, census)
 
     def cut(self, counted: Counted) -> Iterator[pa.Buffer]:
         most = min(BATCH_MICROSECONDS / self.measures.cost(counted.size), BATCH_BYTES / result_bytes(counted.size))
@@ -154,6 +169,9 @@ class Census:
     frame: Frame
     tasks: int
 
+    def collect(self) -> Tallies:
+        return tasks.collect_tallies(self.frame, self.tasks, "census")
+
 
 @dataclass(frozen=True)
 class CountedItemsets:
@@ -163,7 +181,8 @@ class CountedItemsets:
     `hypotheses` is the number of tests of each size, where that is more than the itemsets that are kept.
     `unlisted` is the census of those others.
     `listed` is the number of itemsets that the user handed in, repeats included.
-    `census` is the one taken while counting, if all that was counted then is the result.
+    `census` is the one that the tasks took as they made the batches, if all that they had then is the result.
+    `rare` are the rare pairs of which the surest are yet to join the result.
     """
 
     frame: Frame
@@ -174,3 +193,12 @@ class CountedItemsets:
     listed: int | None = None
     census: Census | None = None
     unlisted: Mapping[str, Tally] = field(default_factory=dict)
+    rare: "CountedItemsets | None" = None
+
+    @property
+    def tests(self) -> int:
+        return self.listed or sum((self.hypotheses or {}).values())
+
+    @property
+    def tests_with_rare(self) -> int:
+        return self.tests + (self.rare.tests if self.rare else 0)

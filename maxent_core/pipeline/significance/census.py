@@ -9,7 +9,7 @@ from maxent_core import progress
 from maxent_core.errors import number_of
 from maxent_core.mining.adjust import Adjustment, adjustments_by_size
 from maxent_core.mining.counted import Counted
-from maxent_core.mining.tally import Tally, add_tallies, pack_tallies
+from maxent_core.mining.tally import Tally, add_tallies
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.options import MeasureOptions
@@ -24,6 +24,7 @@ from maxent_core.pipeline.significance.batches import (
     Tallies,
     Tester,
     by_size,
+    census_row,
     chances_of,
 )
 from maxent_core.results.record import RISK, RunRecord, warn
@@ -40,8 +41,7 @@ def _taken_afresh(itemsets: CountedItemsets, tester: Tester, cores: int) -> Cens
         for (packed,) in tasks.rows(batches):
             tester.tally(found, counted := selection.select(Counted.unpack(packed)))
             progress.advance(len(counted))
-        if found:
-            yield tasks.row(CENSUS, census=pack_tallies(found))
+        yield from census_row(CENSUS, found)
 
     partitions = tasks.enough_tasks(itemsets.size, tasks.TASK_BYTES, cores)
     return Census(itemsets.frame.deal(partitions).map(tally, CENSUS), partitions)
@@ -49,7 +49,7 @@ def _taken_afresh(itemsets: CountedItemsets, tester: Tester, cores: int) -> Cens
 
 def take_census(itemsets: CountedItemsets, tester: Tester, cores: int) -> Tallies:
     taken = itemsets.census or _taken_afresh(itemsets, tester, cores)
-    return add_tallies(tasks.collect_tallies(taken.frame, taken.tasks, "census"), itemsets.unlisted)
+    return add_tallies(taken.collect(), itemsets.unlisted)
 
 
 def adjusted(census: Tallies, test: str, hypotheses: Mapping[int, int], correction: str) -> dict[int, Adjustment]:
@@ -95,15 +95,13 @@ def record_discoveries(
     return adjustments
 
 
-def record_customer_discoveries(
-    census: Tallies, itemsets: CountedItemsets, cores: int, record: RunRecord
-) -> dict[int, Adjustment]:
+def record_customer_discoveries(census: Tallies, itemsets: CountedItemsets, record: RunRecord) -> dict[int, Adjustment]:
     """Let the customers' test decide the record's discoveries by size, and return what gives its q-values.
 
     `census` is that of the run's other tests. The hypotheses stay the same, and so do the main test's chances.
     """
-    assert record.correction
-    histograms = by_size(take_census(itemsets, Tester(exact_test=True), cores), CUSTOMER)
+    assert record.correction and itemsets.census
+    histograms = by_size(itemsets.census.collect(), CUSTOMER)
     hypotheses, chances = _hypotheses(census, itemsets), by_size(census, chances_of(main_test_of(record)))
     adjustments = adjustments_by_size(histograms, hypotheses, record.correction, chances)
     found = _discoveries(adjustments, histograms)

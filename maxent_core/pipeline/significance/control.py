@@ -149,28 +149,27 @@ class Control:
         tester = Tester(job.measuring.exact_test, job.measuring.correction == BY_SIZE, offsets, groups is not None)
         return cls(Batcher(job.measuring.measures(), tester), groups, sizes, group_sizes)
 
-    def within_groups(
-        self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets, rare: bool = False
-    ) -> CountedItemsets:
-        """Test the itemsets within the groups, if the run has any.
-
-        `rare` says that the itemsets are those which --all-pairs adds.
-        """
+    def check_room(self, itemsets: CountedItemsets) -> None:
+        """Refuse itemsets, or their rare pairs, that are too many or too large for the groups."""
         if self.groups is None:
-            return itemsets
-        tests = itemsets.listed or sum((itemsets.hypotheses or {}).values())
+            return
         cure = "rank at most {} itemsets" if itemsets.listed else "give --target-itemsets {} in place of a threshold"
-        if rare:
+        self.groups.check_room(itemsets.tests, cure)
+        if itemsets.rare:
             cure = "leave at most {} rare pairs to test, with --min-item-support or without --all-pairs"
-        self.groups.check_room(tests, cure)
+            self.groups.check_room(itemsets.rare.tests, cure)
         if self.groups.has_bands:  # the tasks check this too, but `discover` must hear of it in time to do without
             for size in itemsets.hypotheses or ():
                 self.groups.check_size(size)
+
+    def within_groups(self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets) -> CountedItemsets:
+        """Test the itemsets and their rare pairs within the groups, if the run has any."""
+        if self.groups is None:
+            return itemsets
+        self.check_room(itemsets)
         progress.log.info("Testing within %s", number_of(self.groups.total, "group"))
-        with progress.bar("Testing within groups", tests, "itemsets"):
-            return control_within_groups(
-                engine, encoded, itemsets, self.groups, self.group_sizes, self.batcher, "rare_" * rare
-            )
+        with progress.bar("Testing within groups", itemsets.tests_with_rare, "itemsets"):
+            return control_within_groups(engine, encoded, itemsets, self.groups, self.group_sizes, self.batcher)
 
 
 def _settled(asked: tuple[str, ...], sizes: np.ndarray, record: RunRecord) -> list[str]:

@@ -12,16 +12,27 @@ import pyarrow as pa
 
 from maxent_core import progress
 from maxent_core.errors import MaxentError, number_of
+from maxent_core.mining.adjust import bins_of
 from maxent_core.mining.blocks import INPUT_CHANGED, UNKNOWN, Block
 from maxent_core.mining.by_group import GroupedBaskets
-from maxent_core.mining.counted import Counted, Selection
+from maxent_core.mining.counted import Counted, Selection, merged
+from maxent_core.mining.tally import Tally
 from maxent_core.models.cells import cells_at
 from maxent_core.models.design_effect import cell_scores, deflated, design_effects
 from maxent_core.pipeline import tasks
-from maxent_core.pipeline.count.shards import each_shard_with, over_shards
+from maxent_core.pipeline.count.shards import adders_for, each_shard_with, over_shards
 from maxent_core.pipeline.engine import Engine, Frame
 from maxent_core.pipeline.read.encode import EncodedBaskets
-from maxent_core.pipeline.significance.batches import COUNTED, CountedItemsets
+from maxent_core.pipeline.significance.batches import (
+    COUNTED,
+    CUSTOMER,
+    Batcher,
+    Census,
+    CountedItemsets,
+    Tallies,
+    census_row,
+    named,
+)
 from maxent_core.pipeline.significance.groups import PARTS_PER_CORE, SHARDS
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 from maxent_core.results.record import RISK, RunRecord, warn
@@ -32,8 +43,8 @@ ID, BASKETS, ENTRIES, MEETINGS = range(4)
 """A customer's profile: their number, their baskets, and the sums of s and of s (s - 1) over the baskets' sizes s."""
 PROFILE_BYTES, SUMS_BYTES = 32, 48
 PROFILES = pa.schema({"task": NUMBER, "profiles": PACKED})
-BUNDLES = pa.schema({"counted": PACKED, "task": NUMBER, "bundle": PACKED, "bytes": NUMBER})
-"""A row has `counted` itemsets that need no pass, or a `bundle` of those that do, with the `bytes` of its shares."""
+BUNDLES = pa.schema([*COUNTED, ("task", NUMBER), ("bundle", PACKED), ("bytes", NUMBER)])
+"""A row is one of COUNTED, for itemsets that need no pass. Or it has a `bundle`, with the `bytes` of its shares."""
 
 
 def _known_baskets(block: Block) -> GroupedBaskets:
@@ -111,23 +122,27 @@ class Customers:
         return int(self.edges[-1])
 
     def tested(
-        self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets, main_test: str
+        self, engine: Engine, encoded: EncodedBaskets, itemsets: CountedItemsets, batcher: Batcher, main_test: str
     ) -> CountedItemsets:
-        """Return the result's itemsets with the customers' test. No task holds more than a shard of baskets."""
+        """Return the result's itemsets with the customers' test, and its census.
+
+        No task holds more than a shard of baskets.
+        """
         parts = math.ceil(max(PARTS_PER_CORE * encoded.cores / self.shards, 2 * itemsets.size / tasks.TASK_BYTES))
-        tester = _CustomerTester(self, itemsets.selection, main_test, len(itemsets.dictionary) + 1, parts)
+        tester = _CustomerTester(self, batcher, itemsets.selection, main_test, len(itemsets.dictionary) + 1, parts)
         with progress.bar("Allowing for customers", None, "itemsets"):
             bundled = engine.keep("to_customers", itemsets.frame.map(tester.bundle, BUNDLES).numbered())
             tested = engine.finished("customers")
             progress.log.info("Repeat customers: %s", "allowing for them" if tested is None else "resumed from scratch")
+            adders = adders_for(bundled, itemsets.size, self.shards, encoded.cores)
             if tested is None:
-                moved = sum(size for (size,) in bundled.select("bytes").collect())
-                adders = tasks.enough_tasks(moved + itemsets.size, tasks.TASK_BYTES, encoded.cores)
                 baskets = self._sharded(encoded, itemsets.dictionary.keys)
                 met = each_shard_with(baskets, bundled.select("task", "bundle", "id"), self.shards, parts)
                 frame = over_shards(met, self.shards, adders, tester.count, tester.test_all, COUNTED)
                 tested = engine.keep("customers", frame)
-        return replace(itemsets, frame=bundled.select("counted").union(tested.select("counted")), census=None)
+        frame = bundled.union(tested)
+        census = Census(frame, self.shards * parts + max(adders, parts))
+        return replace(itemsets, frame=frame.select("counted"), census=census)
 
     def _sharded(self, encoded: EncodedBaskets, items: pa.Array) -> Frame:
         """Return rows of SHARDS, with items as positions in `items`. Any other is len(items), so that sizes stay."""
@@ -183,6 +198,7 @@ class _CustomerTester:
     """What the tasks need. The shards number their items below `items`."""
 
     customers: Customers
+    batcher: Batcher
     selection: Selection
     main_test: str
     items: int
@@ -190,8 +206,9 @@ class _CustomerTester:
 
     def bundle(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """Make BUNDLES of batches. A p-value can only rise, so one of RISK or more needs no pass."""
-        for (packed,) in tasks.rows(batches):
-            counted = self.selection.select(Counted.unpack(packed))
+        census: Tallies = defaultdict(Tally)
+        selected = (self.selection.select(Counted.unpack(packed)) for (packed,) in tasks.rows(batches))
+        for counted in merged(selected):
             if (log_p := getattr(counted, self.main_test)) is not None:
                 counted = replace(counted, customer_log_p=log_p)
                 needs_pass = log_p < math.log(RISK)
@@ -201,8 +218,14 @@ class _CustomerTester:
             elif counted.size == 1:
                 yield from self._bundles(counted)
                 continue
-            if len(counted):
-                yield tasks.row(BUNDLES, counted=counted.pack())
+            yield from self._rows(BUNDLES, counted, census)
+        yield from census_row(BUNDLES, census)
+
+    def _rows(self, schema: pa.Schema, tested: Counted, census: Tallies) -> Iterator[pa.RecordBatch]:
+        """Tally itemsets by the customers' test, and yield them."""
+        if tested.customer_log_p is not None and len(tested):
+            census[named(CUSTOMER, tested.size)].add(bins_of(tested.customer_log_p))
+        yield from (tasks.row(schema, counted=packed) for packed in self.batcher.cut(tested))
 
     def _bundles(self, counted: Counted) -> Iterator[pa.RecordBatch]:
         """Cut itemsets so that the shares of a bundle fit the one task that adds them up, and every part has work."""
@@ -237,10 +260,10 @@ class _CustomerTester:
                 yield number, _Share(sent_along, len(own.groups) if own else 0, which, counts)
 
     def test_all(self, bundles: Iterable[tuple[int, Iterable[_Share]]]) -> Iterator[pa.RecordBatch]:
-        for _, shares in bundles:
-            counted = self._tested(list(shares))
-            progress.advance(len(counted))
-            yield tasks.row(COUNTED, counted=counted.pack())
+        census: Tallies = defaultdict(Tally)
+        for counted in merged(self._tested(list(shares)) for _, shares in bundles):
+            yield from self._rows(COUNTED, counted, census)
+        yield from census_row(COUNTED, census)
 
     def _tested(self, shares: list[_Share]) -> Counted:
         from maxent_core.mining import by_customer
@@ -249,6 +272,7 @@ class _CustomerTester:
         if sum(share.baskets for share in shares) != everyone[BASKETS]:
             raise MaxentError(INPUT_CHANGED)
         counted = Counted.unpack(next(share.bundle for share in shares if share.bundle is not None))
+        progress.advance(len(counted))
         fitted, sums = _fitted(counted), np.zeros((len(counted), by_customer.SUMS))
         found = [(share.which, share.counts) for share in shares if share.counts is not None]
         for which in sorted(dict(found)):
