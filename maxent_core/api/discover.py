@@ -22,7 +22,7 @@ from maxent_core.api.trace import Tracer
 from maxent_core.base.options import build, takes_options, with_keywords
 from maxent_core.findings.options import AS_DATA, CategoryOptions, DigestTraceOptions, FindingOptions
 from maxent_core.findings.themes.pairs import Theme
-from maxent_core.findings.top import COLUMNS, select_discoveries
+from maxent_core.findings.top import COLUMNS
 from maxent_core.pipeline.job import OPTIONS, Job
 from maxent_core.report.text.digest import Worded, worded
 from maxent_core.report.text.digest_layout import digest_html, digest_text
@@ -160,17 +160,19 @@ def discover(
         if job.segmenting.for_each:
             wanted = Wanted(categories, tracing, page, is_page_asked=report is not None, in_python=True)
             return _of_segments(run_segments(launch, wanted))
-        digester = Digester(categories)
-        read, record = launch.run(digester.themes)
+        digester = Digester(categories, has_page=page is not None, findings=AS_DATA)
+        read, record = launch.run(digester.held_tables)
         results = read()
         with opened_run(job, lambda: results) as opened:
-            digest = digester.traced(opened, tracing, replace(tracer, engine=record.engine))
-            with progress.bar("Listing findings", None, "findings"):
-                surest = select_discoveries(opened, listed := FindingOptions(top=AS_DATA))
-            findings = as_frame(findings_listing(surest, listed, as_data=True), opened.item_type)
-            themes = typed_frame(*theme_rows(digest), opened.item_type)
-            saved = page and save_page(opened, digest, page, job, is_asked=report is not None)
-    return Discovery(results, themes, findings, record, saved, _for_python(worded(digest), record))
+            answers = digester.traced(opened, tracing, replace(tracer, engine=record.engine))
+        assert answers.findings is not None
+        listing = findings_listing(answers.findings, FindingOptions(top=AS_DATA), as_data=True)
+        findings, themes = (
+            as_frame(listing, opened.item_type),
+            typed_frame(*theme_rows(answers.digest), opened.item_type),
+        )
+        saved = save_page(answers.page, page, job, is_asked=report is not None)
+    return Discovery(results, themes, findings, record, saved, _for_python(worded(answers.digest), record))
 
 
 def _of_segments(found: SegmentRuns) -> SegmentedDiscovery:

@@ -8,7 +8,7 @@ from maxent_core.base.frames import is_spark_frame
 from maxent_core.base.locations import locate
 from maxent_core.embedded.run import input_bytes, needs_spark, run_embedded
 from maxent_core.errors import MaxentError, NeedsSpark, NoBaskets
-from maxent_core.findings.dashboard import ThemesOf
+from maxent_core.findings.dashboard import HeldTables
 from maxent_core.findings.options import DigestTraceOptions
 from maxent_core.formats.plan import is_path
 from maxent_core.formats.segments import SegmentReadOptions, plain_options
@@ -108,13 +108,13 @@ class Launch:
         except NoBaskets as refusal:
             raise _with_cure(refusal, self.job) from None
 
-    def run(self, themes_of: ThemesOf | None = None) -> tuple[Callable[[], Any], RunRecord]:
+    def run(self, held_tables: HeldTables | None = None) -> tuple[Callable[[], Any], RunRecord]:
         """Make the job's one run. Return a function that gives the results, and their record."""
 
         def on_spark(spark: "SparkSession", source: Source) -> tuple[Callable[[], Any], RunRecord]:
             from maxent_core.spark.run import run_on_spark
 
-            return run_on_spark(spark, source, self.job, themes_of)
+            return run_on_spark(spark, source, self.job, held_tables)
 
         return self.on_engine(lambda: run_embedded(self.prepared, self.job), on_spark)
 

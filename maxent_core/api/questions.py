@@ -15,7 +15,6 @@ from maxent_core.base.saving import free_target, save
 from maxent_core.findings.companions import select_companions
 from maxent_core.findings.comparison.changes import Comparison, compare_runs
 from maxent_core.findings.comparison.streamed import join_streamed
-from maxent_core.findings.digest import Digest
 from maxent_core.findings.explain import look_up
 from maxent_core.findings.options import (
     ChangeOptions,
@@ -206,13 +205,13 @@ def compare(
     return frame
 
 
-def save_report(results: Results, options: ReportOptions, flag: str, digest: Digest | None = None) -> str:
+def save_report(results: Results, options: ReportOptions, flag: str) -> str:
     """Answer `report`: write the page and return its path. `flag` is what the user gave that path with."""
     # Only the page needs Jinja and matplotlib, which are slow to load.
     from maxent_core.report.page.render import page_html
 
     target = free_target(options.output, options.overwrite, flag)
-    save(target, [page_html(select_page(results, options, digest), options.title).encode()], flag)
+    save(target, [page_html(select_page(results, options), options.title).encode()], flag)
     return str(target)
 
 

@@ -156,11 +156,11 @@ def run_discover(values: dict[str, Any], default_engine: str | None) -> str:
         if job.segmenting.for_each:
             wanted = Wanted(categories, tracing, page, is_page_asked=asked is not None)
             return _segments_output(run_segments(launch, wanted), job, values)
-        digester = Digester(categories)
-        read, record = launch.run(digester.themes)
+        digester = Digester(categories, has_page=True)
+        read, record = launch.run(digester.held_tables)
         with opened_run(job, read) as results:
-            digest = digester.traced(results, tracing, replace(tracer, engine=record.engine))
-            saved = save_page(results, digest, page, job, is_asked=asked is not None)
+            answers = digester.traced(results, tracing, replace(tracer, engine=record.engine))
+    digest, saved = answers.digest, save_page(answers.page, page, job, is_asked=asked is not None)
     lines = [f"Results: {place_of(job)}", *([f"Report: {_near(saved)}"] if saved else [])]
     if build(LaunchOptions, values).json:
         return record.to_json()

@@ -125,7 +125,7 @@ class EmbeddedRunner(Runner):
     def __init__(self, engine: EmbeddedEngine, job: Job) -> None:
         self.engine, self._job = engine, job
 
-    def run(self, source: Source, job: Job, themes_of: Any) -> tuple[Callable[[], Frame], RunRecord]:
+    def run(self, source: Source, job: Job, held_tables: Any) -> tuple[Callable[[], Frame], RunRecord]:
         read, record = run_source(self.engine, source, job)
 
         def rows() -> Frame:

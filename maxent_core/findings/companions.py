@@ -22,14 +22,14 @@ from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import PER_ITEM, CompanionOptions
 from maxent_core.findings.shortlist import with_interval_columns
 from maxent_core.findings.themes.pairs import IS_SINGLE, LEAST_BASKETS, Pairs, Themes, tested_pairs, why_no_pairs
-from maxent_core.findings.yardstick import INFINITE, ROUNDING, Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import INFINITE, NO_YARDSTICK, ROUNDING, Yardstick, choose_yardstick
 from maxent_core.results.record import RISK
 from maxent_core.results.schema import INTERVAL, intervals_of
 from maxent_core.results.streamed import evaluate
 from maxent_core.results.table import ITEM, PLACE, Formula, Indicator, Results, every, known
 
 SUBSTITUTES_OVERLAP = 0.7
-"""Items that stay apart are substitutes if who buys them explains no more of that than this factor."""
+"""From this overlap on, the same customers buy both items. Such pairs lead an item's substitutes."""
 NOUNS = {"more": "companion", "less": "substitute"}
 NEEDS = {
     "more": f"in more baskets than expected and at least {LEAST_BASKETS}",
@@ -82,7 +82,7 @@ class CompanionLists:
 def select_companions(results: Results, options: CompanionOptions) -> CompanionLists:
     """List the first companions of every item, or of those named. Only those rows are ever gathered."""
     direction, per_item, remarks = options.direction, options.per_item or PER_ITEM, []
-    yardstick, rows = Yardstick("", "", "", None), None
+    yardstick, rows = NO_YARDSTICK, None
     if not results.sizes().get(2):
         remarks.append(
             f"These results hold no pairs, so no item has a {NOUNS[direction]}. {why_no_pairs(results.record)}"
@@ -93,7 +93,7 @@ def select_companions(results: Results, options: CompanionOptions) -> CompanionL
         yardstick = choose_yardstick(results, None, options.controlled)
         rows = _first_rows(results, yardstick, options, remarks)
     if rows is None:
-        none = pa.table(dict.fromkeys(columns_of(yardstick), pa.nulls(0)))
+        none = pa.table(dict.fromkeys(columns_of(bool(yardstick.counts)), pa.nulls(0)))
         return CompanionLists(yardstick, direction, per_item, none, np.empty(0, np.int64), remarks)
     table, supports = _measured(rows, yardstick, direction)
     if yardstick.counts:
@@ -103,7 +103,7 @@ def select_companions(results: Results, options: CompanionOptions) -> CompanionL
     return CompanionLists(yardstick, direction, per_item, table.take(places), supports[to_numpy(places)], remarks)
 
 
-def columns_of(yardstick: Yardstick) -> list[str]:
+def columns_of(has_customers: bool) -> list[str]:
     columns = [
         ITEM,
         "companion",
@@ -116,7 +116,7 @@ def columns_of(yardstick: Yardstick) -> list[str]:
         "strength",
         "q_value",
     ]
-    return columns + ["customers", OVERLAP, "missing_customers"] * bool(yardstick.counts)
+    return columns + ["customers", OVERLAP, "missing_customers"] * has_customers
 
 
 def _first_rows(
@@ -186,7 +186,7 @@ def _measured(rows: pa.Table, yardstick: Yardstick, direction: str) -> tuple[pa.
         np.where(strength < INFINITE, strength, np.inf),
         rows[yardstick.q] if yardstick.q else pa.nulls(len(rows), pa.float64()),
     ]
-    return pa.table(columns, columns_of(yardstick)[: len(columns)]), own
+    return pa.table(columns, columns_of(has_customers=False)), own
 
 
 def _refuse_repeats(item: pa.Array, companion: pa.Array) -> None:
@@ -257,9 +257,9 @@ def _in_order(pairs: Pairs, discoveries: np.ndarray) -> Sequence[np.ndarray]:
         own = replace(own, low=low, high=high)
     lists = []
     for direction in NOUNS:
-        keys = [own.evaluate(key) for key in keys_of(pairs.yardstick, direction)]
-        order = np.lexsort([discoveries, *reversed(keys)])
-        lists.append(discoveries[order[own.evaluate(wanted_pairs(pairs.yardstick, direction))[order]]])
+        is_wanted = own.evaluate(wanted_pairs(pairs.yardstick, direction))
+        keys = [own.evaluate(key)[is_wanted] for key in keys_of(pairs.yardstick, direction)]
+        lists.append(discoveries[is_wanted][np.lexsort([discoveries[is_wanted], *reversed(keys)])])
     return lists
 
 

@@ -14,7 +14,7 @@ from maxent_core.findings.options import CompanionOptions
 from maxent_core.findings.shortlist import ratio
 from maxent_core.findings.themes.pairs import Themes
 from maxent_core.findings.top import COLUMNS
-from maxent_core.findings.yardstick import CUSTOMER_COUNTS, INFINITE, ROUNDING, Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import INFINITE, ROUNDING, Yardstick, choose_yardstick
 from maxent_core.formats.baskets.items import as_text
 from maxent_core.results.record import RISK
 from maxent_core.results.schema import INTERVAL, answer_schema
@@ -22,8 +22,8 @@ from maxent_core.results.streamed import evaluate
 from maxent_core.results.table import Formula, Results
 
 FINDINGS, THEMES, COMPANIONS = "findings", "themes", "companions"
-ThemesOf = Callable[[Results], Themes | None]
-"""Finds a run's themes. The digest needs them too, so whoever makes that is asked for them."""
+HeldTables = Callable[[Results, pa.DataType], dict[str, pa.Table]]
+"""Gives a run's `held_tables`, for items of this type. The digest has the themes, so whoever makes that is asked."""
 
 
 def dashboard_schemas(item_type: pa.DataType, has_customers: bool) -> dict[str, pa.Schema]:
@@ -31,7 +31,7 @@ def dashboard_schemas(item_type: pa.DataType, has_customers: bool) -> dict[str, 
     columns = {
         FINDINGS: [*COLUMNS, "label"],
         THEMES: ["theme", "kind", "place", "item", "size", "ratio"],
-        COMPANIONS: columns_of(Yardstick("", "", "", None, counts=CUSTOMER_COUNTS * has_customers)),
+        COMPANIONS: columns_of(has_customers),
     }
     return {kind: answer_schema(own, item_type) for kind, own in columns.items()}
 
@@ -50,11 +50,10 @@ class Dashboard:
     flatten: Callable[[pa.RecordBatch], pa.RecordBatch]
 
     @classmethod
-    def of(cls, results: Results, themes: Themes | None, item_type: pa.DataType) -> "Dashboard":
+    def of(cls, results: Results, held: dict[str, pa.Table], item_type: pa.DataType) -> "Dashboard":
         yardstick = choose_yardstick(results)
         assert yardstick.q is not None
         schemas = dashboard_schemas(item_type, bool(yardstick.counts))
-        held = {THEMES: _members(themes, schemas[THEMES]), COMPANIONS: _companions(results, schemas[COMPANIONS])}
         discoveries = results.where(Formula(lambda q: q < RISK, yardstick.q))
         needs = ["items", "size", "support", *INTERVAL, yardstick.expected, yardstick.log_p, yardstick.q]
         return cls(schemas, held, discoveries, needs, partial(_findings, yardstick, schemas[FINDINGS]))
@@ -63,6 +62,12 @@ class Dashboard:
         """Return all three, for a run that is small enough to hold."""
         findings = map(self.flatten, self.discoveries.batches(self.needs))
         return {FINDINGS: pa.Table.from_batches(findings, self.schemas[FINDINGS]), **self.held}
+
+
+def held_tables(results: Results, themes: Themes | None, item_type: pa.DataType) -> dict[str, pa.Table]:
+    """Return a run's rows of the two tables that grow only with its items."""
+    schemas = dashboard_schemas(item_type, bool(choose_yardstick(results).counts))
+    return {THEMES: _members(themes, schemas[THEMES]), COMPANIONS: _companions(results, schemas[COMPANIONS])}
 
 
 def _members(themes: Themes | None, schema: pa.Schema) -> pa.Table:

@@ -1,5 +1,6 @@
 """The few themes and findings that stand for a whole run: each says what those before it have not."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
@@ -24,7 +25,7 @@ from maxent_core.findings.themes.pairs import (
 )
 from maxent_core.findings.top import CustomerCounts, Finding, select_findings
 from maxent_core.findings.trace import TracedDigest
-from maxent_core.findings.yardstick import CUSTOMER_COUNTS, Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import CUSTOMER_COUNTS, NO_YARDSTICK, Yardstick, choose_yardstick
 from maxent_core.formats.options import CATEGORIES
 from maxent_core.results.record import RISK, RunRecord
 from maxent_core.results.schema import INTERVAL
@@ -164,7 +165,7 @@ def digest_of(
 ) -> Digest:
     """Choose the digest's lines. What the results lack the rows or the columns for is left empty."""
     if not results.models:
-        return Digest(results.record, Yardstick("", "", "", None), max_q)
+        return Digest(results.record, NO_YARDSTICK, max_q)
     yardstick = choose_yardstick(results, None, controlled)
     digest = _with_themes(Digest(results.record, yardstick, max_q, categories=categories), results)
     return _with_findings(digest, results) if digest.yardstick.q else digest
@@ -246,7 +247,7 @@ def _strongest_pairs(pairs: Pairs, places: np.ndarray) -> Chosen[Finding]:
     arrays = pairs.a, pairs.b, pairs.observed, pairs.low, pairs.high, *tests
     findings = []
     for one, other, *values in zip(*(array[chosen].tolist() for array in arrays), strict=True):
-        row = {name: None if np.isnan(value) else value for name, value in zip(names, values, strict=True)}
+        row = {name: None if math.isnan(value) else value for name, value in zip(names, values, strict=True)}
         findings.append(Finding.of({"items": [pairs.items[one], pairs.items[other]], "size": 2, **row}, yardstick))
     return Chosen(findings, len(places))
 

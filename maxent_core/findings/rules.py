@@ -17,7 +17,7 @@ from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import AS_DATA, RuleOptions
 from maxent_core.findings.shortlist import Quota, Shortlist, shortlist_of, why_no_itemsets
 from maxent_core.findings.top import Finding, Top
-from maxent_core.findings.yardstick import Yardstick, choose_yardstick
+from maxent_core.findings.yardstick import NO_YARDSTICK, choose_yardstick
 from maxent_core.models.measures import CELLS_LIMIT
 from maxent_core.results.record import RISK
 from maxent_core.results.schema import INTERVAL
@@ -134,7 +134,7 @@ def _is_among(items: pa.Array, wanted: list[Any]) -> np.ndarray:
 
 def select_rules(results: Results, options: RuleOptions) -> Top[Rule]:
     if not results.models and not results.count():
-        return Top(Yardstick("", "", "", None), options.order, remarks=[why_no_itemsets(results)], noun="rule")
+        return Top(NO_YARDSTICK, options.order, remarks=[why_no_itemsets(results)], noun="rule")
     if "cells" not in results.columns:
         raise MaxentError("Rules are measured from the column cells. Give the results with all their columns.")
     yardstick = choose_yardstick(results, options.model, options.controlled)

@@ -12,7 +12,7 @@ from maxent_core.findings.absence import items_left_out, why_unknown
 from maxent_core.findings.categories import Categories, categories_of
 from maxent_core.findings.naming import find_items, itemset_label
 from maxent_core.findings.options import FindingOptions
-from maxent_core.findings.yardstick import ROUNDING, Yardstick, choose_yardstick, controls_of
+from maxent_core.findings.yardstick import NO_YARDSTICK, ROUNDING, Yardstick, choose_yardstick, controls_of
 from maxent_core.results.schema import INTERVAL, interval_columns, intervals_of
 from maxent_core.results.table import Formula, Indicator, Results, Row, every, hashable, known
 
@@ -122,7 +122,7 @@ def ratio(support: Any, expected: Any) -> Any:
 def shortlist_of(results: Results, options: FindingOptions, columns: Sequence[str] = ()) -> Shortlist:
     """Apply all options but `top`. `columns` are those that the caller will read beyond what `first` gives."""
     if not results.models and not results.count():
-        return Shortlist(results, Yardstick("", "", "", None), options.order, remarks=[why_no_itemsets(results)])
+        return Shortlist(results, NO_YARDSTICK, options.order, remarks=[why_no_itemsets(results)])
     yardstick = choose_yardstick(results, options.model, options.controlled, options.size)
     shortlist = Shortlist(results, yardstick, options.order)
     remarks = shortlist.remarks

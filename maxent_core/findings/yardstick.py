@@ -169,3 +169,7 @@ def without_rare_pairs(results: Results) -> Results:
     if (width := rare_width(results)) is None or not set(BOUNDS) <= set(results.columns):
         return results
     return results.where(Formula(lambda size, lower, upper: (size != 2) | (upper - lower > width), "size", *BOUNDS))
+
+
+NO_YARDSTICK = Yardstick("", "", "", None)
+"""Of an answer without rows, from results that have no model."""

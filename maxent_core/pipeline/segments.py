@@ -130,7 +130,7 @@ class Runner(ABC):
 
     @abstractmethod
     def run(
-        self, source: Source, job: Job, themes_of: Callable[[Results], Any] | None
+        self, source: Source, job: Job, held_tables: Callable[[Results, pa.DataType], Any] | None
     ) -> tuple[Callable[[], Frame], RunRecord]:
         """Make one ordinary run. Return a function that gives its rows, and its record."""
 

@@ -1,6 +1,6 @@
 """Results read a batch at a time through Arrow, from a Parquet folder or a pandas DataFrame."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -20,6 +20,8 @@ from maxent_core.results.table import ITEM, PLACE, Computation, Formula, Results
 REQUIRED = ("items", "size", "support")
 BATCH_ROWS = 1 << 16
 BATCH_VALUES = 1 << 21  # one row's cells can be 65,536 values
+MOST_ROWS_HELD, MOST_BYTES_HELD = 600_000, 192 << 20
+"""Of results that are read once and held for many questions. By default `discover` has up to some 400,000 rows."""
 
 Part = Callable[[list[str]], Iterator[pa.RecordBatch]]
 """Reads the named columns of one row group."""
@@ -71,6 +73,20 @@ class StreamedResults(Results):
             yield from table.select(columns).slice(start, BATCH_ROWS).combine_chunks().to_batches()
 
         return cls(table.column_names, [partial(part, start) for start in range(0, len(table), BATCH_ROWS)], (), record)
+
+    @classmethod
+    def held(cls, batches: Iterable[pa.RecordBatch], record: RunRecord) -> "StreamedResults | None":
+        """Hold a run's rows in memory. Return None where there is no row, and as soon as they prove too large."""
+
+        def part(batch: pa.RecordBatch, columns: list[str]) -> Iterator[pa.RecordBatch]:
+            yield batch.select(columns)
+
+        rows, size = [], 0
+        for batch in batches:
+            rows.append(batch)
+            if (size := size + batch.nbytes) > MOST_BYTES_HELD:
+                return None
+        return cls(rows[0].schema.names, [partial(part, batch) for batch in rows], (), record) if rows else None
 
     @property
     def item_type(self) -> pa.DataType:

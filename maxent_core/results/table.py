@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import reduce
 from operator import and_
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 
@@ -14,6 +14,7 @@ from maxent_core.results.record import RunRecord
 ITEM, PLACE = "item", "place"
 
 Row = dict[str, Any]
+Answer = TypeVar("Answer")
 Computation = Callable[[pa.RecordBatch], list[pa.Array]]
 
 
@@ -101,6 +102,10 @@ class Results(ABC):
         """Return every row as one table, or None where there is no row. Bound them first."""
         tables = [pa.Table.from_batches([batch]).select(columns) for batch in self.narrowed().batches(columns)]
         return pa.concat_tables(tables, promote_options="default") if tables else None
+
+    def answer(self, questions: Callable[["Results"], Answer]) -> Answer:
+        """Return what a function that asks many questions makes of these results. It may run in another process."""
+        return questions(self)
 
     def narrowed(self) -> "Results":
         """Return the same rows, ready for wide columns to be read."""

@@ -1,6 +1,7 @@
 """Results on Spark, through a DataFrame's own methods: importing this loads no pyspark."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import pickle
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,9 @@ import pyarrow as pa
 from maxent_core.mining.packing import pack_batch, unpack_batch
 from maxent_core.results.opening import MOST_RUNS_NAMED, RUN_KEY, carried_record, run_columns
 from maxent_core.results.record import RunRecord
-from maxent_core.results.table import ITEM, PLACE, Computation, Formula, Results, Row, appended, hashable
+from maxent_core.results.streamed import MOST_ROWS_HELD, StreamedResults
+from maxent_core.results.table import ITEM, PLACE, Answer, Computation, Formula, Results, Row, appended, hashable
+from maxent_core.spark.failures import plain_errors
 
 # An item enters SQL as hexadecimal digits, which need no quoting and serve every item type.
 SPELLED = "hex(cast(item as string))"
@@ -50,6 +53,20 @@ class DistributedResults(Results):
 
         kind = getattr(arrow_type(self.frame.schema["items"].dataType), "value_type", pa.null())
         return pa.string() if pa.types.is_null(kind) else kind
+
+    def answer(self, questions: Callable[[Results], Answer]) -> Answer:
+        """Have one task read the rows once and answer, if it can hold them. Otherwise each question takes a job."""
+        record = self.record
+        if record is None or not 0 < record.itemsets <= MOST_ROWS_HELD:
+            return questions(self)
+
+        def in_task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            if held := StreamedResults.held(batches, record):
+                yield pa.RecordBatch.from_pydict({"answer": [pickle.dumps(questions(held))]})
+
+        with plain_errors():
+            answers = self.frame.coalesce(1).mapInArrow(in_task, "answer binary").collect()
+        return pickle.loads(answers[0][0]) if answers else questions(self)
 
     def column(self, formula: Formula) -> Any:
         return formula.of(lambda name: self.frame[name], lambda passed: passed.eqNullSafe(True).cast("double"))

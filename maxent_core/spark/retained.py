@@ -14,11 +14,11 @@ _retained: dict[int, tuple[DataFrame, Store]] = {}
 
 
 def retain(results: DataFrame, store: Store) -> DataFrame:
-    from maxent_core.spark.stores import clear_quietly
+    from maxent_core.spark.stores import clear_quietly, compute
 
     try:
         kept = store.keep("results", results)
-        kept.count()
+        compute(kept)
     except BaseException:
         clear_quietly(store)
         raise

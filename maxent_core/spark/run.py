@@ -9,9 +9,8 @@ from typing import TypeVar
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from maxent_core import progress
 from maxent_core.base.locations import unreachable
-from maxent_core.findings.dashboard import FINDINGS, Dashboard, ThemesOf
+from maxent_core.findings.dashboard import FINDINGS, Dashboard, HeldTables
 from maxent_core.formats.inputs import Input
 from maxent_core.pipeline.engine import Engine
 from maxent_core.pipeline.job import Job
@@ -29,21 +28,21 @@ from maxent_core.spark.frame import SparkFrame, dataframe_of, held_frame
 from maxent_core.spark.read import open_prepared
 from maxent_core.spark.results import DistributedResults
 from maxent_core.spark.session import jobs_named
-from maxent_core.spark.stores import clear_quietly, open_store
+from maxent_core.spark.stores import clear_quietly, compute, open_store
 
 Answer = TypeVar("Answer")
 
 
 def run_on_spark(
-    spark: SparkSession, source: Source, job: Job, themes_of: ThemesOf | None = None
+    spark: SparkSession, source: Source, job: Job, held_tables: HeldTables | None = None
 ) -> tuple[Callable[[], DataFrame], RunRecord]:
     """Return a function that gives the results, and their record.
 
-    They are read back from where they were written, or else retained until they are released. With `themes_of`, a
+    They are read back from where they were written, or else retained until they are released. With `held_tables`, a
     table of runs gets the dashboard's tables too.
     """
     with job.claim():
-        read, record = _run(spark, source, job, themes_of)
+        read, record = _run(spark, source, job, held_tables)
 
     def results() -> DataFrame:
         frame = read()
@@ -81,19 +80,17 @@ def retain(frame: DataFrame, job: Job) -> DataFrame:
 
 
 def _run(
-    spark: SparkSession, source: Source, job: Job, themes_of: ThemesOf | None
+    spark: SparkSession, source: Source, job: Job, held_tables: HeldTables | None
 ) -> tuple[Callable[[], DataFrame], RunRecord]:
     destination = destination_for(spark, source, job)
 
     def deliver(itemsets: RankedItemsets, finish: Finish) -> Callable[[], DataFrame]:
-        if isinstance(destination, Catalog) and themes_of:
+        if isinstance(destination, Catalog) and held_tables:
             # All is worked out before the first write, so that a failure in that leaves the earlier run whole.
             rows = dataframe_of(engine.keep("results", itemsets.rows()))
-            rows.count()
-            results = DistributedResults(rows, record := finish())
-            themes = themes_of(results)
-            with progress.bar("Listing companions", None, "items"):
-                dashboard = Dashboard.of(results, themes, itemsets.items.type)
+            compute(rows)
+            results, item_type = DistributedResults(rows, record := finish()), itemsets.items.type
+            dashboard = Dashboard.of(results, held_tables(results, item_type), item_type)
             return destination.write_run(rows, _dashboard_frames(spark, dashboard, record.segment), finish)
         if destination:
             return destination.write(itemsets, finish)

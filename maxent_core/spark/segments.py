@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from maxent_core.findings.dashboard import ThemesOf
+from maxent_core.findings.dashboard import HeldTables
 from maxent_core.pipeline.engine import Frame
 from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.read.sources import Source
@@ -44,8 +44,8 @@ class SparkRunner(Runner):
     def working_on(self, name: str) -> AbstractContextManager[None]:
         return jobs_named(self._spark, f"{SUBJECT}, {name}")
 
-    def run(self, source: Source, job: Job, themes_of: ThemesOf | None) -> tuple[Callable[[], Frame], RunRecord]:
-        read, record = run_on_spark(self._spark, source, job, themes_of)
+    def run(self, source: Source, job: Job, held_tables: HeldTables | None) -> tuple[Callable[[], Frame], RunRecord]:
+        read, record = run_on_spark(self._spark, source, job, held_tables)
         if not (job.output.output or job.output.output_table):
             self.retained.append(read())
         return lambda: SparkFrame(read()), record

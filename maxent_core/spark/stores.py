@@ -302,6 +302,11 @@ def open_store(spark: SparkSession, scratch: str | None, job: str | None = None,
     return ScratchFolder(spark, job, scratch) if names_a_folder(scratch) else ScratchSchema(spark, job, scratch)
 
 
+def compute(results: DataFrame) -> None:
+    """Have Spark compute results that are kept. Asking for none of the rows spares the shuffle of a count."""
+    results.select("size").where("size < 0").collect()
+
+
 def clear_quietly(store: Store, for_retry: bool = False) -> None:
     """Clear a store without hiding the error that ended the run, which may have taken the session along."""
     try:

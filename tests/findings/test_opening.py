@@ -1,7 +1,11 @@
+import itertools
+
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from maxent_core import MaxentError, mine, run_record, top_findings
+from maxent_core.results import streamed
 
 
 @pytest.mark.parametrize("source", ["pandas", pytest.param("spark", marks=pytest.mark.spark)])
@@ -28,3 +32,11 @@ def test_the_record_of_a_folder_and_of_the_dataframe(tmp_path):
     results = mine([[1, 2], [1], [3]], engine="embedded", models="independence", output=str(tmp_path / "out"))
     for record in (run_record(results), run_record(tmp_path / "out")):
         assert (record.baskets, record.distinct_items, record.engine) == (3, 3, "embedded")
+
+
+def test_results_are_held_only_while_they_are_small(monkeypatch):
+    batch, record = pa.RecordBatch.from_pydict({"size": [1, 2, 2]}), object()
+    monkeypatch.setattr(streamed, "MOST_BYTES_HELD", 2 * batch.nbytes)
+    assert streamed.StreamedResults.held([batch, batch], record).sizes() == {1: 2, 2: 4}
+    assert streamed.StreamedResults.held(itertools.repeat(batch), record) is None
+    assert streamed.StreamedResults.held([], record) is None

@@ -12,10 +12,11 @@ from markupsafe import escape
 
 import maxent_core
 from maxent_core import write_report
-from maxent_core.api.questions import save_report
 from maxent_core.api.results import open_results
 from maxent_core.findings.digest import digest_of
-from maxent_core.findings.options import ReportOptions
+from maxent_core.findings.options import PageOptions
+from maxent_core.findings.page import select_page
+from maxent_core.report.page.render import page_html
 from maxent_core.report.summary import coverage
 from maxent_core.report.text.digest import worded
 from tests.report import planted
@@ -178,8 +179,7 @@ def test_a_given_digest_is_not_worked_out_again(themed, tmp_path, monkeypatch):
     results, wanted = open_results(themed), text_of(themed, tmp_path)
     digest = digest_of(results)
     monkeypatch.delattr("maxent_core.findings.themes.find.find_themes")
-    path = save_report(results, ReportOptions(output=str(tmp_path / "again.html"), top=5), "--output", digest)
-    assert Path(path).read_text("utf-8") == wanted
+    assert page_html(select_page(results, PageOptions(top=5), digest), None) == wanted
 
 
 def test_max_q_sets_the_level_of_the_digest_and_the_lookup(themed, tmp_path):

@@ -3,11 +3,13 @@
 import json
 import re
 
+import pandas as pd
 import pytest
 
 from maxent_core import MaxentError, discover, mine
 from maxent_core.api.segments import job as segments_job
 from maxent_core.cli import main
+from maxent_core.spark.results import DistributedResults
 from maxent_core.spark.session import JOB_DESCRIPTION
 from tests.conftest import CHECKOUT
 from tests.stores import AWKWARD_VALUES, ORDERS, store_orders
@@ -128,3 +130,20 @@ def test_every_job_is_named_by_its_step_and_the_host_gets_its_description_back(s
     steps = {description.removeprefix("maxent-itemsets: ") for description in seen}
     assert {"Reading", "Level 2", "Finding themes", "Writing `sales`.`found_findings`", "Tracing"} <= steps
     assert all(description.startswith("maxent-itemsets: ") for description in seen)
+
+
+@pytest.mark.every_spark
+def test_one_task_answers_all_questions_unless_the_results_are_too_large(spark, schema, tmp_path, monkeypatch):
+    orders, asked = store_orders().query("store == 'North'"), []
+    options = {"customer_col": "customer", "max_size": 3, "target_itemsets": 2000, **ORDERS}
+    alone, tally = discover(orders, engine="embedded", **options), DistributedResults.tally
+    monkeypatch.setattr(DistributedResults, "tally", lambda *given: asked.append(given) or tally(*given))
+    for run_id, most in ("held", alone.record.itemsets), ("large", alone.record.itemsets - 1):
+        monkeypatch.setattr("maxent_core.spark.results.MOST_ROWS_HELD", most)
+        page = tmp_path / f"{run_id}.html"
+        found = discover(orders, spark=spark, output_table=TABLE, run_id=run_id, report=page, **options)
+        assert bool(asked) == (run_id == "large")
+        assert str(found).partition("The run:")[0] == str(alone).partition("The run:")[0]
+        pd.testing.assert_frame_equal(found.findings, alone.findings)
+        tables.check_dashboard(spark, TABLE, run_id, None, alone)
+        assert "spoon" in page.read_text("utf-8")

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from maxent_core import progress
-from maxent_core.api.digest import Digester, writing_report
+from maxent_core.api.digest import writing_report
 from maxent_core.api.engines import Launch
 from maxent_core.api.segments.outcome import OUTCOMES, PAGE, RESULTS, Outcome, SegmentWork, Wanted
 from maxent_core.base.arrays import in_columns
@@ -147,14 +147,14 @@ class _Segments:
                 self._large[value] = self._run_large(value, name)
 
     def _run_large(self, value: str | None, name: str) -> Outcome:
-        work, engine, digester = self._work, self._engine, Digester(self._work.wanted.categories)
+        work, engine, digester = self._work, self._engine, self._work.digester()
         job = replace(work.job_of(value), family=self._job.family)
         if self._folder:
             place = str(self._folder.place_of(name))
             job = replace(job, output=replace(job.output, output=place), folder=SegmentFolder(place, overwrite=True))
         pieces, size = self._split.pieces_of(value, engine.cores), self._split.sizes[value]
-        themes_of = digester.themes if job.command == "discover" else None
-        read, record = self._runner.run(work.reading.source(engine, pieces, size), job, themes_of)
+        held_tables = digester.held_tables if job.command == "discover" else None
+        read, record = self._runner.run(work.reading.source(engine, pieces, size), job, held_tables)
         results = open_folder(place)[0] if self._folder else engine.results_in(read(), record)
         outcome, page = work.outcome_of(results, digester, engine, pieces, size)
         if self._pages and page:
@@ -235,7 +235,9 @@ class _Segments:
         """Without segments, a table gets an empty run under the job's own id, which shows that the job has run."""
         job, source = self._job, self._split.reading.source(self._engine, self._split.pieces)
         job = replace(job, folder=None, output=replace(job.output, output=None))
-        read, _ = self._runner.run(source, job, (lambda _: None) if job.command == "discover" else None)
+        read, _ = self._runner.run(
+            source, job, self._work.digester().held_tables if job.command == "discover" else None
+        )
         self._rows.append(lambda: self._labelled(read(), None))
 
     def _results(self, outcomes: list[Outcome]) -> Any:

@@ -19,9 +19,8 @@ from maxent_core.embedded.engine import Allowance, EmbeddedEngine
 from maxent_core.embedded.run import run_source
 from maxent_core.errors import MaxentError, NeedsSpark
 from maxent_core.findings.dashboard import COMPANIONS, FINDINGS, THEMES, Dashboard, dashboard_schemas
-from maxent_core.findings.options import CategoryOptions, DigestTraceOptions, FindingOptions, PageOptions
-from maxent_core.findings.page import select_page
-from maxent_core.findings.top import COLUMNS, select_discoveries
+from maxent_core.findings.options import CategoryOptions, DigestTraceOptions
+from maxent_core.findings.top import COLUMNS
 from maxent_core.mining.packing import pack_batch
 from maxent_core.pipeline import tasks
 from maxent_core.pipeline.engine import Engine, Frame
@@ -137,15 +136,15 @@ class SegmentWork:
         engine, schema = EmbeddedEngine(1, Allowance(self.task_memory)), pa.schema({"piece": PACKED})
         frame = engine.tasks(1, lambda _: (tasks.row(schema, piece=piece) for piece in pieces), schema)
         read, record = run_source(engine, self.reading.source(engine, frame), self.job_of(value))
-        results, digester = StreamedResults.of_arrow(table := read(), record), Digester(self.wanted.categories)
+        results, digester = StreamedResults.of_arrow(table := read(), record), self.digester()
+        schemas, tables, item_type = self.schemas(), {}, self.reading.item_type
+        if FINDINGS in schemas:
+            tables = Dashboard.of(results, digester.held_tables(results, item_type), item_type).tables()
         outcome, page = self.outcome_of(results, digester, engine, frame)
-        schemas, tables = self.schemas(), {}
         if self.staging:
             outcome.part = write_part(table, self.staging)
         else:
             tables[RESULTS] = table
-        if FINDINGS in schemas:
-            tables |= Dashboard.of(results, digester.themes(results), self.reading.item_type).tables()
         values = [
             (name, pack_batch(in_columns(schemas[name], batch, **self.labels_of(value))))
             for name, own in tables.items()
@@ -156,25 +155,28 @@ class SegmentWork:
             outcome.sizes[name] += len(packed)
         return [("is_done", True), ("outcome", pickle.dumps(outcome)), *values]
 
+    def digester(self) -> Digester:
+        lists_findings = self.wanted.in_python and self.job.command == "discover"
+        return Digester(self.wanted.categories, bool(self.wanted.page), self.most_findings if lists_findings else None)
+
     def outcome_of(
         self, results: Results, digester: Digester, engine: Engine, pieces: Frame, size: int = 0
     ) -> tuple[Outcome, bytes | None]:
         """Sum up a segment's run, and make its page. Its `pieces`, of `size` bytes, are read again for tracing."""
-        wanted, record, digest = self.wanted, results.record, digester.digest(results)
+        tracing, record, answers = self.wanted.tracing, results.record, digester.answers(results)
         assert record is not None
-        if is_to_trace(digest, wanted.tracing):
+        if is_to_trace(answers.digest, tracing):
             source = self.reading.source(engine, pieces, size, for_tracing=True)
-            digest = traced_digest(digest, wanted.tracing, lambda ask: ask(engine, source, record))
-        outcome, page = Outcome(SegmentLine.of(self.name_of(record.segment), record, digest)), None
-        if wanted.in_python and self.job.command == "discover":
-            outcome.themes, outcome.theme_columns = theme_rows(digest)
-            surest = select_discoveries(results, FindingOptions(top=self.most_findings))
-            outcome.findings = values_of(surest.rows, COLUMNS)
-        if wanted.page and record.itemsets:
+            answers = answers.with_digest(
+                traced_digest(answers.digest, tracing, lambda ask: ask(engine, source, record))
+            )
+        outcome, page = Outcome(SegmentLine.of(self.name_of(record.segment), record, answers.digest)), None
+        if answers.findings:
+            outcome.themes, outcome.theme_columns = theme_rows(answers.digest)
+            outcome.findings = values_of(answers.findings.rows, COLUMNS)
+        if answers.page and record.itemsets:
             from maxent_core.report.page.render import page_html
 
-            with progress.bar("Writing the report", None, "pages"):
-                answers = select_page(results, PageOptions(), digest)
-                with _drawing:
-                    page = page_html(answers, None).encode()
+            with progress.bar("Writing the report", None, "pages"), _drawing:
+                page = page_html(answers.page, None).encode()
         return outcome, page
