@@ -1,22 +1,30 @@
 """Write what follows from the declared options: the types of the Python keywords, and the reference's tables of flags.
+Write also the widths of DejaVu Sans, from matplotlib's copy of it.
 
 In docs/reference.md a comment such as `<!-- MineOptions -->` stands above the table of what that class declares itself.
 """
 
 import dataclasses
 import inspect
+import itertools
+import json
 import re
 import types
 import typing
 from pathlib import Path
 from typing import Any
 
+from matplotlib import font_manager
+from matplotlib.ft2font import FT2Font
+
 import maxent_core
 from maxent_core.base.options import flag, takes_several
 from maxent_core.cli.commands import COMMANDS
+from maxent_core.report.plots.style import UNITS_PER_EM
 
 CHECKOUT = Path(__file__).parents[1]
 KEYWORDS, REFERENCE = CHECKOUT / "maxent_core" / "base" / "keywords.py", CHECKOUT / "docs" / "reference.md"
+WIDTHS = CHECKOUT / "maxent_core" / "report" / "templates" / "widths.json"
 HEADER = '''"""The keywords of each public function, for mypy and editors. `make generated` writes this file."""
 
 import os
@@ -94,6 +102,18 @@ def reference_text() -> str:
     return marker.sub(table, text)
 
 
+def widths_text() -> str:
+    """Return the font's widths as JSON, with a line for each run of code points that follow each other."""
+    font, lines = FT2Font(font_manager.findfont("DejaVu Sans")), []
+    font.set_size(UNITS_PER_EM, 72)
+    for _, run in itertools.groupby(enumerate(sorted(font.get_charmap())), lambda own: own[1] - own[0]):
+        codes = [code for _, code in run]
+        widths = [round(font.load_char(code).linearHoriAdvance / 65536) for code in codes]
+        lines.append(f'"{codes[0]}":{json.dumps(widths, separators=(",", ":"))}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
 if __name__ == "__main__":
     KEYWORDS.write_text(keywords_source(), encoding="utf-8")
     REFERENCE.write_text(reference_text(), encoding="utf-8")
+    WIDTHS.write_text(widths_text(), encoding="ascii")

@@ -131,9 +131,10 @@ def test_public_functions_show_their_keywords_and_types(name):
 
 
 @pytest.mark.spark
-def test_what_is_generated_from_the_options_is_up_to_date():
+def test_what_is_generated_is_up_to_date():
     assert generate.KEYWORDS.read_text() == generate.keywords_source(), "Run: make generated"
     assert generate.reference_text() == REFERENCE, "Run: make generated"
+    assert generate.WIDTHS.read_text() == generate.widths_text(), "Run: make generated"
 
 
 def test_every_question_is_answered_listed_and_offered_as_a_command(imports):

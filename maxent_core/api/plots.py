@@ -15,9 +15,9 @@ from maxent_core.findings.overviews import sample_by_size, sample_with_measures,
 from maxent_core.findings.top import MAPPED_FINDINGS, select_discoveries, select_findings
 from maxent_core.report.page.templating import PLOTTED_FINDINGS
 from maxent_core.report.plots.figures import MOST_FINDINGS, plot_findings, plot_network
+from maxent_core.report.plots.fonts import warn_if_unshaped
 from maxent_core.report.plots.heat_map import plot_pairs
 from maxent_core.report.plots.overviews import plot_measures, plot_significance, plot_sizes
-from maxent_core.report.plots.style import warn_if_unshaped
 from maxent_core.results.table import Results
 
 if TYPE_CHECKING:

@@ -61,14 +61,15 @@ def grid_of(pairs: Pairs, numbers: Sequence[int] | np.ndarray, level: float) -> 
     ends = np.sort([numbers[rows], numbers[columns]], axis=0)
     places = _places(pairs, *ends)
     stored = places >= 0
+    rows, columns, places = rows[stored], columns[stored], places[stored]
 
     def square(values: np.ndarray, blank: float) -> np.ndarray:
         table = np.full((len(numbers), len(numbers)), blank)
-        table[rows[stored], columns[stored]] = table[columns[stored], rows[stored]] = values[places[stored]]
+        table[rows, columns] = table[columns, rows] = values
         return table
 
-    observed, expected = square(pairs.observed, np.nan), square(pairs.expected, np.nan)
-    return Grid(numbers, observed, expected, square(pairs.discovered(level), False))
+    observed, expected = square(pairs.observed[places], np.nan), square(pairs.expected[places], np.nan)
+    return Grid(numbers, observed, expected, square(pairs.discovered(level, places), False))
 
 
 def theme_grid(themes: Themes, theme: Theme, most: int, level: float) -> Grid:

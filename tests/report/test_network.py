@@ -4,6 +4,8 @@ from itertools import combinations
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextToPath
 
 from maxent_core import plot
 from maxent_core.api.results import open_results
@@ -11,6 +13,7 @@ from maxent_core.findings.options import FindingOptions
 from maxent_core.findings.top import select_findings
 from maxent_core.report.plots.layout import FAR, routes_of
 from maxent_core.report.plots.network import JOINT, network_of
+from maxent_core.report.plots.style import text_width
 
 
 def made_up(items, sizes, count=50):
@@ -94,3 +97,10 @@ def test_names_get_a_font_that_has_their_characters(kind, store, caplog):
     texts = " ".join(text.get_text() for text in [*figure.axes[0].texts, *figure.axes[0].get_yticklabels()])
     assert all(name in texts for name in names)
     assert ("right-to-left" in caplog.text) == (matplotlib.__version_info__ < (3, 11))
+
+
+def test_text_is_as_wide_as_matplotlib_finds_it():
+    text = "Wide crème, Ж and ÿ"
+    width, _, _ = TextToPath().get_text_width_height_descent(text, FontProperties("DejaVu Sans", size=100), False)
+    assert text_width(text) == pytest.approx(width / 100, rel=0.03)
+    assert text_width("茶") == 1

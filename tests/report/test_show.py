@@ -100,3 +100,17 @@ from maxent_core import apply_rules, compare, explain, write_report
 assert "pyspark" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_the_commands_load_only_what_they_need(store, tmp_path):
+    program = f"""
+import sys
+from maxent_core.cli import main
+assert main(["show", {str(store(ROWS))!r}]) == 0
+assert not {{"matplotlib", "numba", "pandas", "scipy"}} & set(sys.modules)
+assert main(["generate", "market", "--output", "market.csv"]) == 0
+assert main(["discover", "market.csv", "--max-size", "2"]) == 0
+assert not {{"matplotlib", "pyspark", "scipy.sparse.csgraph"}} & set(sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == 0
+    assert "<svg" in (tmp_path / "market-results.html").read_text("utf-8")

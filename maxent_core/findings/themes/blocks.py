@@ -4,8 +4,6 @@ The search cannot see them. Such items are each other's company, and scaling by 
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from maxent_core.findings.themes.pairs import LEAST_BASKETS, Pairs
 from maxent_core.findings.themes.search import grouped
@@ -32,10 +30,24 @@ def find_blocks(pairs: Pairs) -> list[np.ndarray]:
     links = np.column_stack([pairs.a, pairs.b])[is_close & (np.minimum(pairs.observed, neither) >= least)]
     if not needs_discovery:
         links = np.concatenate([links, _recorded_links(pairs)])
-    graph = sparse.coo_matrix((np.ones(len(links), bool), tuple(links.T)), (len(pairs.items),) * 2)
-    count, labels = connected_components(graph, directed=False)
+    labels = _components(links, len(pairs.items))
     labels[np.bincount(labels)[labels] == 1] = -1
-    return [members for members in grouped(labels, count) if len(members)]
+    firsts, numbers = np.unique(labels, return_inverse=True)
+    return [members for first, members in zip(firsts, grouped(numbers, len(firsts)), strict=True) if first >= 0]
+
+
+def _components(links: np.ndarray, items: int) -> np.ndarray:
+    """Label each item with the first that links (n, 2) connect it to.
+
+    SciPy has this too, but loading that takes longer than finding most runs' themes.
+    """
+    labels = np.arange(items)
+    while len(links := links[labels[links[:, 0]] != labels[links[:, 1]]]):
+        roots = labels[links]
+        np.minimum.at(labels, roots.max(axis=1), roots.min(axis=1))
+        while (labels[labels] != labels).any():
+            labels = labels[labels]
+    return labels
 
 
 def _recorded_links(pairs: Pairs) -> np.ndarray:

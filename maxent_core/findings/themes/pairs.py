@@ -90,12 +90,12 @@ class Pairs:
         columns |= {self.yardstick.expected: self.expected, self.yardstick.log_p: self.log_p}
         return formula.of(columns.__getitem__, lambda passed: passed.astype(float))
 
-    def discovered(self, max_q: float = RISK) -> np.ndarray:
-        """Mark the pairs that are discoveries.
+    def discovered(self, max_q: float = RISK, places: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Mark the pairs that are discoveries, among all or those at `places`.
 
         Without q-values, it takes a p-value that passes Bonferroni's correction for these pairs.
         """
-        return self.q < max_q if self.yardstick.q else self.log_p < np.log(max_q / len(self.a))
+        return self.q[places] < max_q if self.yardstick.q else self.log_p[places] < np.log(max_q / len(self.a))
 
 
 def tested_pairs(yardstick: Yardstick) -> Formula:

@@ -147,7 +147,11 @@ def grow_sets(
                 if (size > 2 and not must_grow) if inside[other] else fits:
                     sign = -1 if inside[other] else 1
                     then = due + sign * row
-                    moved = _surprise(then + surplus + sign * excess[other], margin * then, more) - cost * (size + sign)
+                    seen, bar, price = then + surplus + sign * excess[other], margin * then, cost * (size + sign)
+                    # dev(o, e) is at most (o - e)² / (e + min(o, e)), which rules most moves out without a logarithm.
+                    if bar > 0 and seen > 0 and (seen - bar) ** 2 < (best + price) * (bar + min(seen, bar)):
+                        continue
+                    moved = _surprise(seen, bar, more) - price
                     if moved > best:
                         mover, best = other, moved
         for place in range(nears):

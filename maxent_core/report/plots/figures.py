@@ -16,8 +16,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from maxent_core.errors import printable
 from maxent_core.findings.naming import itemset_label
 from maxent_core.findings.top import Findings
+from maxent_core.report.plots.fonts import name_style
 from maxent_core.report.plots.network import FONT_SIZE, JOINT, network_of
-from maxent_core.report.plots.style import INK, MUTED, RULE, TONES, name_style, tone_of
+from maxent_core.report.plots.style import INK, MUTED, RULE, TONES, tone_of
 from maxent_core.report.wording import display_width, heading
 
 WIDTH = 11

@@ -11,7 +11,8 @@ from maxent_core.errors import number_of
 from maxent_core.findings.grid import ChosenGrid
 from maxent_core.findings.naming import item_label
 from maxent_core.findings.themes.pairs import ALONE
-from maxent_core.report.plots.style import INK, MUTED, RULE, TONES, name_style, text_width
+from maxent_core.report.plots.fonts import name_style
+from maxent_core.report.plots.style import INK, MUTED, RULE, TONES, text_width
 
 # In inches.
 LARGEST_CELL, SMALLEST_CELL, USUAL_SIDE = 0.4, 0.12, 8

@@ -24,10 +24,15 @@ SPACING = np.array([125.0, 80.0])  # of neighbours; names are wider than they ar
 OVERLAP, BOX_IN_THE_WAY, CROSSING = 1e6, 40.0, 2.5
 
 
+def _coordinates(*points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Take x and y from the last axis. NumPy broadcasts several times faster without so short an axis."""
+    return ((own[..., 0], own[..., 1]) for own in points)
+
+
 def side(start: np.ndarray, end: np.ndarray, point: np.ndarray) -> np.ndarray:
     """Return a number that is positive on one side of the line and negative on the other."""
-    along, to = end - start, point - start
-    return along[..., 0] * to[..., 1] - along[..., 1] * to[..., 0]
+    (start_x, start_y), (end_x, end_y), (x, y) = _coordinates(start, end, point)
+    return (end_x - start_x) * (y - start_y) - (end_y - start_y) * (x - start_x)
 
 
 def meets(start: np.ndarray, end: np.ndarray, centre: np.ndarray, half: np.ndarray) -> np.ndarray:
@@ -35,10 +40,10 @@ def meets(start: np.ndarray, end: np.ndarray, centre: np.ndarray, half: np.ndarr
 
     The last axis is (x, y).
     """
-    span = abs(end - start)
-    beside = abs((start + end) / 2 - centre) - span / 2 - half
-    reach = half[..., 0] * span[..., 1] + half[..., 1] * span[..., 0]
-    return (beside[..., 0] < 0) & (beside[..., 1] < 0) & (abs(side(start, end, centre)) < reach)
+    segment = _coordinates((start + end) / 2, abs(end - start), centre, half)
+    (middle_x, middle_y), (width, height), (x, y), (half_x, half_y) = segment
+    is_beside = (abs(middle_x - x) - width / 2 < half_x) & (abs(middle_y - y) - height / 2 < half_y)
+    return is_beside & (abs(side(start, end, centre)) < half_x * height + half_y * width)
 
 
 def routes_of(centres: np.ndarray, halves: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
@@ -166,7 +171,7 @@ def _tidied(
         for node in range(len(points)):
             if node in settled:
                 continue
-            if not _faults(points[[node]], node, points, halves, edges)[0] and not is_dense:
+            if not is_dense and not _faults(points[[node]], node, points, halves, edges)[0]:
                 settled.add(node)  # others pay for whatever they put in its way
                 continue
             for widening in 2.0 ** np.arange(30):  # the page has no bottom, so there is always a free place
@@ -194,10 +199,11 @@ def _faults(trials: np.ndarray, node: int, points: np.ndarray, halves: np.ndarra
     here, there = trials[:, None, None], points[neighbours][:, None]
     padded = halves + CLEARANCE
 
-    apart = abs(trials[:, None] - points) - halves - halves[node]
-    overlaps = (apart[:, others] < GAP).all(2).sum(1)
+    gaps = (abs(trials[:, [axis]] - points[:, axis]) - halves[:, axis] - halves[node, axis] for axis in (0, 1))
+    apart = np.maximum(*gaps)
+    overlaps = (apart[:, others] < GAP).sum(1)
     # A line too short to show its dashes is as bad as one that must go round a box.
-    blocked = (apart[:, neighbours] < 1.8 * GAP).all(2).sum(1)
+    blocked = (apart[:, neighbours] < 1.8 * GAP).sum(1)
     blocked += meets(starts, ends, trials[:, None], padded[node]).sum(1)
     blocked += (meets(here, there, points[others], padded[others]) & (neighbours[:, None] != others)).sum((1, 2))
     crossings = (side(here, there, starts) * side(here, there, ends) < 0) & (

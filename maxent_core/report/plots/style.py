@@ -1,19 +1,14 @@
-"""The colours and fonts that the plots and the page share. Items' names may be in any script."""
+"""The colours and the widths of text that the plots and the page share. A page without charts loads no matplotlib."""
 
-import logging
-import unicodedata
-from collections.abc import Iterable
+import json
 from functools import cache
-from typing import Any
-
-import matplotlib
-from matplotlib import font_manager, rcParams
-from matplotlib.ft2font import FT2Font
+from importlib import resources
 
 from maxent_core.findings.top import Finding, Findings
 
 INK, MUTED, RULE = "#1c2430", "#66717f", "#dde2e8"
 TONES = {"more": "#0b7a75", "less": "#c2491d", "chance": MUTED}
+UNITS_PER_EM = 2048
 
 
 def tone_of(findings: Findings, row: Finding) -> str:
@@ -21,43 +16,14 @@ def tone_of(findings: Findings, row: Finding) -> str:
     return "chance" if findings.could_be_chance(row) or row.direction == "equal" else row.direction
 
 
-def name_style(names: Iterable[str]) -> dict[str, Any]:
-    """Return the keywords of matplotlib text that shows these names as they are, with installed fonts to cover them."""
-    families = list(rcParams["font.family"])
-    missing = set(map(ord, "".join(names))) - _characters(font_manager.findfont(font_manager.FontProperties()))
-    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name, font.fname))
-    for font in fonts:
-        # Last Resort has a placeholder for every character.
-        is_plain = font.style == "normal" and font.weight in (400, 500, "normal") and "Last" not in font.name
-        if missing and is_plain and missing & _characters(font.fname):
-            families.append(font.name)
-            missing -= _characters(font.fname)
-    return {"fontfamily": families, "parse_math": False, "usetex": False}
-
-
-def warn_if_unshaped(names: Iterable[str]) -> None:
-    if matplotlib.__version_info__ < (3, 11) and {"R", "AL"} & set(map(unicodedata.bidirectional, "".join(names))):
-        logging.getLogger("maxent_core").warning(
-            "matplotlib %s draws right-to-left names backwards. Upgrade it to 3.11, or use write_report.",
-            matplotlib.__version__,
-        )
-
-
 def text_width(text: str) -> float:
     """Measure text in ems of DejaVu Sans, which few fonts exceed. A character that it lacks counts as a square."""
-    return sum(map(_advance, text))
+    advances = _advances()
+    return sum(advances.get(ord(character), UNITS_PER_EM) for character in text) / UNITS_PER_EM
 
 
 @cache
-def _advance(character: str) -> float:
-    font = FT2Font(font_manager.findfont("DejaVu Sans"))
-    font.set_size(100, 72)
-    return font.load_char(ord(character)).linearHoriAdvance / 65536 / 100 if font.get_char_index(ord(character)) else 1
-
-
-@cache
-def _characters(path: str) -> frozenset[int]:
-    try:
-        return frozenset(FT2Font(path).get_charmap())
-    except (OSError, RuntimeError):  # matplotlib's list of fonts can outlive a font
-        return frozenset()
+def _advances() -> dict[int, int]:
+    """Read the font's widths by code point. The file has them in runs, each under its first code point."""
+    runs = json.loads((resources.files("maxent_core.report") / "templates" / "widths.json").read_text("ascii"))
+    return {code: width for first, widths in runs.items() for code, width in enumerate(widths, int(first))}

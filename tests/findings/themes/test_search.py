@@ -5,8 +5,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from maxent_core.findings.themes import search
+from maxent_core.findings.themes.blocks import _components
 from maxent_core.findings.themes.pairs import Pairs
 from maxent_core.findings.themes.search import PRIOR, Company
 from maxent_core.findings.yardstick import Yardstick
@@ -103,3 +106,10 @@ def test_scaling_makes_each_row_add_up_with_a_factor_for_each_item(seed):
     rows = dense(pairs, company.scaled, weights).sum(axis=1) + PRIOR
     assert rows == pytest.approx(dense(pairs, pairs.observed, first).sum(axis=1) + PRIOR, rel=1e-3)
     assert np.ptp(factors) > 0.2
+
+
+@pytest.mark.parametrize("links", [0, 1, 60, 150, 900])
+def test_the_components_of_blocks_equal_scipys(links):
+    ends = np.random.default_rng(links).integers(200, size=(links, 2))
+    _, labels = connected_components(coo_matrix((np.ones(links), tuple(ends.T)), (200, 200)), directed=False)
+    assert _components(ends, 200).tolist() == np.unique(labels, return_index=True)[1][labels].tolist()
