@@ -4,9 +4,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from maxent_core.embedded.engine import EmbeddedEngine
 from maxent_core.formats.sql import uses
+from maxent_core.formats.sql.condition import Condition
 from maxent_core.formats.values.spellings import TEXT
-from tests.formats.reading import as_csv, opened, read, refusal, warnings_of
+from maxent_core.pipeline.read.values import typed
+from tests.formats.reading import as_csv, opened, planned, read, refusal, warnings_of
 
 
 @pytest.fixture
@@ -192,3 +195,25 @@ def test_a_value_column_is_read_in_every_spelling(saved):
 )
 def test_text_functions_that_only_spark_has_see_the_text(call):
     assert [use.role for use in uses.uses_in(f"{call} is null", {"x": TEXT}, "other")] == [TEXT]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_numbers_among_much_other_text_are_found_wherever_they_stand(table, order):
+    values = [*(f"X{number}" for number in range(3000)), "50,5", "123,5", "1.200,5"][::order]
+    found = kept(table(x=values), "try_cast(x as double) > 100")
+    assert {values[row] for row in found} == {"123,5", "1.200,5"}
+
+
+@pytest.mark.parametrize("comment", ["/* don't count /* any */ y's */", "-- don't count y\n"])
+def test_a_comment_neither_hides_a_column_nor_names_one(table, comment):
+    where = f"{comment} x > 2 and z = 'S'"
+    assert Condition.of(where, ["x", "y", "z"]).columns == ("x", "z")
+    assert kept(table(x=["1", "3", "4"], z=["S", "S", "T"]), where) == [1]
+
+
+def test_a_mention_with_two_uses_is_rewritten_once(table):
+    path = table(a=["1,5", "12,5"], b=["1,5", "2"])
+    reading = typed(
+        EmbeddedEngine(), planned(path, items_col="items", where="nullif(a, b) > 2 and a like '1%'")
+    ).reading
+    assert reading.condition.plain_sql == "nullif(`a as number`, b) > 2 and a like '1%'"

@@ -13,18 +13,17 @@ import pyarrow as pa
 from maxent_core.errors import MaxentError
 from maxent_core.formats.detection.columns import Columns, plain_type
 from maxent_core.formats.options import ReadOptions
-from maxent_core.formats.sql.quotes import quote_column, with_escaped_quotes
+from maxent_core.formats.sql.quotes import quote_column, with_escaped_quotes, without_text
 from maxent_core.formats.sql.types import CAST, EQUAL, MISSING, ORDER, OTHER, SUM, YEAR, Mention, Use, is_number
 from maxent_core.formats.values.column_types import ColumnType, Converter, Doubt, is_iso
 from maxent_core.formats.values.samples import TextSamples
 from maxent_core.formats.values.spellings import DATE, NUMBER, PLAIN_NUMBERS, TEXT, YEAR_FIRST
 
-_LITERAL = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SQL_DATE = re.compile(r"\d{4}(-\d\d?(-\d\d?([ T][\d:.]*)?)?)?")
 _UNKNOWN = "unknown"
 """The role of each column in SQL that could not be parsed."""
 _CURES = {
-    NUMBER: "Correct that, write try_cast({} as double) to pass over other text, or compare with quoted text",
+    NUMBER: "Correct that, write try_cast({} as double) to pass over other text, or test it as text, with = or like",
     DATE: "Correct that, write try_cast({} as date) to pass over other text, or compare text, as with substr",
 }
 
@@ -49,8 +48,8 @@ class Condition:
 
     @classmethod
     def of(cls, sql: str, names: Sequence[str], flag: str = "--where") -> "Condition":
-        found = re.findall(rf"{_LITERAL}|`((?:[^`]|``)+)`|(?<![\w.])([^\W\d]\w*)", sql)
-        words = {(quoted.replace("``", "`") or bare).lower() for quoted, bare in found} - {""}
+        found = re.findall(r"`((?:[^`]|``)+)`|(?<![\w.])([^\W\d]\w*)", without_text(sql))
+        words = {(quoted.replace("``", "`") or bare).lower() for quoted, bare in found}
         named = [name for name in names if name.lower() in words]
         lowered = [name.lower() for name in named]
         if twice := [name for name in named if lowered.count(name.lower()) > 1]:
@@ -175,7 +174,7 @@ class Condition:
         sql = self.plain_sql
         if lost := [mention.text for mention, _ in edits if mention.span is None]:
             raise MaxentError(f"This sqlglot does not say where {lost[0]!r} stands. Run: pip install -U sqlglot")
-        for (start, end), new in sorted(((own.span, new) for own, new in edits if own.span), reverse=True):
+        for (start, end), new in sorted({own.span: new for own, new in edits if own.span}.items(), reverse=True):
             sql = sql[:start] + new + sql[end:]
         return sql
 

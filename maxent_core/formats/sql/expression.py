@@ -211,7 +211,10 @@ OPERATIONS: dict[str, Callable[..., Values]] = {
 
 @dataclass(frozen=True)
 class Expression:
-    """The columns in `tree` have the table's own spelling. Instants are shown on the clock of `zone`."""
+    """Parsed SQL that the embedded engine works out on Arrow arrays.
+
+    The columns in `tree` have the table's own spelling. Instants are shown on the clock of `zone`.
+    """
 
     sql: str
     tree: Node

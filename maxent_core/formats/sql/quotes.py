@@ -1,6 +1,7 @@
 """Quote names, and quotes inside literals, in the one way that every release of Spark and sqlglot reads alike."""
 
 import re
+from collections.abc import Iterator
 
 _PIECE = re.compile(
     r"""
@@ -29,11 +30,27 @@ def with_escaped_quotes(sql: str) -> str:
     Spark 4 reads both as O'Brien. Spark 3.5 takes the first for two literals, and joins them to OBrien.
     """
     pieces, done = [], 0
-    while found := _PIECE.search(sql, done):
-        end = _end_of_comment(sql, found.start()) if found["comment"] else found.end()
+    for found, end in _pieces(sql):
         pieces.append(sql[done : found.start()] + _escaped(found[0]) if found["literal"] else sql[done:end])
         done = end
     return "".join(pieces) + sql[done:]
+
+
+def without_text(sql: str) -> str:
+    """Put a space in place of each literal and each comment, which name no column."""
+    pieces, done = [], 0
+    for found, end in _pieces(sql):
+        pieces.append(sql[done:end] if found[0].startswith("`") else sql[done : found.start()] + " ")
+        done = end
+    return "".join(pieces) + sql[done:]
+
+
+def _pieces(sql: str) -> Iterator[tuple[re.Match[str], int]]:
+    """Yield each literal, comment and quoted name, with where it ends."""
+    end = 0
+    while found := _PIECE.search(sql, end):
+        end = _end_of_comment(sql, found.start()) if found["comment"] else found.end()
+        yield found, end
 
 
 def _escaped(literal: str) -> str:

@@ -117,7 +117,7 @@ _PARSERS: dict[pa.DataType, Callable[[pa.Array], pa.Array]] = {
 
 
 def parsed(texts: Values, kind: pa.DataType, or_null: bool = False) -> Values:
-    """Read text as this type, and refuse any that is not.
+    """Read text as this type, and refuse any that is not, or with `or_null` make it null.
 
     Spark 3.5 makes a null of text that is no such value, or cuts it short, and Spark 4 stops. So does this.
     """

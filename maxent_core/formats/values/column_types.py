@@ -141,8 +141,8 @@ class ColumnType:
     def converter(self, kind: str) -> Converter:
         return Converter(self.readings(kind)[0], self.survey.has_times, self.is_guess)
 
-    def doubt(self, kind: str, user: str, only_year: bool = False) -> Doubt | None:
-        """Say so if there are two readings, as the flag or period `user` reads the column."""
+    def doubt(self, kind: str, needed_by: str, only_year: bool = False) -> Doubt | None:
+        """Say so if there are two readings, as the flag or period `needed_by` reads the column."""
         if kind not in FLAGS:
             return None
         best, *rivals = self.readings(kind)
@@ -151,22 +151,22 @@ class ColumnType:
             return None
         example = self.survey.marked if kind == NUMBER else self.survey.fit(best).example
         flags = " or ".join(f"{FLAGS[kind]} {own.setting}" for own in (best, *rivals))
-        start = f"{user} reads the column {self.name!r}, whose values such as {example!r} may be"
+        start = f"{needed_by} reads the column {self.name!r}, whose values such as {example!r} may be"
         if best.rarity < rivals[0].rarity:
             taken = f"They are taken for {best.name}"
             return Doubt(f"{start} {rivals[0].name}. {taken}; to say which they are, give {flags}.", False)
         return Doubt(f"{start} {best.name} or {rivals[0].name}. Give {flags}.", True)
 
-    def refusal(self, kind: str, user: str, cure: str) -> MaxentError:
+    def refusal(self, kind: str, needed_by: str, cure: str) -> MaxentError:
         """Return the error for a column that is needed as numbers or dates, and is not that."""
         best = self._best_fits(kind)[0]
         if (misfit := self.survey.fit(best).misfit) is None:
             one, other, *_ = self.survey.currencies
             return MaxentError(
-                f"{user} needs numbers, but {self.name!r} holds amounts in both {one} and {other}. Convert them to "
-                "one currency."
+                f"{needed_by} needs numbers, but {self.name!r} holds amounts in both {one} and {other}. Convert them "
+                "to one currency."
             )
-        return misfit_error(self.name, misfit, self.survey.fit(best).example, self.given, kind, user, cure)
+        return misfit_error(self.name, misfit, self.survey.fit(best).example, self.given, kind, needed_by, cure)
 
     @property
     def has_plain_numbers(self) -> bool:
@@ -197,11 +197,11 @@ def is_iso(text: str) -> bool:
 
 
 def misfit_error(
-    column: str, value: str, other: str | None, given: Mapping[str, str | None], kind: str, user: str, cure: str
+    column: str, value: str, other: str | None, given: Mapping[str, str | None], kind: str, needed_by: str, cure: str
 ) -> MaxentError:
     """Return the error for a value that is no number or date. `other` is one of its column that is."""
     like = f" written like its others, such as {other!r}" if other else ""
     setting = f" under {FLAGS[kind]} {given[kind]}" if given.get(kind) else ""
     return MaxentError(
-        f"{user} needs {kind}s, but {column!r} holds {value[:60]!r}, which is no {kind}{like}{setting}. {cure}."
+        f"{needed_by} needs {kind}s, but {column!r} holds {value[:60]!r}, which is no {kind}{like}{setting}. {cure}."
     )

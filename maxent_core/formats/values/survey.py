@@ -11,7 +11,7 @@ from maxent_core.base import arrays
 from maxent_core.formats.values.spellings import CURRENCY, NUMBER, SPELLINGS, Spelling, stated
 
 MOST_MISFITS = 500
-"""A task gives up a spelling once so many distinct values have failed it."""
+"""Once so many distinct values have failed a spelling, a task tries it only on those that fit no likelier one."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +67,16 @@ class Survey:
 
     def _of_further(self, texts: pa.Array, counts: np.ndarray) -> "Survey":
         """Survey distinct texts, each of which stands for some values."""
-        fits, is_number = [], np.zeros(len(texts), bool)
-        for spelling, known in zip(SPELLINGS, self.fits, strict=True):
-            if known.distinct_misfits >= MOST_MISFITS:
-                fits.append(Fit())
-                continue
-            fitting = arrays.to_numpy(spelling.parse(texts).is_valid())
+        given_up = [known.distinct_misfits >= MOST_MISFITS for known in self.fits]
+        fits, is_number, is_open = [Fit()] * len(SPELLINGS), np.zeros(len(texts), bool), np.ones(len(texts), bool)
+        for at in np.argsort(given_up, kind="stable"):
+            tried = np.flatnonzero(is_open | (not given_up[at]))
+            own = texts.take(tried)
+            fitting = arrays.to_numpy(SPELLINGS[at].parse(own).is_valid())
             misfits = int(np.count_nonzero(~fitting))
-            fits.append(Fit(int(counts[fitting].sum()), _first(texts, fitting), _first(texts, ~fitting), misfits))
-            is_number |= fitting & (spelling.kind == NUMBER)
+            fits[at] = Fit(int(counts[tried][fitting].sum()), _first(own, fitting), _first(own, ~fitting), misfits)
+            is_number[tried[fitting]] |= SPELLINGS[at].kind == NUMBER
+            is_open[tried[fitting]] &= given_up[at]
         signs = pc.extract_regex(texts.filter(pa.array(is_number)), f"(?P<sign>{CURRENCY})").flatten()[0]
         return Survey(
             int(counts.sum()),
