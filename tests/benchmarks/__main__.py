@@ -22,6 +22,7 @@ PARTS = (
     "pairs",
     "themes",
     "discover",
+    "lift",
     "segments",
     "trace",
     "companions",
@@ -38,8 +39,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each job that a speed ratio rests on")
-    parser.add_argument("--patience", type=float, default=10, help="stop FPGrowth at this many times our time")
-    parser.add_argument("--against", default="12cc597", help="the commit of the release to compare with")
+    parser.add_argument("--against", default="2e05720", help="the commit of the release to compare with")
     parser.add_argument("--folder", type=Path, help="keep the stand-in files here, for the next time")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
@@ -51,7 +51,7 @@ def main():
     with tempfile.TemporaryDirectory() as temporary:
         folder = (arguments.folder or Path(temporary)).resolve()
         folder.mkdir(exist_ok=True)
-        bench = Bench(folder, arguments.repeats, arguments.patience, arguments.against)
+        bench = Bench(folder, arguments.repeats, arguments.against)
         for part in arguments.parts or PARTS:
             for name, ratio, target in importlib.import_module(f"tests.benchmarks.{part}").run(bench):
                 print(f"{name}: {ratio:.2f} (target: {target})")

@@ -3,6 +3,7 @@
 import compileall
 import functools
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,10 @@ def report(label, runs):
     return run
 
 
+def median_seconds(runs):
+    return statistics.median(run.seconds for run in runs)
+
+
 def compiled(home):
     """Give the source its bytecode, as installing does."""
     compileall.compile_dir(home / "maxent_core", quiet=1)
@@ -35,8 +40,8 @@ def compiled(home):
 
 
 class Bench:
-    def __init__(self, folder, repeats, patience, against):
-        self.folder, self.repeats, self.patience, self.against = folder, repeats, patience, against
+    def __init__(self, folder, repeats, against):
+        self.folder, self.repeats, self.against = folder, repeats, against
         self.out, self.groceries = folder / "out", SHARED / "data" / "wild" / "groceries.csv"
         compiled(CHECKOUT)
         self.runs = json.loads((SHARED / "expected" / "runs.json").read_text())
@@ -81,8 +86,16 @@ class Bench:
         subprocess.run(checker, check=True, stdout=subprocess.DEVNULL)
         return measured
 
-    def fill_caches(self, engine):
-        measure(self.command(self.groceries, engine))
+    def in_turns(self, jobs, are_warm=False):
+        """Return the runs of some jobs by name. They take turns, so that a change in the machine's speed meets all.
+
+        Unless they `are_warm`, a first turn compiles the kernels and is left out.
+        """
+        turns = [[job() for job in jobs.values()] for _ in range(self.repeats + (not are_warm))]
+        return dict(zip(jobs, zip(*turns[-self.repeats :], strict=True), strict=True))
+
+    def fill_caches(self, engine, name="mine"):
+        measure(self.command(self.groceries, engine, name=name))
 
     @functools.cached_property
     def accidents(self):

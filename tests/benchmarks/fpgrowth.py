@@ -10,7 +10,6 @@ def run(bench):
     ours = bench.accidents.seconds
     command = [sys.executable, Path(__file__).with_name("fpgrowth_job.py"), bench.stand_in("accidents"), "0.17"]
     # With a heap as small as ours its JVM dies before it is done.
-    peer = measure(command, {"SPARK_DRIVER_MEMORY": "12g"}, most_seconds=bench.patience * ours)
-    outcome = "stopped unfinished, so a lower bound" if peer.status is None else f"{int(peer.out):,} itemsets"
-    about = f"{outcome}; {peer.seconds:.0f} s, CPU {peer.busy:.0f}%, JVM {peer.peak_mb['jvm']:.0f} MB"
-    yield f"FPGrowth ({about}) / accidents-full", peer.seconds / ours, "at least 5"
+    peer = measure(command, {"SPARK_DRIVER_MEMORY": "12g"})
+    about = f"{int(peer.out):,} itemsets, {peer.seconds:.0f} s, CPU {peer.busy:.0f}%, JVM {peer.peak_mb['jvm']:.0f} MB"
+    yield f"FPGrowth ({about}) / accidents-full", peer.seconds / ours, "at least 10"

@@ -1,10 +1,10 @@
 """The embedded engine beside one-machine miners, as whole processes. They only list frequent itemsets; we also rank."""
 
-import statistics
 import subprocess
 import sys
+from functools import partial
 
-from tests.benchmarks.bench import EMBEDDED
+from tests.benchmarks.bench import EMBEDDED, median_seconds, report
 from tests.benchmarks.processes import measure
 from tests.conftest import SHARED
 
@@ -33,12 +33,14 @@ def run(bench):
         ),
     }
     for name, (data, options, share, targets) in cases.items():
-        measure(bench.command(data, EMBEDDED, *options))  # fills the caches
-        ours = bench.job(f"{name}, embedded", data, EMBEDDED, *options).seconds
+        job = partial(measure, bench.command(data, EMBEDDED, *options))
+        runs = bench.in_turns({"ours": job, "release": partial(job, folder=bench.release)})
+        ours, old = (report(f"{name}, embedded, {own}", runs[own]).seconds for own in runs)
+        yield f"ours / the release on {name}", ours / old, "at most 1.1"
         bench.job(f"{name}, embedded, first run", data, EMBEDDED, *options, repeats=1, cold=True)
         for peer, target in targets.items():
             command = [python, SHARED / "tools" / "peer.py", peer, data, share, bench.folder / "peer.parquet"]
             runs = [measure(command) for _ in range(bench.repeats)]
-            seconds, memory = statistics.median(run.seconds for run in runs), max(run.peak_mb["driver"] for run in runs)
+            seconds, memory = median_seconds(runs), max(run.peak_mb["driver"] for run in runs)
             about = f"{int(runs[0].out.split()[-1]):,} itemsets, {seconds:.1f} s, {memory:.0f} MB"
             yield f"{peer} ({about}) / ours on {name}", seconds / ours, target

@@ -1,7 +1,6 @@
 """Run a command as a user would, and watch its time and the memory of everything that it starts."""
 
 import contextlib
-import math
 import os
 import subprocess
 import tempfile
@@ -21,7 +20,7 @@ class Measured:
     seconds: float
     busy: float
     peak_mb: dict
-    status: int | None
+    status: int
     out: str
     err: str
 
@@ -38,15 +37,7 @@ def _peak_mb(process):
         return max((int(line.split()[1]) / 1024 for line in status if line.startswith("VmHWM")), default=0)
 
 
-def _stop(root):
-    for process in (root, *root.children(recursive=True)):
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.kill()
-    root.wait()
-
-
-def measure(command, environment=None, expect=0, most_seconds=math.inf, folder=CHECKOUT):
-    """A command still running after `most_seconds` is stopped, and has no status."""
+def measure(command, environment=None, expect=0, folder=CHECKOUT):
     peaks = dict.fromkeys(("driver", "jvm", "worker"), 0.0)
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         psutil.cpu_percent()
@@ -61,14 +52,10 @@ def measure(command, environment=None, expect=0, most_seconds=math.inf, folder=C
                 with contextlib.suppress(psutil.Error, OSError):
                     kind = _kind(process)
                     peaks[kind] = max(peaks[kind], _peak_mb(process))
-            if time.perf_counter() - began > most_seconds:
-                status = None
-                _stop(root)
-                break
         seconds, busy = time.perf_counter() - began, psutil.cpu_percent()
         out.seek(0)
         err.seek(0)
         measured = Measured(seconds, busy, peaks, status, out.read(), err.read())
-    if measured.status not in (expect, None):
+    if measured.status != expect:
         raise RuntimeError(f"{command} ended with status {measured.status}:\n{measured.err[-3000:]}")
     return measured

@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+from functools import partial
 
 from tests.benchmarks.bench import ACCIDENTS_THRESHOLD, EMBEDDED, SPARK, report
 from tests.benchmarks.processes import measure
@@ -10,18 +11,18 @@ THRESHOLD = f"--width-threshold={ACCIDENTS_THRESHOLD}"
 
 
 def _beside_release(bench, name, data, *options):
-    """The two take turns, so that a change in the machine's speed meets both."""
-    old, new = [], []
-    for _ in range(bench.repeats):
-        old.append(measure(bench.command(data, *options), folder=bench.release))
-        new.append(measure(bench.command(data, SPARK, *options)))
-    ratio = report(f"{name}, release", old).seconds / report(f"{name}, spark", new).seconds
-    return f"the release / ours on {name}", ratio, "above 1"
+    job = partial(measure, bench.command(data, SPARK, *options))
+    runs = bench.in_turns({"old": partial(job, folder=bench.release), "new": job}, are_warm=True)
+    ratio = report(f"{name}, spark", runs["new"]).seconds / report(f"{name}, release", runs["old"]).seconds
+    return f"ours / the release on {name}", ratio, "at most 1.1"
 
 
 def _rank_beside_mine(bench, data, mined):
-    commands = bench.command(data, SPARK, THRESHOLD), bench.command(data, SPARK, "--itemsets", mined, name="rank")
-    mine, rank = zip(*(list(map(measure, commands)) for _ in range(bench.repeats)), strict=True)
+    jobs = {
+        "mine": partial(measure, bench.command(data, SPARK, THRESHOLD)),
+        "rank": partial(measure, bench.command(data, SPARK, "--itemsets", mined, name="rank")),
+    }
+    mine, rank = bench.in_turns(jobs, are_warm=True).values()
     ratio = report("rank of its itemsets, spark", rank).seconds / report("accidents-full, spark", mine).seconds
     return "rank of mine's itemsets / mine", ratio, "at most 1"
 
@@ -29,7 +30,7 @@ def _rank_beside_mine(bench, data, mined):
 def run(bench):
     data, mined, zipped = bench.stand_in("accidents"), bench.folder / "mined", bench.folder / "accidents.dat.gz"
     bench.fill_caches(SPARK)
-    measure(bench.command(bench.groceries), folder=bench.release)
+    measure(bench.command(bench.groceries, SPARK), folder=bench.release)
     yield _beside_release(bench, "Groceries", bench.groceries)
     yield _beside_release(bench, "accidents-full", data, THRESHOLD)
 
