@@ -10,7 +10,7 @@ from airflow.sdk import DAG
 from airflow.timetables.trigger import CronTriggerTimetable
 
 CHECKOUT = "/opt/maxent-itemsets"
-# A folder that the driver, the executors and the report's readers all have.
+# A folder that the driver can write and the report's readers can open.
 REPORTS = "/mnt/shared/itemsets"
 # Called once the last retry has failed. Add a notifier, such as SmtpNotifier(to="data@example.com").
 ON_FAILURE = []

@@ -63,7 +63,8 @@ old, new = (
 
 # MAGIC %md
 # MAGIC ## Rules
-# MAGIC Only discoveries give rules. `expected_confidence` is what the subsets predict, and "less" marks substitutes.
+# MAGIC Only discoveries give rules. `expected_confidence` is what the subsets predict, and "less" marks
+# MAGIC items that stay apart.
 
 # COMMAND ----------
 

@@ -219,7 +219,7 @@ class ChangeOptions(FilterOptions):
         None,
         one_of(*CORRECTIONS),
         "NAME",
-        f"{', '.join(CORRECTIONS)} (otherwise that of the new run)",
+        f"how q_value is adjusted: {', '.join(CORRECTIONS)} (otherwise as in the new run)",
     )
 
 

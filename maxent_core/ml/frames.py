@@ -63,7 +63,7 @@ def rules_frame(results: DataFrame) -> DataFrame:
     """Return the rules of every discovery, lazily. They are those of `maxent_core.rules`, made where the rows are."""
     yardstick = choose_yardstick(open_spark(results))
     assert yardstick.q
-    discoveries = results.where((results[yardstick.q] <= RISK) & results["cells"].isNotNull())
+    discoveries = results.where((results[yardstick.q] < RISK) & results["cells"].isNotNull())
     read = discoveries.select("items", "size", "support", "cells", *INTERVAL, *yardstick.columns)
 
     def make_rules(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
