@@ -42,7 +42,9 @@ def measure(command, environment=None, expect=0, folder=CHECKOUT):
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         psutil.cpu_percent()
         began = time.perf_counter()
-        settings = {**os.environ, "SPARK_DRIVER_MEMORY": HEAP, "PYTHONPATH": str(folder), **(environment or {})}
+        # In one cache of kernels, the release and the checkout would each make the other compile again.
+        inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        settings = {**inherited, "SPARK_DRIVER_MEMORY": HEAP, "PYTHONPATH": str(folder), **(environment or {})}
         root = psutil.Popen(list(map(str, command)), cwd=folder, env=settings, stdout=out, stderr=err)
         while True:
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
