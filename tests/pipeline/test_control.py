@@ -8,7 +8,7 @@ from maxent_core.base.locations import locate
 from maxent_core.errors import MaxentError
 from maxent_core.generate import STORE_EFFECTS, GenerateOptions, generate
 from maxent_core.models.basket_size import fit_weights
-from maxent_core.pipeline.significance import groups
+from maxent_core.pipeline.significance import groups, within_groups
 from maxent_core.report.summary import summarize
 from maxent_core.results.record import read_record
 from tests.models import twins
@@ -95,8 +95,8 @@ def check_against_brute_force(engine, mined, control_for):
 @pytest.mark.every_spark
 def test_groups_equal_brute_force_however_the_work_is_split(engine, mined, several_shards, monkeypatch):
     several_shards(3)
-    monkeypatch.setattr(groups, "BUNDLE_SUPPORTS", 100)
-    monkeypatch.setattr(groups, "PARTS_PER_CORE", 2)
+    monkeypatch.setattr(within_groups, "BUNDLE_SUPPORTS", 100)
+    monkeypatch.setattr(within_groups, "PARTS_PER_CORE", 2)
     check_against_brute_force(engine, mined, BOTH)
 
 

@@ -22,7 +22,8 @@ from maxent_core.pipeline.job import Job
 from maxent_core.pipeline.options import MineOptions
 from maxent_core.pipeline.read.encode import EncodedBaskets
 from maxent_core.pipeline.significance.batches import Batcher, CountedItemsets, Tester
-from maxent_core.pipeline.significance.groups import Groups, control_within_groups
+from maxent_core.pipeline.significance.groups import Groups
+from maxent_core.pipeline.significance.within_groups import control_within_groups
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 from maxent_core.results.record import RunRecord, warn
 

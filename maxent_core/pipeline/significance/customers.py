@@ -33,7 +33,8 @@ from maxent_core.pipeline.significance.batches import (
     census_row,
     named,
 )
-from maxent_core.pipeline.significance.groups import PARTS_PER_CORE, SHARDS
+from maxent_core.pipeline.significance.groups import SHARDS
+from maxent_core.pipeline.significance.within_groups import PARTS_PER_CORE
 from maxent_core.pipeline.tasks import NUMBER, PACKED
 from maxent_core.results.record import RISK, RunRecord, warn
 
