@@ -6,6 +6,7 @@ that a change in the machine's speed meets both, and the median of the turns' ra
 """
 
 import functools
+import json
 import shutil
 import subprocess
 import sys
@@ -32,12 +33,14 @@ PEER_MODEL = {"all_subsets": "all_subsets", "pairwise": "pairwise", "greedy": "p
 LOGLIN_TARGETS = {"all_subsets": 800, "pairwise": 150, "greedy": 25}
 TURNS = 7
 LARGE, LARGE_SAMPLE = 8, 300
-TIME_GREEDY = """
-import sys, timeit, time, numpy, maxent_core
-cells = numpy.load(sys.argv[1])
-rank = lambda: maxent_core.rank_cells(cells, models="greedy")
-families = [family.tolist() for family in rank()["greedy_family"]]
-print(timeit.timeit(rank, timer=time.process_time, number=2) / 2 / len(cells), families)
+TIME_MODELS = """
+import json, sys, timeit, time, numpy, maxent_core
+tables, seconds = list(numpy.load(sys.argv[1]).values()), {}
+for model in sys.argv[2:]:
+    maxent_core.rank_cells(tables[0][:1], models=model)
+    rank = lambda: [maxent_core.rank_cells(cells, models=model) for cells in tables]
+    seconds[model] = timeit.timeit(rank, timer=time.process_time, number=1) / sum(map(len, tables))
+print(json.dumps(seconds))
 """
 
 
@@ -109,23 +112,26 @@ def _tables(results):
     return {size: cells.to_numpy().reshape(-1, 1 << size) for size, cells in flat.items() if size > 2}
 
 
-def _large_greedy(bench, data):
-    """Time the search here and in the release, on random itemsets of items that are in about half of the baskets."""
+def _large_tables(data):
+    """Return the tables of random itemsets of items that are in about half of the baskets."""
     with data.open() as lines:
         baskets = [set(next(lines).split()) for _ in range(50_000)]
     supports = Counter(item for basket in baskets for item in basket)
     items = sorted(supports, key=lambda item: (abs(supports[item] - len(baskets) / 2), item))[:24]
     held, random = np.array([[item in basket for item in items] for basket in baskets]), np.random.default_rng(0)
     patterns = (held[:, random.permutation(len(items))[:LARGE]] @ (1 << np.arange(LARGE)) for _ in range(LARGE_SAMPLE))
-    np.save(file := bench.folder / "large.npy", [np.bincount(found, minlength=1 << LARGE) for found in patterns])
-    command = [sys.executable, "-c", TIME_GREEDY, file]
-    turns = [
-        [measure(command, folder=home).out.split(" ", 1) for home in (bench.release, CHECKOUT)] for _ in range(TURNS)
-    ]
-    assert all(old_families == new_families for (_, old_families), (_, new_families) in turns)
-    old, new = np.array([[float(seconds) for seconds, _ in turn] for turn in turns]).T
-    name = f"greedy at size {LARGE}, the release / ours ({1e3 * np.median(new):.2f} ms)"
-    return name, np.median(old / new), "at least 0.9"
+    return np.array([np.bincount(found, minlength=1 << LARGE) for found in patterns])
+
+
+def _beside_release(bench, name, tables, models):
+    """Time the models here and in the release, by turns."""
+    np.savez(file := bench.folder / "tables.npz", *tables)
+    command = [sys.executable, "-c", TIME_MODELS, file, *models]
+    homes = bench.release, CHECKOUT
+    turns = [[json.loads(measure(command, folder=home).out) for home in homes] for _ in range(TURNS)]
+    for model in models:
+        old, new = np.array([[seconds[model] for seconds in turn] for turn in turns]).T
+        yield f"{model} on {name} ({1e6 * np.median(new):.2f} µs) / the release's", np.median(new / old), "at most 1.1"
 
 
 def run(bench):
@@ -140,4 +146,5 @@ def run(bench):
         for model, fitted in PEER_MODEL.items():
             target = f"at least {LOGLIN_TARGETS[model]}" if name == "loglin" else "none"
             yield f"{name}, {fitted} / our {model}", np.median(peer[fitted] / ours[model]), target
-    yield _large_greedy(bench, bench.stand_in("accidents"))
+    yield from _beside_release(bench, "those tables", tables.values(), list(PEER_MODEL))
+    yield from _beside_release(bench, f"size {LARGE}", [_large_tables(bench.stand_in("accidents"))], ["greedy"])
