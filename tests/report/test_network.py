@@ -101,6 +101,8 @@ def test_names_get_a_font_that_has_their_characters(kind, store, caplog):
 
 def test_text_is_as_wide_as_matplotlib_finds_it():
     text = "Wide crème, Ж and ÿ"
-    width, _, _ = TextToPath().get_text_width_height_descent(text, FontProperties("DejaVu Sans", size=100), False)
+    width, _, _ = TextToPath().get_text_width_height_descent(
+        text, FontProperties(family="DejaVu Sans", size=100), False
+    )
     assert text_width(text) == pytest.approx(width / 100, rel=0.03)
     assert text_width("茶") == 1
