@@ -243,7 +243,8 @@ class Miner:
 
 
 def _frame_of(engine: Engine, singles: Counted, batcher: Batcher) -> Frame:
-    return engine.tasks(1, lambda _: batcher.rows(COUNTED, [singles]), COUNTED)
+    """Return level 1, kept like the others. Made anew within a later task, it would start a second Python worker."""
+    return engine.keep_partitioned(engine.tasks(1, lambda _: batcher.rows(COUNTED, [singles]), COUNTED))
 
 
 def _why_nothing_came(scope: Scope, threshold: int) -> str:
