@@ -108,9 +108,11 @@ import sys
 from maxent_core.cli import main
 assert main(["show", {str(store(ROWS))!r}]) == 0
 assert not {{"matplotlib", "numba", "pandas", "scipy"}} & set(sys.modules)
+import scipy.sparse  # Older versions load csgraph with it.
+before = set(sys.modules)
 assert main(["generate", "market", "--output", "market.csv"]) == 0
 assert main(["discover", "market.csv", "--max-size", "2"]) == 0
-assert not {{"matplotlib", "pyspark", "scipy.sparse.csgraph"}} & set(sys.modules)
+assert not {{"matplotlib", "pyspark", "scipy.sparse.csgraph"}} & (set(sys.modules) - before)
 """
     assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == 0
     assert "<svg" in (tmp_path / "market-results.html").read_text("utf-8")
