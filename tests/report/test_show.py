@@ -107,7 +107,7 @@ def test_the_commands_load_only_what_they_need(store, tmp_path):
 import sys
 from maxent_core.cli import main
 assert main(["show", {str(store(ROWS))!r}]) == 0
-assert not {{"matplotlib", "numba", "pandas", "scipy"}} & set(sys.modules)
+assert not {{"matplotlib", "numba", "pandas", "pyspark", "scipy"}} & set(sys.modules)
 import scipy.sparse  # Older versions load csgraph with it.
 before = set(sys.modules)
 assert main(["generate", "market", "--output", "market.csv"]) == 0
